@@ -1,0 +1,87 @@
+//! An iterate of alternating minimisation, held on the host.
+
+use nalgebra::DMatrix;
+
+use super::Context;
+use crate::error::Result;
+use crate::linalg::dense::{orthonormal_basis, project_out, view};
+use crate::linalg::random::gaussian;
+use crate::problem::factors::Factors;
+use crate::problem::observations::Side;
+use crate::problem::phi::Phi;
+
+/// The small part of an iterate, with one entry a direction. Live directions come first.
+#[derive(Clone, Debug)]
+pub(crate) struct Spectrum {
+    pub values: Vec<f64>,
+    /// The penalty's subgradient, unknown until a half-sweep has run.
+    pub slopes: Option<Vec<f64>>,
+    /// The loss's curvature along the directions, as last measured.
+    pub curvature: Option<f64>,
+}
+
+impl Spectrum {
+    pub fn live(&self) -> usize {
+        self.values.iter().filter(|&&value| value > 0.0).count()
+    }
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Iterate {
+    /// Nearly orthonormal or zero columns, for the rows and for the columns.
+    pub bases: [DMatrix<f64>; 2],
+    pub spectrum: Spectrum,
+}
+
+impl Iterate {
+    pub fn of(factors: &Factors) -> Self {
+        let spectrum = Spectrum { values: factors.s.as_slice().to_vec(), slopes: None, curvature: None };
+        Self { bases: [factors.u.clone(), factors.v.clone()], spectrum }
+    }
+
+    /// The zero matrix, with `width` random dead directions.
+    pub fn cold(context: &mut Context, width: usize) -> Result<Self> {
+        Self::of(&Factors::zero(context.observed.rows(), context.observed.columns())).resized(context, width)
+    }
+
+    pub fn width(&self) -> usize {
+        self.spectrum.values.len()
+    }
+
+    /// The first `width` directions, without their slopes, for use under another penalty.
+    pub fn leading(&self, width: usize) -> Self {
+        let width = width.min(self.width());
+        let spectrum = Spectrum { values: self.spectrum.values[..width].to_vec(), slopes: None, ..self.spectrum };
+        Self { bases: self.bases.each_ref().map(|basis| basis.columns(0, width).into()), spectrum }
+    }
+
+    /// Drops the last directions or adds random dead ones. Vanished directions are replaced too.
+    pub fn resized(mut self, context: &mut Context, width: usize) -> Result<Self> {
+        let present = |index: &usize| self.bases.iter().all(|basis| basis.column(*index).norm_squared() > 0.25);
+        let kept = (0..self.width().min(width)).take_while(present).count();
+        for (side, basis) in [Side::Rows, Side::Columns].into_iter().zip(&mut self.bases) {
+            basis.resize_horizontally_mut(width, 0.0);
+            let cells = context.observed.lines(side);
+            let mut fresh = gaussian(cells.lines(), width - kept, &mut context.random);
+            // Nothing would ever move a line with no cells back to zero.
+            (0..cells.lines())
+                .filter(|&line| cells.span(line).is_empty())
+                .for_each(|line| fresh.row_mut(line).fill(0.0));
+            project_out(&mut fresh, view(basis).subcols(0, kept));
+            let fresh = orthonormal_basis(&fresh, 1e-3)?.resize_horizontally(width - kept, 0.0);
+            basis.columns_mut(kept, width - kept).copy_from(&fresh);
+        }
+        for list in std::iter::once(&mut self.spectrum.values).chain(&mut self.spectrum.slopes) {
+            list.truncate(kept);
+            list.resize(width, 0.0);
+        }
+        Ok(self)
+    }
+
+    /// The matrix as an exact SVD in `f64` that respects the spectral bound.
+    pub fn factors(&self, phi: &Phi) -> Result<Factors> {
+        let mut factors = Factors::of_product(&self.bases[0], &self.spectrum.values, &self.bases[1])?;
+        phi.clip(factors.s.as_mut_slice());
+        Ok(factors)
+    }
+}

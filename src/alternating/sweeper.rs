@@ -1,0 +1,219 @@
+//! Drives a back end through half-sweeps, and moves to the next back end when one fails.
+
+use nalgebra::DMatrix;
+
+use super::Context;
+use super::iterate::{Iterate, Spectrum};
+use super::pace::Pace;
+use crate::backend::engine::Tier;
+use crate::backend::{Backend, HalfSweep, RidgeSolver, Rotation};
+use crate::error::{Error, Result};
+use crate::linalg::dense::{Eigen, scale_columns, times};
+use crate::problem::observations::Side;
+use crate::problem::phi::{Form, Phi};
+
+/// A dead direction's ridge, as a multiple of `h`.
+const DEAD_RIDGE: f64 = 1e8;
+/// Half-sweeps of subspace iteration on the data before a zero iterate may move.
+const SPECTRAL_STEPS: usize = 3;
+/// Up to this working rank, the `f64` back end solves a local problem's ridge systems exactly.
+const EXACT_WIDTH: usize = 16;
+
+/// What a half-sweep learnt about the iterate that it started from.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Step {
+    /// Its objective, in the back end's precision.
+    pub objective: f64,
+    /// About how far its residual's bound lies below that, for want of convergence.
+    pub unrest: f64,
+}
+
+pub(crate) struct Sweeper {
+    phi: Phi,
+    form: Form,
+    tier: Tier,
+    /// The last iterate known to be good, which a fallback resumes from.
+    saved: Iterate,
+    /// Whether the back end holds the iterate. If not, `saved` is current.
+    loaded: bool,
+    spectrum: Spectrum,
+    spectral_steps: usize,
+    pace: Pace,
+    /// The side of the last half-sweep and its rotation, which that side's velocity has yet to follow.
+    pending: Option<(Side, DMatrix<f64>)>,
+    lipschitz: f64,
+}
+
+impl Sweeper {
+    pub fn new(context: &Context, phi: Phi, form: Form, tier: Tier, start: Iterate) -> Self {
+        let spectrum = start.spectrum.clone();
+        Self {
+            phi,
+            form,
+            tier,
+            spectral_steps: if spectrum.live() == 0 { SPECTRAL_STEPS } else { 0 },
+            spectrum,
+            saved: start,
+            loaded: false,
+            pace: Pace::new(),
+            pending: None,
+            lipschitz: context.observed.largest_weight(),
+        }
+    }
+
+    /// Sets how many half-sweeps of subspace iteration come first. Fewer leave more of a random start.
+    pub fn spectral_steps(self, steps: usize) -> Self {
+        Self { spectral_steps: steps, ..self }
+    }
+
+    pub fn tier(&self) -> Tier {
+        self.tier
+    }
+
+    pub fn spectrum(&self) -> &Spectrum {
+        &self.spectrum
+    }
+
+    /// A half-sweep on each side, after any spectral steps. The result is that of the second.
+    pub fn sweep(&mut self, context: &mut Context) -> Result<Step> {
+        let first = context.observed.longer_side().other();
+        while self.spectral_steps > 0 && !context.monitor.stopped() {
+            self.half_sweep(context, if self.spectral_steps % 2 == 0 { first } else { first.other() })?;
+        }
+        self.half_sweep(context, first)?;
+        self.half_sweep(context, first.other())
+    }
+
+    /// Moves one side. The span of the other side's basis stays as it is.
+    pub fn half_sweep(&mut self, context: &mut Context, side: Side) -> Result<Step> {
+        let rounding = context.rounding;
+        self.with_fallback(context, |sweeper, backend| sweeper.advance(backend, side, rounding))
+    }
+
+    /// The current iterate, which becomes the one that a fallback resumes from.
+    pub fn checkpoint(&mut self, context: &mut Context) -> Result<&Iterate> {
+        if self.loaded {
+            self.with_fallback(context, |sweeper, backend| {
+                let bases = backend.bases()?;
+                if !bases.iter().all(|basis| basis.norm_squared().is_finite()) {
+                    return Err(not_finite());
+                }
+                sweeper.saved = Iterate { bases, spectrum: sweeper.spectrum.clone() };
+                Ok(())
+            })?;
+        }
+        Ok(&self.saved)
+    }
+
+    /// Goes on from the current iterate with `width` directions, on `tier` unless a fallback intervenes.
+    pub fn restart(&mut self, context: &mut Context, width: usize, tier: Tier) -> Result<()> {
+        let before = self.tier;
+        self.saved = self.checkpoint(context)?.clone().resized(context, width)?;
+        self.rewind(if self.tier == before { tier } else { self.tier });
+        Ok(())
+    }
+
+    fn rewind(&mut self, tier: Tier) {
+        (self.tier, self.loaded, self.pending, self.pace) = (tier, false, None, Pace::new());
+        self.spectrum = self.saved.spectrum.clone();
+    }
+
+    fn with_fallback<T>(
+        &mut self,
+        context: &mut Context,
+        job: impl Fn(&mut Self, &mut dyn Backend) -> Result<T>,
+    ) -> Result<T> {
+        loop {
+            let backend = context.engine.backend(self.tier);
+            let ready = if self.loaded { Ok(()) } else { backend.load(self.saved.bases.each_ref()) };
+            self.loaded = true;
+            match ready.and_then(|()| job(self, backend)) {
+                Ok(result) => return Ok(result),
+                Err(error) => {
+                    self.rewind(context.engine.recover(self.tier, error)?);
+                    self.spectral_steps = if self.spectrum.live() == 0 { SPECTRAL_STEPS } else { 0 };
+                }
+            }
+        }
+    }
+
+    fn advance(&mut self, backend: &mut dyn Backend, side: Side, rounding: f64) -> Result<Step> {
+        let precision = backend.precision();
+        let plan = self.plan(side, precision);
+        let (Eigen { values: squares, vectors }, totals) = backend.half_sweep(&plan)?;
+        if !(totals.loss + totals.movement + squares.sum() + vectors.sum()).is_finite() {
+            return Err(not_finite());
+        }
+        // A direction below the back end's resolution is rounding error, and vanishes.
+        let floor = squares[0].max(1e-280).sqrt() * (30.0 * precision).max(1e-9);
+        let targets: Vec<f64> =
+            squares.iter().map(|square| square.sqrt()).map(|z| if z > floor { z } else { 0.0 }).collect();
+        let inverses = targets.iter().map(|&target| if target > 0.0 { target.recip() } else { 0.0 });
+        let earlier = self.pending.take().filter(|(earlier, _)| *earlier != side);
+        let rotation = Rotation {
+            side,
+            own_basis: scale_columns(vectors.clone(), inverses),
+            other_velocity: earlier.map(|(_, turn)| times(&turn, &vectors)),
+            other_basis: vectors,
+        };
+        backend.rotate(&rotation)?;
+        self.pending = (plan.momentum > 0.0).then_some((side, rotation.other_basis));
+
+        let objective = totals.loss + self.phi.value(self.form, &self.spectrum.values);
+        let size = self.spectrum.values.iter().map(|value| value * value).sum::<f64>().sqrt();
+        let values = if self.spectral_steps > 0 {
+            self.spectral_steps -= 1;
+            vec![0.0; targets.len()]
+        } else {
+            let noise = 8.0 * precision * (objective + (objective * rounding / f64::EPSILON).sqrt());
+            self.pace.record(objective, noise, totals.alignment);
+            let mut values = self.phi.proximal(self.form, &targets, plan.curvature);
+            self.phi.clip(&mut values);
+            values
+        };
+        let slopes =
+            targets.iter().zip(&values).map(|(target, value)| (plan.curvature * (target - value)).max(0.0)).collect();
+        let curvature = Some(totals.curvature).filter(|&curvature| curvature > 0.0).or(self.spectrum.curvature);
+        self.spectrum = Spectrum { values, slopes: Some(slopes), curvature };
+        Ok(Step { objective, unrest: plan.curvature * totals.movement.sqrt() * size })
+    }
+
+    fn plan(&self, side: Side, precision: f64) -> HalfSweep {
+        let Spectrum { values, slopes, curvature } = &self.spectrum;
+        let h =
+            curvature.map_or(self.lipschitz, |measured| (measured * self.pace.boost()).clamp(1e-12, self.lipschitz));
+        let unknown = vec![0.0; values.len()];
+        let pairs = || values.iter().zip(slopes.as_ref().unwrap_or(&unknown));
+        // The step length matters to a direction in as far as the penalty, not the data, holds it.
+        let held: Vec<f64> = pairs().map(|(&s, &g)| if s + g > 0.0 { g / (g + h * s) + 1e-9 } else { 0.0 }).collect();
+        let total = held.iter().sum::<f64>().max(f64::MIN_POSITIVE);
+        let exact = self.tier == Tier::Double && self.form == Form::Exact && values.len() <= EXACT_WIDTH;
+        let solver = match slopes {
+            Some(_) if self.spectral_steps == 0 => {
+                if exact {
+                    RidgeSolver::Exact
+                } else {
+                    RidgeSolver::Steps(3)
+                }
+            }
+            _ => RidgeSolver::Steps(0),
+        };
+        let capped = self.phi.cap.is_finite()
+            && (values[0] >= self.phi.cap || self.form == Form::Relaxed && self.phi.frobenius == 0.0);
+        HalfSweep {
+            side,
+            warm: values.clone(),
+            ridge: pairs().map(|(&s, &g)| if s * DEAD_RIDGE * h > g { g / s } else { DEAD_RIDGE * h }).collect(),
+            anchor: pairs().map(|(s, g)| s + g / h).collect(),
+            emphasis: held.iter().map(|weight| weight / total).collect(),
+            curvature: h,
+            damping: h * (self.pace.damping(capped) + (100.0 * precision).max(1e-10)),
+            momentum: self.pace.momentum(),
+            solver,
+        }
+    }
+}
+
+fn not_finite() -> Error {
+    Error::Numerical("an iterate is not finite".into())
+}

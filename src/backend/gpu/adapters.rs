@@ -1,0 +1,82 @@
+//! Finding adapters and choosing one.
+
+use std::sync::OnceLock;
+
+use serde::Serialize;
+use wgpu::DeviceType;
+
+use super::device::Gpu;
+use crate::error::{Error, Result};
+use crate::problem::settings::Device;
+
+/// A GPU, or an emulation of one, that wgpu can use.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
+#[non_exhaustive]
+pub struct Adapter {
+    /// The adapter's own name.
+    pub name: String,
+    /// The graphics interface: `vulkan`, `metal` or `dx12`.
+    pub backend: String,
+    /// The driver's name and version.
+    pub driver: String,
+    /// Whether it runs on the CPU. [`Device::Auto`] never takes such an adapter.
+    pub software: bool,
+    /// The largest storage binding. Larger data is split.
+    pub binding_bytes: u64,
+}
+
+/// The adapters found, best first. [`Device::Gpu`] takes the first, and [`Device::Auto`] takes it for
+/// large problems unless it is software.
+pub fn adapters() -> Vec<Adapter> {
+    found().iter().map(describe).collect()
+}
+
+/// The GPU that `device` asks for, or `None` for the CPU.
+pub(crate) fn open(device: Device) -> Result<Option<Gpu>> {
+    let best = if device == Device::Cpu { None } else { found().first() };
+    match (device, best) {
+        (Device::Gpu, None) => Err(Error::Device(
+            "no adapter was found; install a Vulkan, Metal or DirectX 12 driver, or use the CPU".into(),
+        )),
+        (_, Some(adapter)) if device == Device::Gpu || !describe(adapter).software => Gpu::new(adapter).map(Some),
+        _ => Ok(None),
+    }
+}
+
+pub(crate) fn open_all() -> impl Iterator<Item = Result<Gpu>> {
+    found().iter().map(Gpu::new)
+}
+
+pub(super) fn describe(adapter: &wgpu::Adapter) -> Adapter {
+    let (info, limits) = (adapter.get_info(), adapter.limits());
+    Adapter {
+        name: info.name,
+        backend: info.backend.to_string(),
+        driver: format!("{} {}", info.driver, info.driver_info).trim().to_owned(),
+        software: info.device_type == DeviceType::Cpu,
+        binding_bytes: limits.max_storage_buffer_binding_size.min(limits.max_buffer_size),
+    }
+}
+
+/// Drivers load once a process: loading is slow, and some crash when unloaded on one thread while
+/// another uses them.
+fn found() -> &'static [wgpu::Adapter] {
+    static FOUND: OnceLock<Vec<wgpu::Adapter>> = OnceLock::new();
+    let search = || {
+        let mut descriptor = wgpu::InstanceDescriptor::new_without_display_handle();
+        descriptor.flags = wgpu::InstanceFlags::empty();
+        let instance = wgpu::Instance::new(descriptor.with_env());
+        let mut adapters = pollster::block_on(instance.enumerate_adapters(wgpu::Backends::all()));
+        adapters.retain(|adapter| {
+            adapter.get_downlevel_capabilities().flags.contains(wgpu::DownlevelFlags::COMPUTE_SHADERS)
+        });
+        adapters.sort_by_key(|adapter| match adapter.get_info().device_type {
+            DeviceType::DiscreteGpu => 0,
+            DeviceType::IntegratedGpu => 1,
+            DeviceType::Cpu => 3,
+            _ => 2,
+        });
+        adapters
+    };
+    FOUND.get_or_init(|| std::panic::catch_unwind(search).unwrap_or_default())
+}

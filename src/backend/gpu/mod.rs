@@ -1,0 +1,33 @@
+//! The GPU back end: WGSL kernels on wgpu, in `f32`. Nothing outside this folder imports wgpu.
+
+mod adapters;
+pub(crate) mod alternating;
+pub(crate) mod cuts;
+pub(crate) mod decompose;
+mod device;
+mod kernels;
+pub(crate) mod peak;
+#[cfg(test)]
+mod shader_tests;
+mod tiles;
+
+pub use adapters::{Adapter, adapters};
+pub(crate) use adapters::{open, open_all};
+pub(crate) use device::Gpu;
+
+/// A GPU for a test. With none the test is skipped, which `MIXPROJ_REQUIRE_GPU` makes a failure.
+#[cfg(test)]
+pub(crate) fn for_test() -> Option<Gpu> {
+    use std::io::Write;
+    let gpu = open(crate::problem::settings::Device::Gpu).ok().flatten();
+    if gpu.is_none() {
+        assert!(
+            std::env::var_os("MIXPROJ_REQUIRE_GPU").is_none(),
+            "MIXPROJ_REQUIRE_GPU is set, but there is no adapter"
+        );
+        // The test harness hides `eprintln!` of a passing test, but not this.
+        writeln!(std::io::stderr(), "SKIPPED (no GPU adapter): {}", std::thread::current().name().unwrap_or(""))
+            .unwrap();
+    }
+    gpu
+}

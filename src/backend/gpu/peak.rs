@@ -1,0 +1,45 @@
+//! Kernels that measure a device's peak arithmetic and bandwidth.
+
+use wgpu::Buffer;
+
+use super::device::Gpu;
+use super::kernels::{self, Peak};
+use crate::error::Result;
+
+const ROUNDS: u32 = 256;
+
+pub(crate) struct Peaks {
+    source: Buffer,
+    copy: Buffer,
+    vectors: usize,
+}
+
+impl Peaks {
+    pub fn new(gpu: &mut Gpu) -> Result<Self> {
+        let vectors = (gpu.binding_limit / 16).min(if gpu.report().software { 1 << 21 } else { 1 << 24 });
+        Ok(Self { source: gpu.upload(&vec![0.5_f32; 4 * vectors])?, copy: gpu.zeros(16 * vectors)?, vectors })
+    }
+
+    /// Records multiply-adds, and returns how many operations they are.
+    pub fn arithmetic(&self, gpu: &mut Gpu) -> Result<f64> {
+        let items = self.vectors / 32;
+        gpu.run(
+            kernels::PEAK_ARITHMETIC,
+            Peak { items: items as u32, rounds: ROUNDS },
+            &[&self.source, &self.copy],
+            items,
+        )?;
+        Ok(items as f64 * f64::from(64 * ROUNDS))
+    }
+
+    /// Records a copy, and returns the bytes that it reads and writes.
+    pub fn bandwidth(&self, gpu: &mut Gpu) -> Result<f64> {
+        gpu.run(
+            kernels::PEAK_BANDWIDTH,
+            Peak { items: self.vectors as u32, rounds: 0 },
+            &[&self.source, &self.copy],
+            self.vectors,
+        )?;
+        Ok(32.0 * self.vectors as f64)
+    }
+}

@@ -1,0 +1,100 @@
+//! The heavy kernels, twice: on the CPU and on a GPU.
+//!
+//! A back end holds an iterate's two bases and their velocities. The algorithm above it sees only
+//! small matrices, whose order is the working rank.
+
+pub(crate) mod batch;
+pub(crate) mod cpu;
+pub(crate) mod engine;
+pub(crate) mod gpu;
+#[cfg(test)]
+mod tests;
+
+use nalgebra::DMatrix;
+
+use crate::error::Result;
+use crate::linalg::dense::Eigen;
+use crate::problem::observations::Side;
+
+/// How each line's ridge system is solved.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum RidgeSolver {
+    /// At most this many conjugate-gradient steps from the warm start, which end early once the
+    /// residual has shrunk by [`RIDGE_TOLERANCE`]. With none, the half-sweep is a gradient step.
+    Steps(u32),
+    /// To working precision.
+    Exact,
+}
+
+/// The factor on the squared, preconditioned residual at which conjugate gradients stop.
+pub(crate) const RIDGE_TOLERANCE: f64 = 0.01;
+
+/// One half-sweep. With the other side's basis `U` fixed, each line `b` of this side's basis becomes
+///
+/// ```text
+/// x0 = b * warm
+/// x  = argmin  loss(U x) + 1/2 * sum ridge * x^2 + damping / 2 * |x - x0|^2
+/// step = x + U' alpha(x) / curvature - b * anchor
+/// velocity = momentum * (velocity + step)
+/// b = b * anchor + step + velocity
+/// ```
+///
+/// where products with the four vectors are direction by direction.
+#[derive(Clone, Debug)]
+pub(crate) struct HalfSweep {
+    pub side: Side,
+    pub warm: Vec<f64>,
+    pub ridge: Vec<f64>,
+    pub anchor: Vec<f64>,
+    /// The weight of each direction in [`Totals::curvature`].
+    pub emphasis: Vec<f64>,
+    pub curvature: f64,
+    pub damping: f64,
+    pub momentum: f64,
+    pub solver: RidgeSolver,
+}
+
+/// Sums over the lines of a half-sweep.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Totals {
+    /// The loss at the warm start.
+    pub loss: f64,
+    /// The loss's second derivative along each direction, averaged by emphasis.
+    pub curvature: f64,
+    /// The inner product of the step with the earlier velocity.
+    pub alignment: f64,
+    /// The squared length of the step.
+    pub movement: f64,
+}
+
+impl std::ops::AddAssign for Totals {
+    #[inline(always)]
+    fn add_assign(&mut self, other: Self) {
+        self.loss += other.loss;
+        self.curvature += other.curvature;
+        self.alignment += other.alignment;
+        self.movement += other.movement;
+    }
+}
+
+/// The change of coordinates after a half-sweep on `side`: each matrix multiplies from the right.
+pub(crate) struct Rotation {
+    pub side: Side,
+    pub own_basis: DMatrix<f64>,
+    pub other_basis: DMatrix<f64>,
+    /// `None` sets the other side's velocity to zero.
+    pub other_velocity: Option<DMatrix<f64>>,
+}
+
+/// The coarse operations of alternating minimisation on one matrix.
+pub(crate) trait Backend: Send {
+    /// Takes the bases of the rows and of the columns, with zero velocities.
+    fn load(&mut self, bases: [&DMatrix<f64>; 2]) -> Result<()>;
+    /// Returns the bases of the rows and of the columns.
+    fn bases(&mut self) -> Result<[DMatrix<f64>; 2]>;
+    /// Runs a half-sweep, and returns the eigendecomposition of the new basis's Gram matrix.
+    fn half_sweep(&mut self, sweep: &HalfSweep) -> Result<(Eigen, Totals)>;
+    fn rotate(&mut self, rotation: &Rotation) -> Result<()>;
+    /// The relative rounding error of the kernels.
+    fn precision(&self) -> f64;
+}

@@ -1,0 +1,41 @@
+//! The JSON result. Outside programs rely on these names.
+
+use mixproj::io::Score;
+use mixproj::{Observations, Penalty, Solution};
+use serde::Serialize;
+use serde_json::{Value, json};
+
+#[derive(Serialize)]
+pub struct Seconds {
+    pub read: f64,
+    pub solve: f64,
+    pub total: f64,
+}
+
+pub fn completion(
+    solution: &Solution,
+    observed: &Observations,
+    penalty: &Penalty,
+    test: Option<Score>,
+    seconds: Seconds,
+) -> Value {
+    json!({
+        "status": solution.status,
+        "objective": solution.objective,
+        "bound": solution.bound,
+        "gap": solution.gap,
+        "certificate": solution.certificate,
+        "rank": solution.factors.rank(),
+        "rows": observed.rows(),
+        "columns": observed.columns(),
+        "observed": observed.count(),
+        "train_rmse": solution.train_rmse,
+        "test": test,
+        "penalty": penalty,
+        "relaxed": solution.relaxed,
+        "relaxation": solution.relaxation,
+        "device": solution.device,
+        "seconds": seconds,
+        "notes": solution.notes,
+    })
+}

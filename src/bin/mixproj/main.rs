@@ -1,0 +1,49 @@
+//! The `mixproj` command. It uses only the public library.
+
+mod complete;
+mod devices;
+mod generate;
+mod input;
+mod json;
+mod solving;
+mod summary;
+mod terminal;
+mod verify;
+
+use std::process::ExitCode;
+
+use clap::{Parser, Subcommand};
+use mixproj::Error;
+
+/// Low-rank fits with a proof of how far from optimal they can be.
+#[derive(Parser)]
+#[command(name = "mixproj", version, arg_required_else_help = true)]
+struct Arguments {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Fill in a partly observed matrix
+    Complete(Box<complete::Arguments>),
+    /// Recompute a model's objective and bound from the data; exit 0 only if they hold
+    Verify(Box<verify::Arguments>),
+    /// Write one of the paper's random instances, with its truth
+    Generate(generate::Arguments),
+    /// List the adapters found, and which one `--device auto` takes
+    Devices(devices::Arguments),
+}
+
+fn main() -> ExitCode {
+    let outcome = match Arguments::parse().command {
+        Command::Complete(arguments) => complete::run(&arguments),
+        Command::Verify(arguments) => verify::run(&arguments),
+        Command::Generate(arguments) => generate::run(&arguments),
+        Command::Devices(arguments) => devices::run(&arguments),
+    };
+    outcome.unwrap_or_else(|error| {
+        terminal::say(format_args!("error: {error}"));
+        ExitCode::from(if matches!(error, Error::Invalid(_) | Error::Input { .. }) { 2 } else { 1 })
+    })
+}

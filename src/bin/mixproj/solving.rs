@@ -1,0 +1,85 @@
+//! The options that every solving command shares.
+
+use std::process::ExitCode;
+use std::time::{Duration, Instant};
+
+use clap::Args;
+use clap::builder::{PossibleValuesParser, TypedValueParser};
+use mixproj::{Certificate, Device, Error, Result, Settings, Solution, Status, StopAfter};
+
+use crate::terminal::{self, Spinner};
+
+/// Parses one of some names into its value.
+pub fn one_of<T: Copy + Send + Sync + 'static, const N: usize>(
+    choices: [(&'static str, T); N],
+) -> impl TypedValueParser<Value = T> {
+    let value = move |given: String| {
+        choices.iter().find(|(name, _)| *name == given).map(|(_, value)| *value).ok_or("not a choice")
+    };
+    PossibleValuesParser::new(choices.map(|(name, _)| name)).try_map(value)
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Solving")]
+pub struct Solving {
+    /// Return that stage: the first local solution with no bound, the relaxation's solution, or its greedy rounding
+    #[arg(long, value_name = "STAGE", value_parser = one_of([("local", StopAfter::Local), ("relax", StopAfter::Relax), ("round", StopAfter::Round)]))]
+    stop_after: Option<StopAfter>,
+    /// The relative gap that counts as optimal
+    #[arg(long, value_name = "EPS", default_value_t = 0.001)]
+    gap: f64,
+    /// Return the best solution and bound so far after this long
+    #[arg(long, value_name = "SECONDS")]
+    time_limit: Option<f64>,
+    /// `auto` never takes a software adapter; `gpu` takes any, and fails if there is none
+    #[arg(long, default_value = "auto", value_parser = one_of([("auto", Device::Auto), ("cpu", Device::Cpu), ("gpu", Device::Gpu)]))]
+    device: Device,
+    /// [default: every core]
+    #[arg(long, value_name = "N")]
+    threads: Option<usize>,
+    /// The same seed gives the same CPU result at any thread count
+    #[arg(long, value_name = "N", default_value_t = 0)]
+    seed: u64,
+    /// Extra local starts when a gap remains [default: up to 64, fewer for larger problems]
+    #[arg(long, value_name = "N")]
+    restarts: Option<usize>,
+    /// Force a kind of certificate [default: deterministic up to a shorter side of 2500]
+    #[arg(long, value_name = "KIND", value_parser = one_of([("deterministic", Certificate::Deterministic), ("probabilistic", Certificate::Probabilistic)]))]
+    certificate: Option<Certificate>,
+}
+
+impl Solving {
+    /// Checks the options, and sets up the threads and Ctrl-C. Call it before reading any input.
+    pub fn prepare(&self) -> Result<()> {
+        self.settings(Duration::ZERO)?.check()?;
+        terminal::catch_interrupts();
+        let pool = rayon::ThreadPoolBuilder::new().num_threads(self.threads.unwrap_or(0));
+        pool.build_global().map_err(|cause| Error::Invalid(format!("cannot start the threads: {cause}")))
+    }
+
+    /// Runs `solve` under a progress display. The time limit counts from `started`.
+    pub fn run<T>(&self, started: Instant, solve: impl FnOnce(&Settings) -> Result<T>) -> Result<T> {
+        let spinner = Spinner::start();
+        solve(&self.settings(started.elapsed())?.observer(spinner.observer()))
+    }
+
+    fn settings(&self, spent: Duration) -> Result<Settings> {
+        if self.time_limit.is_some_and(|seconds| seconds.is_nan() || seconds < 0.0) {
+            return Err(Error::Invalid("the time limit must be at least 0 seconds".into()));
+        }
+        let limit = self
+            .time_limit
+            .and_then(|seconds| Duration::try_from_secs_f64(seconds).ok())
+            .map(|limit| limit.saturating_sub(spent));
+        let settings = Settings::new().gap(self.gap).device(self.device).seed(self.seed);
+        let settings = limit.into_iter().fold(settings, Settings::time_limit);
+        let settings = self.threads.into_iter().fold(settings, Settings::threads);
+        let settings = self.stop_after.into_iter().fold(settings, Settings::stop_after);
+        let settings = self.restarts.into_iter().fold(settings, Settings::restarts);
+        Ok(self.certificate.into_iter().fold(settings, Settings::certificate))
+    }
+}
+
+pub fn exit_code(solution: &Solution) -> ExitCode {
+    ExitCode::from(if solution.status == Status::Interrupted { terminal::INTERRUPTED } else { 0 })
+}

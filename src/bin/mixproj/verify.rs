@@ -1,0 +1,64 @@
+//! `mixproj verify`.
+
+use std::path::PathBuf;
+use std::process::ExitCode;
+
+use clap::Args;
+use mixproj::io::Model;
+use mixproj::{Error, Result};
+use serde_json::json;
+
+use crate::input::Reading;
+use crate::summary::{number, percent, sureness};
+use crate::terminal;
+
+#[derive(Args)]
+pub struct Arguments {
+    /// The data that was solved. It is read with the options stored in the model, unless others are given
+    input: PathBuf,
+    /// The model file from `complete --model`
+    model: PathBuf,
+    /// Print one JSON object in place of the summary
+    #[arg(long)]
+    json: bool,
+    #[command(flatten)]
+    reading: Reading,
+}
+
+pub fn run(arguments: &Arguments) -> Result<ExitCode> {
+    let model = Model::load(&arguments.model)?;
+    let dataset = arguments.reading.read(&arguments.input, model.read_options.clone())?;
+    let outcome = model.verify(&dataset.observed);
+    if let (true, Err(Error::Rejected(reason))) = (arguments.json, &outcome) {
+        terminal::print(json!({ "verified": false, "reason": reason }));
+    }
+    let (found, relaxed) = (outcome?, model.solution.relaxed);
+    if arguments.json {
+        terminal::print(json!({
+            "verified": true,
+            "objective": found.objective,
+            "bound": found.bound,
+            "gap": found.gap,
+            "certificate": found.certificate,
+            "relaxed": relaxed,
+        }));
+        return Ok(ExitCode::SUCCESS);
+    }
+    terminal::print(format_args!(
+        "Verified: the model's {}objective is {}.",
+        if relaxed { "relaxed " } else { "" },
+        number(found.objective)
+    ));
+    terminal::print(found.bound.zip(found.gap).map_or_else(
+        || "The model claims no bound.".to_owned(),
+        |(bound, gap)| {
+            format!(
+                "No solution is below {}, a gap of {} ({}).",
+                number(bound),
+                percent(gap),
+                sureness(found.certificate)
+            )
+        },
+    ));
+    Ok(ExitCode::SUCCESS)
+}

@@ -1,0 +1,142 @@
+//! The only code that states a bound. All of it runs on the CPU in `f64`.
+//!
+//! Any `alpha` that is zero off the observed cells gives the lower bound
+//! `<alpha, A> - 1/2 * sum alpha^2 / w - sum_{i <= k} psi(sigma_i(alpha))`, and it stays one when each
+//! `sigma_i` is replaced by an upper estimate. [`dual`] evaluates it; [`gram`] and [`ritz`] supply the
+//! estimates.
+
+mod dual;
+mod gram;
+mod lanczos;
+mod operator;
+mod ritz;
+pub(crate) mod verify;
+
+use crate::error::{Error, Result};
+use crate::linalg::random::{Purpose, Random, stream};
+use crate::problem::factors::Factors;
+use crate::problem::loss::Residual;
+use crate::problem::observations::Observations;
+use crate::problem::phi::Phi;
+use crate::problem::progress::{Monitor, Stage};
+use crate::problem::solution::{Certificate, Proof};
+
+/// Up to this shorter side the certificate is deterministic unless asked otherwise.
+const DETERMINISTIC_SIDE: usize = 2500;
+/// The largest shorter side for which a deterministic certificate can be asked.
+const GRAM_LIMIT: usize = 10_000;
+/// The chance that any probabilistic bound of one solve is false.
+const FAILURE_PROBABILITY: f64 = 1e-9;
+
+/// A true lower bound in solver units, with what proves it.
+#[derive(Clone, Debug)]
+pub(crate) struct Bound {
+    pub value: f64,
+    pub kind: Certificate,
+    pub proof: Proof,
+}
+
+/// How hard a probabilistic certificate tries. A deterministic one has no such choice.
+#[derive(Clone, Copy)]
+pub(crate) struct Effort {
+    /// A bound this high is enough.
+    pub goal: f64,
+    /// The objective that the bound is compared with. When the goal is out of reach, Lanczos stops
+    /// once more steps could close only a small part of the gap to it.
+    pub objective: f64,
+    pub most_steps: usize,
+}
+
+/// Bounds one problem from the residuals of points, and keeps the best bound.
+pub(crate) struct Certifier<'a> {
+    observed: &'a Observations,
+    phi: Phi,
+    kind: Certificate,
+    random: Random,
+    /// The probabilistic claims made so far, which share the failure probability.
+    claims: u64,
+    best: Bound,
+}
+
+impl<'a> Certifier<'a> {
+    pub fn new(observed: &'a Observations, phi: Phi, kind: Option<Certificate>, seed: u64) -> Result<Self> {
+        let small = phi.full_rank <= DETERMINISTIC_SIDE;
+        let kind = kind.unwrap_or(if small { Certificate::Deterministic } else { Certificate::Probabilistic });
+        if kind == Certificate::Deterministic && phi.full_rank > GRAM_LIMIT {
+            let cause = format!("a deterministic certificate needs a shorter side of at most {GRAM_LIMIT}");
+            return Err(Error::Invalid(cause));
+        }
+        // The loss and the penalty are never negative.
+        let best = Bound { value: 0.0, kind: Certificate::Deterministic, proof: Proof::default() };
+        Ok(Self { observed, phi, kind, random: stream(seed, Purpose::Certificate, 0), claims: 0, best })
+    }
+
+    pub fn best(&self) -> &Bound {
+        &self.best
+    }
+
+    /// About how many passes over the data, with one vector, a certificate costs.
+    pub fn cost(&self) -> f64 {
+        let (side, cells) = (self.phi.full_rank as f64, self.observed.count().max(1) as f64);
+        match self.kind {
+            Certificate::Deterministic => 20.0 + (0.1 * side.powi(3) + 30.0 * side * side) / cells,
+            Certificate::Probabilistic => 150.0,
+        }
+    }
+
+    /// Bounds the problem from `residual`, which is that of `point`, and returns that bound.
+    pub fn certify(&mut self, point: &Factors, residual: &Residual, effort: Effort, monitor: &Monitor) -> Result<f64> {
+        if !self.phi.regularises() {
+            return Ok(0.0);
+        }
+        monitor.step(Stage::Certify, None);
+        let dual = dual::Dual::new(self.phi, residual);
+        let (spectral, steps) = match self.kind {
+            Certificate::Deterministic => (dual.bound(&gram::eigenvalue_bounds(residual)?, 0.0), 0),
+            Certificate::Probabilistic => self.probabilistic(point, residual, effort, monitor)?,
+        };
+        let (value, kind) = match dual.frobenius_bound() {
+            frobenius if frobenius > spectral => (frobenius, Certificate::Deterministic),
+            _ => (spectral, self.kind),
+        };
+        if value > self.best.value {
+            self.best = Bound { value, kind, proof: Proof { point: Some(point.clone()), steps } };
+        }
+        monitor.bound(self.best.value);
+        Ok(value)
+    }
+
+    /// The bound and the Lanczos steps that it took.
+    fn probabilistic(
+        &mut self,
+        point: &Factors,
+        residual: &Residual,
+        effort: Effort,
+        monitor: &Monitor,
+    ) -> Result<(f64, usize)> {
+        let dual = dual::Dual::new(self.phi, residual);
+        let block = ritz::Block::new(residual, point.basis(self.observed.longer_side().other()))?;
+        let mut lanczos = lanczos::Lanczos::new(residual, block.basis());
+        let bound_at = |rest: f64| block.eigenvalue_bounds(rest).map(|(leading, rest)| dual.bound(&leading, rest));
+        let (mut steps, mut best) = (28, 0.0_f64);
+        loop {
+            // The shares 1 / (j * (j + 1)) add up to 1, however many claims follow.
+            self.claims += 1;
+            let risk = FAILURE_PROBABILITY / (self.claims * (self.claims + 1)) as f64;
+            let rest = lanczos.extend(steps, risk, &mut self.random)?;
+            best = best.max(bound_at(rest.upper)?);
+            let hoped = bound_at(rest.lower)?;
+            let futile = hoped < effort.goal && hoped - best <= 0.25 * (effort.objective - hoped);
+            monitor.step(Stage::Certify, None);
+            if best >= effort.goal || futile || rest.exact || steps >= effort.most_steps || monitor.stopped() {
+                return Ok((best, steps));
+            }
+            steps = (steps + steps.div_ceil(3).min(100)).min(effort.most_steps);
+        }
+    }
+}
+
+/// The most Lanczos steps of a solve: they resolve 0.01% of a singular value, in at most 2 GB.
+pub(crate) fn most_steps(phi: &Phi) -> usize {
+    (250_000_000 / phi.full_rank).clamp(28, 1200)
+}

@@ -1,0 +1,116 @@
+//! Checks a solution's claims against the data, with no solver.
+
+use super::{Certifier, Effort};
+use crate::error::{Error, Result};
+use crate::linalg::dense::orthogonality_defect;
+use crate::problem::factors::Factors;
+use crate::problem::loss::{Candidate, Residual};
+use crate::problem::observations::Observations;
+use crate::problem::penalty::Penalty;
+use crate::problem::phi::{Form, Phi};
+use crate::problem::progress::Monitor;
+use crate::problem::settings::Settings;
+use crate::problem::solution::{Certificate, Solution, relative_gap};
+
+/// The relative difference allowed between a claim and its recomputation on another processor.
+const AGREEMENT: f64 = 1e-9;
+
+/// What [`verify`] found.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Verification {
+    /// The objective, recomputed from the factors.
+    pub objective: f64,
+    /// The bound, recomputed from the certificate. It is at least the claimed one.
+    pub bound: Option<f64>,
+    /// The gap between those two.
+    pub gap: Option<f64>,
+    /// How sure the recomputed bound is.
+    pub certificate: Option<Certificate>,
+}
+
+/// Recomputes a completion's objective and bound from the data in `f64`.
+///
+/// A claim that does not hold gives [`Error::Rejected`]. A probabilistic certificate is checked from
+/// a fresh random start, so a lucky start cannot be replayed.
+pub fn verify(observed: &Observations, penalty: &Penalty, solution: &Solution) -> Result<Verification> {
+    penalty.check()?;
+    let (units, phi) = (observed.units(), Phi::new(penalty, observed));
+    let form = if solution.relaxed { Form::Relaxed } else { Form::Exact };
+    let point = Candidate::new(observed, &phi, form, in_solver_units(&solution.factors, observed, "solution")?);
+    if !point.objective.is_finite() {
+        return reject("the factors break the rank limit or the spectral bound".into());
+    }
+    let level = rounding_level(observed);
+    let tolerance = AGREEMENT * point.objective + level;
+    // The last term is the resolution of a stored figure that underflowed.
+    let slack = units.objective(tolerance) + f64::MIN_POSITIVE;
+    let objective = units.objective(point.objective);
+    if !solution.objective.is_some_and(|claimed| (claimed - objective).abs() <= slack) {
+        let claimed = solution.objective.unwrap_or(f64::NAN);
+        return reject(format!("the factors have objective {objective}, not the claimed {claimed}"));
+    }
+    let Some(claimed) = solution.bound else {
+        if solution.gap.is_some() {
+            return reject("a gap is claimed with no bound".into());
+        }
+        return Ok(Verification { objective, bound: None, gap: None, certificate: None });
+    };
+    let scaled_claim = if objective > 0.0 { claimed / objective * point.objective } else { 0.0 };
+    let (value, kind) = recompute_bound(observed, phi, solution, scaled_claim - 0.5 * tolerance)?;
+    let bound = units.objective(value);
+    if claimed.is_nan() || claimed > bound + slack {
+        return reject(format!("the certificate proves a bound of {bound}, not the claimed {claimed}"));
+    }
+    let gap = relative_gap(point.objective, value, level);
+    let least_gap = if objective > 0.0 { (objective - claimed - 4.0 * slack) / objective } else { 0.0 };
+    if !solution.gap.is_some_and(|claimed| claimed >= least_gap) {
+        return reject("the claimed gap is smaller than that between the objective and the claimed bound".into());
+    }
+    Ok(Verification { objective, bound: Some(bound), gap: Some(gap), certificate: Some(kind) })
+}
+
+/// Differences between objectives up to this, in solver units, are rounding error in the data.
+pub(crate) fn rounding_level(observed: &Observations) -> f64 {
+    let cells = observed.lines(observed.longer_side());
+    let squares: f64 = cells.values.iter().enumerate().map(|(at, value)| cells.weight(at) * value * value).sum();
+    2.0 * f64::EPSILON * squares
+}
+
+fn recompute_bound(observed: &Observations, phi: Phi, solution: &Solution, goal: f64) -> Result<(f64, Certificate)> {
+    let Some(point) = &solution.proof.point else { return Ok((0.0, Certificate::Deterministic)) };
+    let point = in_solver_units(point, observed, "certificate")?;
+    let kind = if solution.proof.steps > 0 { Certificate::Probabilistic } else { Certificate::Deterministic };
+    let mut certifier = Certifier::new(observed, phi, Some(kind), rand::random())?;
+    // Twice the steps leave a quarter of the uncertainty, which puts a true claim within reach.
+    let most_steps = 2 * solution.proof.steps.min(super::most_steps(&phi)) + 60;
+    let effort = Effort { goal, objective: f64::NEG_INFINITY, most_steps };
+    let monitor = Monitor::new(&Settings::new(), |value| value);
+    certifier.certify(&point, &Residual::new(observed, &point), effort, &monitor)?;
+    if solution.certificate == Some(Certificate::Deterministic) && certifier.best().kind != Certificate::Deterministic {
+        let frobenius = super::dual::Dual::new(phi, &Residual::new(observed, &point)).frobenius_bound();
+        return Ok((frobenius, Certificate::Deterministic));
+    }
+    Ok((certifier.best().value, certifier.best().kind))
+}
+
+/// The factors in solver units, if they are a singular value decomposition of the data's shape.
+fn in_solver_units(factors: &Factors, observed: &Observations, name: &str) -> Result<Factors> {
+    let Factors { u, s, v } = factors;
+    if u.shape() != (observed.rows(), s.len()) || v.shape() != (observed.columns(), s.len()) {
+        return reject(format!(
+            "the {name} does not have the data's shape, {} x {}",
+            observed.rows(),
+            observed.columns()
+        ));
+    }
+    let orthonormal = orthogonality_defect(u) <= AGREEMENT && orthogonality_defect(v) <= AGREEMENT;
+    if !orthonormal || s.iter().any(|value| !(value.is_finite() && *value >= 0.0)) {
+        return reject(format!("the {name}'s factors are not a singular value decomposition"));
+    }
+    Ok(factors.clone().scaled(observed.units().value.recip()))
+}
+
+fn reject<T>(cause: String) -> Result<T> {
+    Err(Error::Rejected(cause))
+}

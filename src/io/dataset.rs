@@ -1,0 +1,229 @@
+//! A matrix read from a user's file, with what is needed to answer in that file's terms.
+
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
+
+use flate2::Compression;
+use flate2::write::GzEncoder;
+
+use super::atomic::write_atomically;
+use super::ids::Ids;
+use super::options::{Layout, ReadOptions};
+use super::source::{Source, open};
+use super::text::Text;
+use super::{matrix_market, npy, table, xlsx};
+use crate::error::{Error, Result};
+use crate::problem::cells::{Batch, Cell, Repeats};
+use crate::problem::observations::{Observations, Side, check_weight};
+
+/// The most cells in a filled table.
+const MAX_FILLED: usize = 1_000_000_000;
+
+/// A partly observed matrix from a file.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Dataset {
+    /// The observed cells.
+    pub observed: Observations,
+    /// The rows' ids, in order of first appearance.
+    pub row_ids: Ids,
+    /// The columns' ids, in order of first appearance.
+    pub column_ids: Ids,
+    /// How the file was understood, in one line.
+    pub description: String,
+    /// What the user should check.
+    pub warnings: Vec<String>,
+    /// The options that it was read with.
+    pub options: ReadOptions,
+    path: PathBuf,
+    layout: Layout,
+    format: Format,
+}
+
+/// How to write a filled matrix as the input was written.
+#[derive(Clone, Debug)]
+pub(super) enum Format {
+    MatrixMarket {
+        array: bool,
+    },
+    Npy,
+    /// `None` when the text was not kept.
+    Table(Option<table::Original>),
+}
+
+/// What a format's reader returns.
+pub(super) struct Parsed {
+    pub batches: Vec<Batch>,
+    pub row_ids: Ids,
+    pub column_ids: Ids,
+    pub description: String,
+    pub warnings: Vec<String>,
+    pub layout: Layout,
+    pub format: Format,
+}
+
+/// Reads a partly observed matrix. The path `-` is standard input, and any format may be gzipped.
+pub fn read(path: impl AsRef<Path>, options: &ReadOptions) -> Result<Dataset> {
+    let path = path.as_ref();
+    let parsed = match open(path, options.encoding.as_deref())? {
+        Source::Npy(stream) => npy::read(path, stream, options)?,
+        Source::Xlsx(stream) => xlsx::read(path, stream, options)?,
+        Source::Text { stream, head, .. } if matrix_market::recognises(path, &head) => {
+            matrix_market::read(Text::new(path, stream), options)?
+        }
+        Source::Text { stream, marked, .. } => table::read(Text::new(path, stream), options, marked)?,
+    };
+    let Parsed { batches, row_ids, column_ids, description, mut warnings, layout, format } = parsed;
+    if batches.iter().all(|batch| batch.cells.is_empty()) {
+        return Err(Error::input(path, None, format!("no cell is observed (read as {description})")));
+    }
+    let (observed, merged) = Observations::assemble(row_ids.len(), column_ids.len(), batches, options.repeats)
+        .map_err(|cause| Error::input(path, None, cause))?;
+    if let Some((row, column)) = merged.example {
+        let cell = name_cell(&row_ids, &column_ids, row, column);
+        let outcome = match options.repeats {
+            Repeats::Mean => "the mean is used",
+            Repeats::First => "the first value is kept",
+            Repeats::Last => "the last value is kept",
+            Repeats::Sum => "the values are added up",
+            Repeats::Refuse => return Err(Error::input(path, None, format!("{cell} is listed more than once"))),
+        };
+        warnings.push(format!("{} repeated cell(s), such as {cell}: {outcome} (see --repeats)", merged.count));
+    }
+    Ok(Dataset {
+        observed,
+        row_ids,
+        column_ids,
+        description,
+        warnings,
+        options: options.clone(),
+        path: path.to_owned(),
+        layout,
+        format,
+    })
+}
+
+fn name_cell(row_ids: &Ids, column_ids: &Ids, row: usize, column: usize) -> String {
+    format!("row {:?}, column {:?}", row_ids.get(row).unwrap_or_default(), column_ids.get(column).unwrap_or_default())
+}
+
+impl Dataset {
+    /// Reads a file that goes with this one, such as its weights or held-out cells. The options that
+    /// this one needed are tried first, and then detection, as the other file may be laid out differently.
+    pub fn read_companion(&self, path: impl AsRef<Path>) -> Result<Dataset> {
+        let ReadOptions { missing, repeats, encoding, decimal, .. } = self.options.clone();
+        let detected = ReadOptions { missing, repeats, encoding, decimal, ..Default::default() };
+        let alike = ReadOptions { weight_column: None, sheet: None, keep_text: false, ..self.options.clone() };
+        let same_layout = ReadOptions { layout: Some(self.layout), ..detected.clone() };
+        let mut attempts = vec![alike, detected, same_layout];
+        attempts.dedup();
+        let mut results = attempts.iter().map(|options| read(&path, options));
+        let first = results.next().unwrap_or_else(|| read(&path, &self.options));
+        // Standard input can be read only once.
+        first.or_else(|error| results.take_while(|_| path.as_ref() != Path::new("-")).flatten().next().ok_or(error))
+    }
+
+    /// Gives each observed cell the weight that `weights` has under the same ids.
+    pub fn weigh(&mut self, weights: &Dataset) -> Result<()> {
+        let (rows, columns) =
+            (self.row_ids.positions_in(&weights.row_ids), self.column_ids.positions_in(&weights.column_ids));
+        let mut batch = Batch::default();
+        for (row, column, value) in self.observed.cells() {
+            let weight = rows[row].zip(columns[column]).and_then(|(row, column)| weights.observed.get(row, column));
+            let checked = weight
+                .ok_or_else(|| "no weight is given".to_owned())
+                .and_then(|weight| check_weight(weight).map(|()| weight));
+            let refuse = |cause| {
+                Error::input(
+                    &weights.path,
+                    None,
+                    format!("{}: {cause}", name_cell(&self.row_ids, &self.column_ids, row, column)),
+                )
+            };
+            batch.weights.push(checked.map_err(refuse)?);
+            batch.cells.push(Cell { row: row as u32, column: column as u32, value });
+        }
+        self.observed = Observations::assemble(rows.len(), columns.len(), vec![batch], Repeats::Refuse)?.0;
+        Ok(())
+    }
+
+    /// Whether [`Self::write_filled`] would refuse, so that a caller can ask before solving.
+    pub fn check_fillable(&self) -> Result<()> {
+        let (rows, columns) = (self.observed.rows(), self.observed.columns());
+        match self.format {
+            _ if rows.saturating_mul(columns) > MAX_FILLED => Err(Error::Invalid(format!(
+                "a filled {rows} x {columns} table is past the limit of {MAX_FILLED} cells; save a model instead"
+            ))),
+            Format::Table(None) => {
+                Err(Error::Invalid("the table was read without `keep_text`, so it cannot be filled".into()))
+            }
+            _ => Ok(()),
+        }
+    }
+
+    /// Writes the matrix in the input's layout, with `estimate(row, column)` in each hole. Observed
+    /// cells and text are unchanged. A name that ends in `.gz` is gzipped.
+    pub fn write_filled(&self, path: impl AsRef<Path>, estimate: impl Fn(usize, usize) -> f64) -> Result<()> {
+        self.check_fillable()?;
+        let (path, observed) = (path.as_ref(), &self.observed);
+        let filled = |row: usize, column: usize| observed.get(row, column).unwrap_or_else(|| estimate(row, column));
+        let shape = (observed.rows(), observed.columns());
+        write_maybe_gzipped(path, |output| match &self.format {
+            Format::MatrixMarket { array: true } => matrix_market::write_array(output, shape, filled),
+            Format::MatrixMarket { array: false } => {
+                let cells = (0..shape.0).flat_map(|row| (0..shape.1).map(move |column| (row, column)));
+                matrix_market::write_cells(
+                    output,
+                    shape,
+                    shape.0 * shape.1,
+                    cells.map(|(row, column)| (row, column, filled(row, column))),
+                )
+            }
+            Format::Npy => {
+                let values = (0..shape.0 * shape.1).map(|at| filled(at / shape.1, at % shape.1));
+                npy::write(output, &[shape.0, shape.1], npyz::Order::C, values)
+            }
+            Format::Table(original) => {
+                original.iter().try_for_each(|original| original.write_filled(output, self, &filled))
+            }
+        })
+    }
+
+    /// Warnings about rows, columns and blocks whose fills the data cannot determine.
+    pub fn structure_warnings(&self) -> Vec<String> {
+        let mut warnings = Vec::new();
+        for (side, name, ids) in [(Side::Rows, "row", &self.row_ids), (Side::Columns, "column", &self.column_ids)] {
+            let cells = self.observed.lines(side);
+            let mut report = |what: &str, is: &dyn Fn(&[f64]) -> bool| {
+                let mut found = (0..cells.lines()).filter(|&line| is(cells.line(line).values));
+                if let Some(first) = found.next().and_then(|line| ids.get(line)) {
+                    warnings.push(format!("{} {name}(s), such as {first:?}, {what}", 1 + found.count()));
+                }
+            };
+            report("are empty, so the data says nothing about their cells", &<[f64]>::is_empty);
+            if side == Side::Columns {
+                let well_filled = |values: &[f64]| values.len() > 1 && 2 * values.len() > cells.width;
+                report("are constant", &|values| well_filled(values) && values.iter().all(|&value| value == values[0]));
+            }
+        }
+        let blocks = self.observed.lines(self.observed.longer_side()).connected_blocks();
+        if blocks > 1 {
+            warnings.push(format!(
+                "the observed cells form {blocks} disconnected blocks, so cells between blocks are guesses"
+            ));
+        }
+        warnings
+    }
+}
+
+/// Writes a file atomically, through gzip if its name ends in `.gz`.
+pub(super) fn write_maybe_gzipped(path: &Path, fill: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {
+    write_atomically(path, |output| {
+        if path.extension().is_none_or(|extension| extension != "gz") {
+            return fill(output);
+        }
+        let mut zipped = io::BufWriter::new(GzEncoder::new(output, Compression::fast()));
+        fill(&mut zipped)?;
+        zipped.into_inner()?.finish().map(drop)
+    })
+}

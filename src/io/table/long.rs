@@ -1,0 +1,164 @@
+//! Long tables: one line a cell. Ids are text, numbered in order of first appearance.
+
+use std::collections::HashSet;
+use std::io;
+
+use csv::ByteRecord;
+
+use super::layout::Roles;
+use super::number::{Field, trim};
+use super::records::Writer;
+use super::{Body, Original, Shape, Table, is_blank};
+use crate::error::{Error, Result};
+use crate::io::dataset::{Format, Parsed};
+use crate::io::ids::Ids;
+use crate::io::options::Layout;
+use crate::io::source::{decode, quote};
+use crate::io::text::{Piece, Text};
+use crate::problem::cells::{Batch, Cell};
+use crate::problem::observations::{Observations, check_shape, check_weight};
+
+/// Short ids, which most are, lie in the set itself.
+type Id = smallvec::SmallVec<[u8; 16]>;
+type Known = indexmap::IndexSet<Id, foldhash::fast::RandomState>;
+
+/// Marks a number that counts within one piece's new ids.
+const NEW: u32 = 1 << 31;
+
+/// The ids of the rows and of the columns as the file spells them, and where they stand in it.
+#[derive(Clone, Debug)]
+pub(super) struct Keys {
+    roles: Roles,
+    known: [Known; 2],
+}
+
+/// One piece's cells, with the ids that were not yet known when it was parsed.
+#[derive(Default)]
+struct Part {
+    batch: Batch,
+    new: [Known; 2],
+    holes: usize,
+}
+
+pub(super) fn read(table: &Table, mut text: Text, roles: Roles, keep_text: bool) -> Result<Body> {
+    let mut keys = Keys { roles, known: Default::default() };
+    let (mut batches, mut pieces, mut count, mut holes) = (Vec::new(), Vec::new(), 0, 0);
+    let merge = |keys: &mut Keys, piece: Piece, Part { mut batch, new, holes: more }: Part| {
+        let mut side = keys.known.iter_mut();
+        let numbers: [Vec<u32>; 2] = new.map(|ids| {
+            side.next()
+                .map_or_else(Vec::new, |known| ids.into_iter().map(|id| known.insert_full(id).0 as u32).collect())
+        });
+        let renumber =
+            |side: usize, number: u32| if number >= NEW { numbers[side][(number - NEW) as usize] } else { number };
+        batch
+            .cells
+            .iter_mut()
+            .for_each(|cell| (cell.row, cell.column) = (renumber(0, cell.row), renumber(1, cell.column)));
+        (count, holes) = (count + batch.cells.len(), holes + more);
+        let [rows, columns] = keys.known.each_ref().map(|known| known.len().max(1));
+        check_shape(rows, columns, count).map_err(|cause| Error::input(table.path, Some(piece.first_line), cause))?;
+        batch.cells.shrink_to_fit();
+        batches.push(batch);
+        if keep_text { table.keep(&mut pieces, piece) } else { Ok(()) }
+    };
+    text.parse(&mut keys, |keys, piece| parse(table, keys, piece), merge)?;
+    let ids = |known: &Known| {
+        Ids::named(known.iter().map(|id| decode(id)))
+            .ok_or_else(|| Error::input(table.path, None, "the same id is written in two encodings"))
+    };
+    let [row, column, value] = [roles.row, roles.column, roles.value].map(|position| table.label(position));
+    let mut description = format!("long table (rows from column {row}, columns from {column}, values from {value}");
+    description.extend(roles.weight.map(|weight| format!(", weights from {}", table.label(weight))));
+    let ignored = table.labels(
+        (0..table.width)
+            .filter(|&at| ![Some(roles.row), Some(roles.column), Some(roles.value), roles.weight].contains(&Some(at))),
+    );
+    description += &if ignored.is_empty() { ")".into() } else { format!("; {ignored} ignored)") };
+    let warnings =
+        Vec::from_iter((holes > 0).then(|| format!("{holes} line(s) have no value, so their cells are missing")));
+    let (row_ids, column_ids) = (ids(&keys.known[0])?, ids(&keys.known[1])?);
+    Ok(Body {
+        parsed: Parsed {
+            batches,
+            row_ids,
+            column_ids,
+            description,
+            warnings,
+            layout: Layout::Long,
+            format: Format::Table(None),
+        },
+        pieces,
+        shape: Shape::Long(keys),
+    })
+}
+
+fn parse(table: &Table, keys: &Keys, piece: &Piece) -> Result<Part> {
+    let (roles, mut part) = (keys.roles, Part::default());
+    table.for_each(piece, |record, _| {
+        let mut number = |side: usize, position: usize| {
+            let id = trim(&record[position]);
+            let known = keys.known[side].get_index_of(id).map(|number| number as u32);
+            let new = &mut part.new[side];
+            (!id.is_empty()).then(|| {
+                known.unwrap_or_else(|| {
+                    NEW + new.get_index_of(id).unwrap_or_else(|| new.insert_full(id.into()).0) as u32
+                })
+            })
+        };
+        let (Some(row), Some(column)) = (number(0, roles.row), number(1, roles.column)) else {
+            return if is_blank(record) { Ok(()) } else { Err("a row or column id is empty".into()) };
+        };
+        match table.numbers.classify(&record[roles.value]) {
+            Field::Number(value) => part.batch.cells.push(Cell { row, column, value }),
+            Field::Refused(cause) => return Err(cause),
+            Field::Word => return Err(table.not_a_number(roles.value, &record[roles.value])),
+            Field::Hole => {
+                part.holes += 1;
+                return Ok(());
+            }
+        }
+        if let Some(field) = roles.weight.map(|position| trim(&record[position])) {
+            let weight = super::number::parse(field, table.numbers.decimal, table.numbers.grouped);
+            let weight = weight.ok_or_else(|| format!("the weight {} is not a number", quote(field)))?;
+            check_weight(weight)?;
+            part.batch.weights.push(weight);
+        }
+        Ok(())
+    })?;
+    Ok(part)
+}
+
+/// Writes the file's own lines with their holes filled, and then a line for each cell that it lacks.
+pub(super) fn write(
+    original: &Original,
+    Keys { roles, known }: &Keys,
+    writer: &mut Writer,
+    observed: &Observations,
+    filled: &dyn Fn(usize, usize) -> f64,
+) -> io::Result<()> {
+    let mut listed = HashSet::new();
+    let hole = |record: &ByteRecord| {
+        let place =
+            known[0].get_index_of(trim(&record[roles.row])).zip(known[1].get_index_of(trim(&record[roles.column])));
+        place.filter(|_| original.numbers.classify(&record[roles.value]) == Field::Hole)
+    };
+    original.rewrite(writer, |record| {
+        listed.extend(hole(record));
+        Vec::from_iter(hole(record).map(|(row, column)| (roles.value, filled(row, column))))
+    })?;
+    for (row, row_id) in known[0].iter().enumerate() {
+        for (column, column_id) in known[1].iter().enumerate() {
+            if observed.get(row, column).is_none() && !listed.contains(&(row, column)) {
+                let value = original.numbers.spell(filled(row, column));
+                let own = [(roles.row, &row_id[..]), (roles.column, column_id), (roles.value, value.as_bytes())];
+                writer.write(
+                    (0..original.width).map(|position| {
+                        own.iter().find(|(at, _)| *at == position).map_or(&b""[..], |(_, field)| field)
+                    }),
+                )?;
+            }
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,45 @@
+//! Certified optimisation under a rank constraint: a low-rank fit, with a proof of how far from
+//! optimal it can be.
+//!
+//! ```
+//! use mixproj::{Generator, Penalty, Settings, Status};
+//!
+//! let observed = Generator::new(200, 200, 5).fraction(0.3).generate()?.observed;
+//! let penalty = Penalty::new().rank(5).gamma(50.0);
+//! let solution = mixproj::complete(&observed, &penalty, &Settings::new())?;
+//! assert_eq!(solution.status, Status::Optimal);
+//! mixproj::verify(&observed, &penalty, &solution)?;
+//! # Ok::<(), mixproj::Error>(())
+//! ```
+//!
+//! The library prints nothing, and reports bad input as an [`Error`]. Matrices cross it as
+//! [`nalgebra`] types.
+
+#![warn(missing_docs)]
+
+mod alternating;
+mod backend;
+mod certificate;
+mod error;
+pub mod io;
+mod linalg;
+mod local;
+mod problem;
+mod relax;
+mod solver;
+
+pub use backend::batch::Decomposer;
+pub use backend::gpu::{Adapter, adapters};
+pub use certificate::verify::{Verification, verify};
+pub use error::{Error, Result};
+pub use linalg::dense::{Eigen, Svd};
+pub use nalgebra;
+pub use problem::cells::Repeats;
+pub use problem::factors::Factors;
+pub use problem::generate::{Generator, Instance};
+pub use problem::observations::Observations;
+pub use problem::penalty::Penalty;
+pub use problem::progress::{Control, Progress, Stage};
+pub use problem::settings::{Device, Settings, StopAfter};
+pub use problem::solution::{Certificate, DeviceKind, DeviceReport, Relaxation, Solution, Status};
+pub use solver::complete;

@@ -1,0 +1,18 @@
+//! Searches in one variable.
+
+/// Brackets the point in `[low, high]` where a monotone test turns true, to 13 digits.
+///
+/// Returns `(last false, first true)`, assuming false at `low` and true at `high`. Both must be
+/// non-negative: such floats are ordered like their bits, so any range takes at most 55 steps.
+pub(crate) fn bracket(low: f64, high: f64, mut holds: impl FnMut(f64) -> bool) -> (f64, f64) {
+    let (mut low, mut high) = (low.abs().to_bits(), high.abs().to_bits());
+    while high.saturating_sub(low) > 256 {
+        let middle = low + (high - low) / 2;
+        if holds(f64::from_bits(middle)) {
+            high = middle;
+        } else {
+            low = middle;
+        }
+    }
+    (f64::from_bits(low), f64::from_bits(high))
+}

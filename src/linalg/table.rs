@@ -1,0 +1,62 @@
+//! Tall matrices stored by rows, for kernels that gather rows.
+
+use std::marker::PhantomData;
+
+use bytemuck::{Pod, Zeroable};
+use nalgebra::DMatrix;
+
+use super::simd::{Real, lanes};
+
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C, align(64))]
+struct CacheLine([u8; 64]);
+
+/// A row-major matrix whose rows are padded with zeros to whole vectors.
+#[derive(Clone)]
+pub(crate) struct Table<T> {
+    memory: Vec<CacheLine>,
+    pub rows: usize,
+    pub width: usize,
+    /// The distance between rows, in values.
+    pub stride: usize,
+    real: PhantomData<T>,
+}
+
+impl<T: Real> Table<T> {
+    pub fn zeros(rows: usize, width: usize) -> Self {
+        let stride = width.max(1).next_multiple_of(lanes::<T>());
+        let memory = bytemuck::zeroed_vec((rows * stride * size_of::<T>()).div_ceil(size_of::<CacheLine>()));
+        Self { memory, rows, width, stride, real: PhantomData }
+    }
+
+    pub fn from_fn(rows: usize, width: usize, entry: impl Fn(usize, usize) -> f64) -> Self {
+        let mut table = Self::zeros(rows, width);
+        let stride = table.stride;
+        for (row, values) in table.values_mut().chunks_exact_mut(stride).enumerate() {
+            values[..width].iter_mut().enumerate().for_each(|(column, value)| *value = T::narrow(entry(row, column)));
+        }
+        table
+    }
+
+    pub fn from_matrix(matrix: &DMatrix<f64>) -> Self {
+        Self::from_fn(matrix.nrows(), matrix.ncols(), |row, column| matrix[(row, column)])
+    }
+
+    pub fn to_matrix(&self) -> DMatrix<f64> {
+        let mut matrix = DMatrix::zeros(self.rows, self.width);
+        for (row, values) in self.values().chunks_exact(self.stride).enumerate() {
+            values[..self.width].iter().enumerate().for_each(|(column, value)| matrix[(row, column)] = value.widen());
+        }
+        matrix
+    }
+
+    #[inline(always)]
+    pub fn values(&self) -> &[T] {
+        &bytemuck::cast_slice(&self.memory)[..self.rows * self.stride]
+    }
+
+    #[inline(always)]
+    pub fn values_mut(&mut self) -> &mut [T] {
+        &mut bytemuck::cast_slice_mut(&mut self.memory)[..self.rows * self.stride]
+    }
+}

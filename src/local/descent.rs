@@ -1,0 +1,105 @@
+//! Burer-Monteiro descent: alternating minimisation on the penalty itself, at rank at most the limit.
+
+use crate::alternating::Context;
+use crate::alternating::iterate::Iterate;
+use crate::alternating::sweeper::Sweeper;
+use crate::alternating::trend::Trend;
+use crate::backend::engine::Tier;
+use crate::error::Result;
+use crate::problem::loss::Candidate;
+use crate::problem::phi::{Form, Phi};
+use crate::problem::progress::Stage;
+
+/// A rank limit up to this is taken as the working rank at once. A larger one is grown into.
+const DIRECT_WIDTH: usize = 64;
+
+/// When a descent ends.
+#[derive(Clone, Copy)]
+pub(crate) struct Goal {
+    pub stage: Stage,
+    /// The part of the objective that may be left to gain.
+    pub tolerance: f64,
+    /// A certificate's error is of first order in the iterate's where the objective's is of second. So
+    /// while convergence is fast, go on until the unrest is this part of the objective.
+    pub unrest: f64,
+    pub most_sweeps: usize,
+}
+
+/// A local solution, with the iterate behind it.
+pub(crate) struct Local {
+    pub candidate: Candidate,
+    pub iterate: Iterate,
+    pub tier: Tier,
+}
+
+impl Goal {
+    /// Enough accuracy for a relative gap of `gap`.
+    pub fn new(context: &Context, stage: Stage, gap: f64) -> Self {
+        let tolerance = if context.is_tiny() { 1e-10 } else { (0.03 * gap).clamp(1e-12, 1e-4) };
+        Self { stage, tolerance, unrest: f64::INFINITY, most_sweeps: 3000 }
+    }
+}
+
+/// The working rank of a start from nothing.
+pub(crate) fn first_width(context: &Context) -> usize {
+    (if context.phi.rank <= DIRECT_WIDTH { context.phi.rank } else { 16 }).min(context.most_width())
+}
+
+/// Sweeps until the goal is met, adding directions up to the rank limit of `phi` when all are live.
+pub(crate) fn descend(context: &mut Context, phi: &Phi, mut sweeper: Sweeper, goal: Goal) -> Result<Local> {
+    let most_width = phi.rank.min(context.most_width());
+    let (mut trend, mut last_unrest, mut since_growth) = (Trend::default(), f64::INFINITY, 0);
+    for _ in 0..goal.most_sweeps {
+        if context.monitor.stopped() {
+            break;
+        }
+        let step = sweeper.sweep(context)?;
+        context.monitor.step(goal.stage, Some(step.objective));
+        trend.push(step.objective);
+        since_growth += 1;
+        let width = sweeper.spectrum().values.len();
+        let (live, tolerance) = (
+            sweeper.spectrum().live(),
+            if sweeper.tier() == Tier::Double { goal.tolerance } else { goal.tolerance.max(1e-6) },
+        );
+        if live == width && width < most_width {
+            if since_growth >= 3 {
+                sweeper.restart(context, (2 * width).min(most_width), sweeper.tier())?;
+                (trend, since_growth) = (Trend::default(), 0);
+            }
+            continue;
+        }
+        // Dead directions need some sweeps to find what the residual still holds.
+        let explored = live == width || since_growth >= 8;
+        let settled = trend.remaining() <= tolerance * trend.latest() + 1e-6 * context.rounding;
+        let sharpening = step.unrest > goal.unrest * step.objective && step.unrest < 0.7 * last_unrest;
+        if explored && settled && !sharpening {
+            break;
+        }
+        last_unrest = step.unrest;
+    }
+    let iterate = sweeper.checkpoint(context)?.clone();
+    let candidate = Candidate::new(context.observed, &context.phi, Form::Exact, iterate.factors(phi)?);
+    Ok(Local { candidate, iterate, tier: sweeper.tier() })
+}
+
+/// Goes on in `f64` when `f32` cannot give what the goal asks for.
+pub(crate) fn polish(context: &mut Context, phi: &Phi, rough: Local, goal: Goal) -> Result<Local> {
+    // A residual this small beside the data has few digits left in `f32`.
+    let near_exact = rough.candidate.objective < 1e-7 * context.rounding / f64::EPSILON;
+    if rough.tier == Tier::Double || context.monitor.stopped() || !(near_exact || goal.tolerance < 1e-6) {
+        return Ok(rough);
+    }
+    let start = rough.iterate.clone().resized(context, rough.iterate.width())?;
+    let fine = descend(context, phi, Sweeper::new(context, *phi, Form::Exact, Tier::Double, start), goal)?;
+    Ok(if fine.candidate.objective <= rough.candidate.objective { fine } else { rough })
+}
+
+/// Descends from `start` on the CPU, at no more than its rank.
+pub(crate) fn refine(context: &mut Context, start: Iterate, goal: Goal) -> Result<Local> {
+    // At a fixed rank the price is a constant, and leaving it out keeps weak directions alive.
+    let phi = Phi { rank: start.width(), price: 0.0, ..context.phi };
+    let sweeper = Sweeper::new(context, phi, Form::Exact, context.engine.fastest_cpu(), start);
+    let rough = descend(context, &phi, sweeper, goal)?;
+    polish(context, &phi, rough, goal)
+}

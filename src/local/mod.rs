@@ -1,0 +1,5 @@
+//! Upper bounds: local solutions, greedy rounding and restarts.
+
+pub(crate) mod descent;
+pub(crate) mod restarts;
+pub(crate) mod rounding;

@@ -1,0 +1,70 @@
+//! Many local starts at once. Small, sparse problems have many local minima.
+
+use std::ops::Range;
+
+use rayon::prelude::*;
+
+use super::descent::{Goal, Local, refine};
+use crate::alternating::Context;
+use crate::alternating::iterate::{Iterate, Spectrum};
+use crate::backend::engine::Engine;
+use crate::error::Result;
+use crate::linalg::dense::{orthonormal_basis, scale_columns, times};
+use crate::linalg::random::{Purpose, gaussian, stream};
+use crate::problem::factors::Factors;
+
+/// The number of starts that takes a few hundredths of a second.
+pub(crate) fn affordable(context: &Context, rank: usize) -> usize {
+    let lines = context.observed.rows() + context.observed.columns();
+    (40_000 / ((context.observed.count() + rank * lines) * rank.max(1)).max(1)).min(64)
+}
+
+/// The best local solution of rank at most `rank` from the starts with these numbers.
+pub(crate) fn search(
+    context: &mut Context,
+    guide: &Factors,
+    rank: usize,
+    seed: u64,
+    starts: Range<usize>,
+    goal: Goal,
+) -> Result<Option<Local>> {
+    let Context { observed, phi, monitor, rounding, .. } = *context;
+    let rough = Goal { tolerance: goal.tolerance.max(1e-5), most_sweeps: 150, ..goal };
+    let attempt = |number: usize| {
+        let (engine, random) = (Engine::on(observed, None, false), stream(seed, Purpose::Restart, number as u64));
+        let context = &mut Context { observed, phi, monitor, engine, random, rounding };
+        let start = if number % 2 == 0 && guide.rank() > rank {
+            sample(context, guide, rank)?
+        } else {
+            random_start(context, rank)?
+        };
+        refine(context, start, rough)
+    };
+    let better = |a: Result<Local>, b: Result<Local>| {
+        let (a, b) = (a?, b?);
+        Ok(if b.candidate.objective < a.candidate.objective { b } else { a })
+    };
+    let best = starts.into_par_iter().take_any_while(|_| !monitor.stopped()).map(attempt).reduce_with(better);
+    best.map(|best| refine(context, best?.iterate, goal)).transpose()
+}
+
+/// Randomised rounding: a subspace drawn with the relaxation's `Y` as its covariance.
+fn sample(context: &mut Context, guide: &Factors, rank: usize) -> Result<Iterate> {
+    let shares = context.phi.shares(guide.s.as_slice());
+    let draw = scale_columns(
+        gaussian(rank, guide.rank(), &mut context.random),
+        shares.iter().map(|share| share.sqrt() + 1e-3),
+    );
+    let mix = orthonormal_basis(&draw.transpose(), 0.0)?;
+    let right = times(&scale_columns(guide.v.clone(), guide.s.iter().copied()), &mix);
+    let factors = Factors::of_product(&times(&guide.u, &mix), &vec![1.0; mix.ncols()], &right)?;
+    Iterate::of(&factors).resized(context, rank)
+}
+
+/// Random subspaces, kept as they are: a spectral start would send every attempt the same way.
+fn random_start(context: &mut Context, rank: usize) -> Result<Iterate> {
+    let size = (context.rounding / f64::EPSILON).sqrt().min(context.phi.cap);
+    let values = vec![0.1 * size; rank];
+    let slopes = Some(vec![context.phi.nuclear + context.phi.frobenius * values[0]; rank]);
+    Ok(Iterate { spectrum: Spectrum { values, slopes, curvature: None }, ..Iterate::cold(context, rank)? })
+}

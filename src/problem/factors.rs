@@ -1,0 +1,74 @@
+//! A low-rank matrix held as its singular value decomposition.
+
+use nalgebra::{DMatrix, DVector};
+
+use super::observations::Side;
+use crate::error::Result;
+use crate::linalg::dense::{self, inner, orthonormal_basis, outer, scale_columns, times};
+
+/// The matrix `u * diag(s) * v'`.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Factors {
+    /// Orthonormal columns, with one row for each row of the matrix.
+    pub u: DMatrix<f64>,
+    /// The singular values: positive, largest first.
+    pub s: DVector<f64>,
+    /// Orthonormal columns, with one row for each column of the matrix.
+    pub v: DMatrix<f64>,
+}
+
+impl Factors {
+    /// The number of singular values.
+    pub fn rank(&self) -> usize {
+        self.s.len()
+    }
+
+    /// One cell of the matrix, if it is inside it.
+    pub fn get(&self, row: usize, column: usize) -> Option<f64> {
+        let term = |index: usize| self.u[(row, index)] * self.s[index] * self.v[(column, index)];
+        (row < self.u.nrows() && column < self.v.nrows())
+            .then(|| (0..self.rank()).map(term).fold(0.0, |sum, term| sum + term))
+    }
+
+    /// Every cell of the matrix. This takes `rows * columns` numbers.
+    pub fn to_dense(&self) -> DMatrix<f64> {
+        outer(&scale_columns(self.u.clone(), self.s.iter().copied()), &self.v)
+    }
+
+    pub(crate) fn zero(rows: usize, columns: usize) -> Self {
+        Self { u: DMatrix::zeros(rows, 0), s: DVector::zeros(0), v: DMatrix::zeros(columns, 0) }
+    }
+
+    /// Decomposes `left * diag(values) * right'`, whose columns have about unit length but need not
+    /// be orthogonal.
+    pub(crate) fn of_product(left: &DMatrix<f64>, values: &[f64], right: &DMatrix<f64>) -> Result<Self> {
+        let live: Vec<usize> = (0..values.len()).filter(|&index| values[index] != 0.0).collect();
+        let (left, right) = (left.select_columns(&live), right.select_columns(&live));
+        let (u, v) = rayon::join(|| orthonormal_basis(&left, 0.0), || orthonormal_basis(&right, 0.0));
+        let (u, v) = (u?, v?);
+        let weighted = scale_columns(inner(&u, &left), live.iter().map(|&index| values[index]));
+        let core = dense::svd(&outer(&weighted, &inner(&v, &right)))?;
+        let rank = core.s.iter().take_while(|&&value| value > 1e-14 * core.s[0]).count();
+        let small = Self { u: core.u, s: core.s, v: core.v }.leading(rank);
+        Ok(Self { u: times(&u, &small.u), s: small.s, v: times(&v, &small.v) })
+    }
+
+    /// The first `rank` terms.
+    pub(crate) fn leading(&self, rank: usize) -> Self {
+        let rank = rank.min(self.rank());
+        Self { u: self.u.columns(0, rank).into(), s: self.s.rows(0, rank).into(), v: self.v.columns(0, rank).into() }
+    }
+
+    pub(crate) fn scaled(mut self, factor: f64) -> Self {
+        self.s *= factor;
+        self
+    }
+
+    pub(crate) fn basis(&self, side: Side) -> &DMatrix<f64> {
+        match side {
+            Side::Rows => &self.u,
+            Side::Columns => &self.v,
+        }
+    }
+}

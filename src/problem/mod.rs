@@ -1,0 +1,12 @@
+//! Problems, settings and solutions: data, with no algorithms.
+
+pub(crate) mod cells;
+pub(crate) mod factors;
+pub(crate) mod generate;
+pub(crate) mod loss;
+pub(crate) mod observations;
+pub(crate) mod penalty;
+pub(crate) mod phi;
+pub(crate) mod progress;
+pub(crate) mod settings;
+pub(crate) mod solution;

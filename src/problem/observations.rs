@@ -1,0 +1,247 @@
+//! The observed cells of a matrix.
+
+use nalgebra::DMatrix;
+use rayon::prelude::*;
+
+use super::cells::{Batch, Cell, Merged, Repeats, merge_repeats};
+use crate::error::{Error, Result};
+use crate::linalg::sparse::Sparse;
+
+/// The most rows, and the most columns.
+pub(crate) const MAX_DIMENSION: usize = 20_000_000;
+/// The most observed cells.
+pub(crate) const MAX_CELLS: usize = 500_000_000;
+/// The largest magnitude of a value or weight. Sums of squares must stay inside `f64`.
+pub(crate) const MAX_MAGNITUDE: f64 = 1e153;
+
+/// A partly observed matrix, with optional weights on its cells.
+///
+/// ```
+/// let observed = mixproj::Observations::from_cells(2, 3, [(0, 0, 1.0), (1, 2, 0.0)])?;
+/// assert_eq!(observed.get(1, 2), Some(0.0));
+/// assert_eq!(observed.get(1, 1), None);
+/// # Ok::<(), mixproj::Error>(())
+/// ```
+#[derive(Clone, Debug)]
+pub struct Observations {
+    by_row: Sparse,
+    by_column: Sparse,
+    units: Units,
+}
+
+/// The powers of two that the stored values and weights were divided by, so that the largest of
+/// each is near 1. The solver works in these units; dividing by them is exact.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Units {
+    pub value: f64,
+    pub weight: f64,
+}
+
+impl Units {
+    /// An objective in the user's units.
+    pub fn objective(&self, scaled: f64) -> f64 {
+        // Two factors of like size, so that no step overflows or underflows before the result does.
+        let exponent = (2.0 * self.value.log2() + self.weight.log2()).round().clamp(-2000.0, 2000.0) as i32;
+        scaled * 2_f64.powi(exponent / 2) * 2_f64.powi(exponent - exponent / 2)
+    }
+}
+
+/// Rows or columns.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Side {
+    Rows,
+    Columns,
+}
+
+impl Side {
+    pub fn other(self) -> Self {
+        match self {
+            Self::Rows => Self::Columns,
+            Self::Columns => Self::Rows,
+        }
+    }
+}
+
+impl Observations {
+    /// From `(row, column, value)` cells, counted from 0. A cell listed twice is an error.
+    pub fn from_cells(
+        rows: usize,
+        columns: usize,
+        cells: impl IntoIterator<Item = (usize, usize, f64)>,
+    ) -> Result<Self> {
+        Self::collect(rows, columns, cells.into_iter().map(|(row, column, value)| (row, column, value, None)))
+    }
+
+    /// From `(row, column, value, weight)` cells. A weight multiplies the cell's squared error.
+    pub fn from_weighted_cells(
+        rows: usize,
+        columns: usize,
+        cells: impl IntoIterator<Item = (usize, usize, f64, f64)>,
+    ) -> Result<Self> {
+        let cells = cells.into_iter().map(|(row, column, value, weight)| (row, column, value, Some(weight)));
+        Self::collect(rows, columns, cells)
+    }
+
+    /// From a dense matrix in which NaN marks a hole.
+    pub fn from_dense(matrix: &DMatrix<f64>) -> Result<Self> {
+        let rows = matrix.nrows();
+        let cells = matrix.iter().enumerate().filter(|(_, value)| !value.is_nan());
+        Self::from_cells(rows, matrix.ncols(), cells.map(|(at, &value)| (at % rows, at / rows, value)))
+    }
+
+    fn collect(
+        rows: usize,
+        columns: usize,
+        cells: impl Iterator<Item = (usize, usize, f64, Option<f64>)>,
+    ) -> Result<Self> {
+        check_shape(rows, columns, 0)?;
+        let mut batch = Batch::default();
+        for (row, column, value, weight) in cells {
+            if row >= rows || column >= columns {
+                return Err(Error::Invalid(format!("cell ({row}, {column}) is outside the {rows} x {columns} matrix")));
+            }
+            check_shape(rows, columns, batch.cells.len() + 1)?;
+            check_value(value)
+                .and(check_weight(weight.unwrap_or(1.0)))
+                .map_err(|cause| Error::Invalid(format!("cell ({row}, {column}): {cause}")))?;
+            batch.cells.push(Cell { row: row as u32, column: column as u32, value });
+            batch.weights.extend(weight);
+        }
+        let (observed, merged) = Self::assemble(rows, columns, vec![batch], Repeats::Refuse)?;
+        match merged.example {
+            Some((row, column)) => Err(Error::Invalid(format!("cell ({row}, {column}) is listed more than once"))),
+            None => Ok(observed),
+        }
+    }
+
+    /// From cells inside the shape that passed [`check_value`] and [`check_weight`]. Under
+    /// [`Repeats::Refuse`] the first listing is kept, and the caller words the refusal.
+    pub(crate) fn assemble(
+        rows: usize,
+        columns: usize,
+        batches: Vec<Batch>,
+        repeats: Repeats,
+    ) -> Result<(Self, Merged)> {
+        check_shape(rows, columns, batches.iter().map(|batch| batch.cells.len()).sum())?;
+        let weighted = batches.iter().any(|batch| !batch.weights.is_empty());
+        let mut by_column = Sparse::group(columns, rows, weighted, || batches.iter().flat_map(Batch::by_column));
+        drop(batches);
+        let units = Units {
+            value: normalise(&mut by_column.values),
+            weight: by_column.weights.as_deref_mut().map_or(1.0, normalise),
+        };
+        let mut by_row = by_column.transpose();
+        let merged = merge_repeats(&mut by_row, repeats);
+        let ascending = |column: usize| by_column.line(column).indices.is_sorted_by(|a, b| a < b);
+        if !(0..columns).into_par_iter().all(ascending) {
+            drop(by_column);
+            by_column = by_row.transpose();
+        }
+        Ok((Self { by_row, by_column, units }, merged))
+    }
+
+    /// The number of rows.
+    pub fn rows(&self) -> usize {
+        self.by_row.lines()
+    }
+
+    /// The number of columns.
+    pub fn columns(&self) -> usize {
+        self.by_column.lines()
+    }
+
+    /// The number of observed cells.
+    pub fn count(&self) -> usize {
+        self.by_row.count()
+    }
+
+    /// The value of a cell, if it is observed.
+    pub fn get(&self, row: usize, column: usize) -> Option<f64> {
+        let line = (row < self.rows()).then(|| self.by_row.line(row))?;
+        let at = line.indices.binary_search(&u32::try_from(column).ok()?).ok()?;
+        Some(line.values[at] * self.units.value)
+    }
+
+    /// The observed `(row, column, value)` cells, row by row.
+    pub fn cells(&self) -> impl Iterator<Item = (usize, usize, f64)> + '_ {
+        self.by_row.entries().map(|entry| (entry.line as usize, entry.index as usize, entry.value * self.units.value))
+    }
+
+    /// The cells in solver units, one line for each member of `side`.
+    pub(crate) fn lines(&self, side: Side) -> &Sparse {
+        match side {
+            Side::Rows => &self.by_row,
+            Side::Columns => &self.by_column,
+        }
+    }
+
+    pub(crate) fn longer_side(&self) -> Side {
+        if self.rows() >= self.columns() { Side::Rows } else { Side::Columns }
+    }
+
+    /// The largest weight in solver units: the most that the loss curves in any direction.
+    pub(crate) fn largest_weight(&self) -> f64 {
+        let largest = |weights: &Vec<f64>| weights.iter().fold(1.0, |largest: f64, &weight| largest.max(weight));
+        self.by_row.weights.as_ref().map_or(1.0, largest)
+    }
+
+    /// A hash of the shape, cells and weights that does not depend on the order they were listed in.
+    pub(crate) fn fingerprint(&self) -> String {
+        let mut hasher = blake3::Hasher::new();
+        let mut pending: Vec<u64> = vec![(self.rows() as u64).to_le(), (self.columns() as u64).to_le()];
+        for entry in self.by_row.entries() {
+            // Adding zero makes -0 and 0 the same.
+            let (value, weight) = (entry.value * self.units.value + 0.0, entry.weight * self.units.weight + 0.0);
+            let place = u64::from(entry.line) << 32 | u64::from(entry.index);
+            pending.extend([place, value.to_bits(), weight.to_bits()].map(u64::to_le));
+            if pending.len() >= 1 << 13 {
+                hasher.update(bytemuck::cast_slice(&pending));
+                pending.clear();
+            }
+        }
+        hasher.update(bytemuck::cast_slice(&pending)).finalize().to_hex().to_string()
+    }
+
+    pub(crate) fn units(&self) -> Units {
+        self.units
+    }
+}
+
+/// Refuses an empty shape, or one past the limits.
+pub(crate) fn check_shape(rows: usize, columns: usize, cells: usize) -> Result<()> {
+    if rows == 0 || columns == 0 {
+        Err(Error::Invalid(format!("a {rows} x {columns} matrix has no cells")))
+    } else if rows.max(columns) > MAX_DIMENSION {
+        Err(Error::Invalid(format!("a {rows} x {columns} matrix is past the limit of {MAX_DIMENSION} rows or columns")))
+    } else if cells > MAX_CELLS {
+        Err(Error::Invalid(format!("{cells} observed cells are past the limit of {MAX_CELLS}")))
+    } else {
+        Ok(())
+    }
+}
+
+/// The reason that a number cannot be a cell's value, if there is one.
+pub(crate) fn check_value(value: f64) -> std::result::Result<(), String> {
+    match value.abs() {
+        size if size <= MAX_MAGNITUDE => Ok(()),
+        size if size.is_finite() => Err(format!("{value:e} is past the limit of {MAX_MAGNITUDE:e}; use a larger unit")),
+        _ => Err(format!("{value} is not a finite number")),
+    }
+}
+
+/// The reason that a number cannot be a weight, if there is one.
+pub(crate) fn check_weight(weight: f64) -> std::result::Result<(), String> {
+    if weight < 0.0 { Err(format!("the weight {weight} is negative")) } else { check_value(weight) }
+}
+
+/// Divides by the power of two that brings the largest magnitude into `[1, 2)`, and returns it.
+fn normalise(values: &mut [f64]) -> f64 {
+    const EXPONENT_BITS: u64 = 0x7ff << 52;
+    let largest = values.iter().fold(0.0_f64, |largest, value| largest.max(value.abs()));
+    if largest == 0.0 {
+        return 1.0;
+    }
+    let unit = f64::from_bits(largest.to_bits() & EXPONENT_BITS).max(f64::MIN_POSITIVE);
+    values.iter_mut().for_each(|value| *value *= 1.0 / unit);
+    unit
+}

@@ -1,0 +1,129 @@
+//! Progress reports, the clock and cancellation.
+
+use std::sync::{Mutex, OnceLock};
+use std::time::{Duration, Instant};
+
+use serde::{Deserialize, Serialize};
+
+use super::settings::{Observer, Settings};
+use super::solution::Status;
+
+/// What the solver is doing.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Stage {
+    /// Finding the first local solution.
+    Local,
+    /// Computing a bound.
+    Certify,
+    /// Solving the convex relaxation.
+    Relax,
+    /// Rounding the relaxation.
+    Round,
+    /// Improving a solution locally.
+    Refine,
+}
+
+/// The state of a solve, in the problem's own units.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Progress {
+    /// What the solver is doing.
+    pub stage: Stage,
+    /// The time since the solve began.
+    pub seconds: f64,
+    /// An estimate of the current iterate's objective; while relaxing, of its relaxed objective.
+    pub estimate: Option<f64>,
+    /// The objective of the best solution so far.
+    pub objective: Option<f64>,
+    /// The best bound so far.
+    pub bound: Option<f64>,
+}
+
+/// An observer's answer.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Control {
+    /// Go on.
+    Continue,
+    /// Return the best solution and bound so far, as [`Status::Interrupted`].
+    Cancel,
+}
+
+/// The most reports kept in a solution's history.
+const HISTORY: usize = 2000;
+
+/// Keeps the clock, tells the observer, and remembers why to stop. Threads may share it.
+pub(crate) struct Monitor {
+    started: Instant,
+    limit: Option<Duration>,
+    observer: Option<Observer>,
+    /// Converts an objective from solver units.
+    convert: Box<dyn Fn(f64) -> f64 + Send + Sync>,
+    reason: OnceLock<Status>,
+    history: Mutex<Vec<Progress>>,
+}
+
+impl Monitor {
+    pub fn new(settings: &Settings, convert: impl Fn(f64) -> f64 + Send + Sync + 'static) -> Self {
+        Self {
+            started: Instant::now(),
+            limit: settings.time_limit,
+            observer: settings.observer.clone(),
+            convert: Box::new(convert),
+            reason: OnceLock::new(),
+            history: Mutex::default(),
+        }
+    }
+
+    pub fn seconds(&self) -> f64 {
+        self.started.elapsed().as_secs_f64()
+    }
+
+    /// Whether the time is up or the observer has cancelled.
+    pub fn stopped(&self) -> bool {
+        if self.limit.is_some_and(|limit| self.started.elapsed() >= limit) {
+            self.reason.get_or_init(|| Status::TimeLimit);
+        }
+        self.reason.get().is_some()
+    }
+
+    /// Why the solve was cut short, if it was.
+    pub fn reason(&self) -> Option<Status> {
+        self.reason.get().copied()
+    }
+
+    /// Reports a step, with an estimate of the iterate's objective.
+    pub fn step(&self, stage: Stage, estimate: Option<f64>) {
+        let estimate = estimate.map(&self.convert);
+        self.publish(|progress| (progress.stage, progress.estimate) = (stage, estimate));
+    }
+
+    pub fn objective(&self, objective: f64) {
+        self.publish(|progress| progress.objective = Some((self.convert)(objective)));
+    }
+
+    pub fn bound(&self, bound: f64) {
+        self.publish(|progress| progress.bound = Some((self.convert)(bound)));
+    }
+
+    pub fn history(&self) -> Vec<Progress> {
+        self.history.lock().map(|history| history.clone()).unwrap_or_default()
+    }
+
+    fn publish(&self, change: impl FnOnce(&mut Progress)) {
+        let Ok(mut history) = self.history.lock() else { return };
+        let first = Progress { stage: Stage::Local, seconds: 0.0, estimate: None, objective: None, bound: None };
+        let mut progress = Progress { seconds: self.seconds(), ..history.last().copied().unwrap_or(first) };
+        change(&mut progress);
+        if history.len() == HISTORY {
+            *history = history.iter().step_by(2).copied().collect();
+        }
+        history.push(progress);
+        drop(history);
+        if self.observer.as_ref().is_some_and(|observer| observer(&progress) == Control::Cancel) {
+            self.reason.get_or_init(|| Status::Interrupted);
+        }
+    }
+}

@@ -1,0 +1,172 @@
+//! How to solve: tolerances, limits, hardware and the observer.
+
+use std::fmt;
+use std::sync::Arc;
+use std::time::Duration;
+
+use super::progress::{Control, Progress};
+use super::solution::Certificate;
+use crate::error::{Error, Result};
+
+/// Where the heavy kernels run. Objectives and bounds are always computed on the CPU in `f64`.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Device {
+    /// A hardware GPU for large problems, and otherwise the CPU. If the GPU fails, the CPU goes on.
+    #[default]
+    Auto,
+    /// The CPU.
+    Cpu,
+    /// Any adapter, software ones included. It is an error if there is none, or if it fails.
+    Gpu,
+}
+
+/// A stage of the pipeline whose result is returned in place of the best solution.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum StopAfter {
+    /// The first local solution, with no bound.
+    Local,
+    /// The relaxation's solution with its relaxed objective. It may exceed the rank limit.
+    Relax,
+    /// The greedy rounding of the relaxation, unrefined.
+    Round,
+}
+
+pub(crate) type Observer = Arc<dyn Fn(&Progress) -> Control + Send + Sync>;
+
+/// How to solve a problem.
+///
+/// ```
+/// use std::time::Duration;
+/// let settings = mixproj::Settings::new().gap(1e-4).time_limit(Duration::from_secs(10)).threads(2);
+/// assert!(settings.check().is_ok());
+/// ```
+#[derive(Clone)]
+pub struct Settings {
+    pub(crate) gap: f64,
+    pub(crate) time_limit: Option<Duration>,
+    pub(crate) device: Device,
+    pub(crate) threads: Option<usize>,
+    pub(crate) seed: u64,
+    pub(crate) stop_after: Option<StopAfter>,
+    pub(crate) certificate: Option<Certificate>,
+    pub(crate) restarts: Option<usize>,
+    pub(crate) observer: Option<Observer>,
+}
+
+impl Default for Settings {
+    fn default() -> Self {
+        Self {
+            gap: 1e-3,
+            time_limit: None,
+            device: Device::Auto,
+            threads: None,
+            seed: 0,
+            stop_after: None,
+            certificate: None,
+            restarts: None,
+            observer: None,
+        }
+    }
+}
+
+impl Settings {
+    /// A gap of 0.001, no time limit, the automatic device, every core and seed 0.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// The relative gap that counts as optimal.
+    #[must_use]
+    pub fn gap(self, gap: f64) -> Self {
+        Self { gap, ..self }
+    }
+
+    /// Returns the best solution and bound so far once this much time has passed.
+    #[must_use]
+    pub fn time_limit(self, limit: Duration) -> Self {
+        Self { time_limit: Some(limit), ..self }
+    }
+
+    /// Where the heavy kernels run.
+    #[must_use]
+    pub fn device(self, device: Device) -> Self {
+        Self { device, ..self }
+    }
+
+    /// The number of threads. Without it, the caller's rayon pool is used.
+    #[must_use]
+    pub fn threads(self, threads: usize) -> Self {
+        Self { threads: Some(threads), ..self }
+    }
+
+    /// The same seed gives the same CPU result at any thread count, time limits aside.
+    #[must_use]
+    pub fn seed(self, seed: u64) -> Self {
+        Self { seed, ..self }
+    }
+
+    /// Returns one stage's result.
+    #[must_use]
+    pub fn stop_after(self, stage: StopAfter) -> Self {
+        Self { stop_after: Some(stage), ..self }
+    }
+
+    /// Forces a kind of certificate. Without it, the size of the shorter side decides.
+    #[must_use]
+    pub fn certificate(self, kind: Certificate) -> Self {
+        Self { certificate: Some(kind), ..self }
+    }
+
+    /// The number of extra local starts when a gap remains. Without it, small problems get more.
+    #[must_use]
+    pub fn restarts(self, restarts: usize) -> Self {
+        Self { restarts: Some(restarts), ..self }
+    }
+
+    /// Calls `observer` after each step, possibly from another thread. It can cancel the solve.
+    #[must_use]
+    pub fn observer(self, observer: impl Fn(&Progress) -> Control + Send + Sync + 'static) -> Self {
+        Self { observer: Some(Arc::new(observer)), ..self }
+    }
+
+    /// Refuses a setting outside its range.
+    pub fn check(&self) -> Result<()> {
+        if !(0.0..1.0).contains(&self.gap) {
+            return Err(Error::Invalid(format!("the gap must be at least 0 and below 1, not {}", self.gap)));
+        }
+        if self.threads.is_some_and(|threads| !(1..=1024).contains(&threads)) {
+            return Err(Error::Invalid("the thread count must be between 1 and 1024".into()));
+        }
+        Ok(())
+    }
+
+    /// Checks the settings and runs `job` on the threads that they ask for.
+    pub(crate) fn run<T: Send>(&self, job: impl FnOnce() -> Result<T> + Send) -> Result<T> {
+        self.check()?;
+        match self.threads.filter(|&threads| threads != rayon::current_num_threads()) {
+            // Entering the pool once spares each parallel step a hand-over from outside it.
+            None => rayon::scope(|_| job()),
+            Some(threads) => rayon::ThreadPoolBuilder::new()
+                .num_threads(threads)
+                .build()
+                .map_err(|cause| Error::Invalid(format!("cannot start {threads} threads: {cause}")))?
+                .install(job),
+        }
+    }
+}
+
+impl fmt::Debug for Settings {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter
+            .debug_struct("Settings")
+            .field("gap", &self.gap)
+            .field("time_limit", &self.time_limit)
+            .field("device", &self.device)
+            .field("threads", &self.threads)
+            .field("seed", &self.seed)
+            .field("stop_after", &self.stop_after)
+            .finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,138 @@
+//! What a solve returns.
+
+use serde::{Deserialize, Serialize};
+
+use super::factors::Factors;
+use super::progress::Progress;
+
+/// How a solve ended, and so what its solution means.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Status {
+    /// The solution is proved to be within the requested gap of the best.
+    Optimal,
+    /// The solver finished with a solution, and with a larger gap or no bound.
+    Feasible,
+    /// The time ran out. The solution and bound are the best so far.
+    TimeLimit,
+    /// The observer cancelled. The solution and bound are the best so far.
+    Interrupted,
+    /// It is proved that no solution exists.
+    Infeasible,
+    /// The objective has no lower limit.
+    Unbounded,
+    /// The solver finished with no solution and no proof that there is none.
+    Unknown,
+}
+
+/// How sure a bound is.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Certificate {
+    /// It holds, with a margin for rounding.
+    Deterministic,
+    /// It fails with probability below 1e-9, over the certificate's own random start.
+    Probabilistic,
+}
+
+/// How the convex relaxation went.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Relaxation {
+    /// The relaxed objective of the best point found, which is above the relaxation's value.
+    pub objective: f64,
+    /// A bound below the relaxation's value.
+    pub bound: f64,
+    /// Sweeps of the relaxation: 0 when the first local solution already solved it.
+    pub iterations: usize,
+    /// The relaxed objective, in `f64`, of the last iterate that the device made before any CPU polish.
+    pub device_objective: f64,
+}
+
+/// The CPU or a GPU.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum DeviceKind {
+    /// The CPU.
+    #[default]
+    Cpu,
+    /// A wgpu adapter.
+    Gpu,
+}
+
+/// The hardware that a solve used.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct DeviceReport {
+    /// Where the kernels ran; the CPU after a fallback.
+    pub kind: DeviceKind,
+    /// The adapter's name, or the CPU's vector width and thread count.
+    pub name: String,
+    /// Whether the adapter only emulates a GPU.
+    pub software: bool,
+    /// Whether the GPU failed and the CPU took over.
+    pub fallback: bool,
+    /// The compute dispatches sent to the GPU.
+    pub dispatches: u64,
+    /// The bytes sent to the GPU.
+    pub bytes_up: u64,
+    /// The bytes read from the GPU.
+    pub bytes_down: u64,
+}
+
+/// What lets a bound be checked again, in the problem's own units.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub(crate) struct Proof {
+    /// The point whose weighted residual is the dual certificate. With none, the bound is 0.
+    pub point: Option<Factors>,
+    /// The Lanczos steps that a probabilistic certificate took.
+    pub steps: usize,
+}
+
+/// A solution with a proof of how far from optimal it can be.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Solution {
+    /// How the solve ended.
+    pub status: Status,
+    /// The matrix found. It has rank 0 when `objective` is `None`.
+    pub factors: Factors,
+    /// The objective of `factors`, in `f64`.
+    pub objective: Option<f64>,
+    /// No solution is better than this.
+    pub bound: Option<f64>,
+    /// `|objective - bound| / max(|objective|, |bound|)`, or 0 at the data's rounding level.
+    pub gap: Option<f64>,
+    /// How sure the bound is.
+    pub certificate: Option<Certificate>,
+    /// Whether `factors` and `objective` are the relaxation's, and may exceed the rank limit.
+    pub relaxed: bool,
+    /// The root mean square error over the observed cells, unweighted.
+    pub train_rmse: Option<f64>,
+    /// How the relaxation went.
+    pub relaxation: Option<Relaxation>,
+    /// The hardware used.
+    pub device: DeviceReport,
+    /// The time that the solve took.
+    pub seconds: f64,
+    /// Things that the user should know, in plain words.
+    pub notes: Vec<String>,
+    /// The progress reports, thinned to at most 2,000.
+    pub history: Vec<Progress>,
+    pub(crate) proof: Proof,
+}
+
+/// The relative gap, or 0 when the difference is within `rounding`.
+pub(crate) fn relative_gap(objective: f64, bound: f64, rounding: f64) -> f64 {
+    let difference = (objective - bound).abs();
+    if difference <= rounding {
+        0.0
+    } else if difference.is_finite() {
+        difference / objective.abs().max(bound.abs())
+    } else {
+        1.0
+    }
+}

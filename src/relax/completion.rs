@@ -1,0 +1,139 @@
+//! The convex relaxation of a completion: the paper's Algorithm 2, factored, with rank growth.
+
+use super::schedule::{Schedule, roomy};
+use crate::alternating::Context;
+use crate::alternating::iterate::Iterate;
+use crate::alternating::sweeper::Sweeper;
+use crate::backend::engine::Tier;
+use crate::certificate::{Certifier, Effort, most_steps};
+use crate::error::Result;
+use crate::problem::loss::{Candidate, Residual};
+use crate::problem::phi::Form;
+use crate::problem::progress::Stage;
+use crate::problem::solution::relative_gap;
+
+/// Below this gap, `f32` iterates stop being worth their speed.
+const SINGLE_GAP: f64 = 2e-5;
+const MOST_SWEEPS: usize = 20_000;
+
+/// The state of the relaxation. It can be resumed.
+pub(crate) struct Relaxed {
+    /// The point with the least relaxed objective so far.
+    pub best: Candidate,
+    /// The last iterate.
+    pub iterate: Iterate,
+    pub sweeps: usize,
+    /// The relaxed objective of the last iterate before any polish in `f64`.
+    pub device_objective: f64,
+    polishing: bool,
+}
+
+impl Relaxed {
+    /// Starts at a feasible point, whose relaxed objective is no more than its own.
+    pub fn at(context: &Context, point: &Candidate, iterate: Iterate) -> Self {
+        let best = Candidate::from_sums(&context.phi, Form::Relaxed, point.factors.clone(), point.sums);
+        Self { device_objective: best.objective, best, iterate, sweeps: 0, polishing: false }
+    }
+
+    /// Sweeps until the relaxation's gap is within `tolerance`. If a little more would put `incumbent`
+    /// within `tolerance` of the bound, it does that too.
+    pub fn solve(
+        &mut self,
+        context: &mut Context,
+        certifier: &mut Certifier,
+        incumbent: f64,
+        tolerance: f64,
+    ) -> Result<()> {
+        let (phi, live) = (context.phi, self.iterate.spectrum.live());
+        let expected = if live == 0 && !phi.is_convex() { phi.rank.min(32) } else { live };
+        let width = roomy(expected + 5).min(context.most_width());
+        let start =
+            if self.sweeps == 0 { self.iterate.leading(live).resized(context, width)? } else { self.iterate.clone() };
+        let tier = if self.polishing { Tier::Double } else { context.engine.fastest() };
+        let mut schedule = Schedule::new(certifier.cost() / (20 + start.width()) as f64);
+        let mut sweeper = Sweeper::new(context, phi, Form::Relaxed, tier, start);
+        loop {
+            let width = sweeper.spectrum().values.len();
+            let out_of_time = context.monitor.stopped() || self.sweeps >= MOST_SWEEPS;
+            if !out_of_time {
+                let step = sweeper.sweep(context)?;
+                context.monitor.step(Stage::Relax, Some(step.objective));
+                self.sweeps += 1;
+                schedule.record(step);
+                if let Some(width) = schedule.resize(sweeper.spectrum().live(), width, context.most_width()) {
+                    sweeper.restart(context, width, sweeper.tier())?;
+                    continue;
+                }
+            }
+            let rough = sweeper.tier() != Tier::Double;
+            let aim = if rough { tolerance.max(SINGLE_GAP) } else { tolerance };
+            if !(out_of_time || schedule.check_due(aim)) {
+                continue;
+            }
+            let goal = self.check(context, &mut sweeper, certifier, incumbent, tolerance)?;
+            let bound = certifier.best().value;
+            if out_of_time || bound + context.rounding >= goal {
+                return Ok(());
+            }
+            let gap = relative_gap(self.best.objective, bound, context.rounding);
+            let stalled = schedule.checked(
+                gap,
+                aim.min(1.0 - goal / self.best.objective).max(0.01 * aim),
+                if rough { 30 } else { 150 },
+            );
+            if rough && (stalled || gap <= SINGLE_GAP) {
+                self.polishing = true;
+                sweeper.restart(context, width, Tier::Double)?;
+                schedule = Schedule::new(certifier.cost() / (40 + 2 * width) as f64);
+            } else if stalled {
+                return Ok(());
+            }
+        }
+    }
+
+    /// Evaluates and certifies the current iterate, and returns the bound that would end the relaxation.
+    fn check(
+        &mut self,
+        context: &mut Context,
+        sweeper: &mut Sweeper,
+        certifier: &mut Certifier,
+        incumbent: f64,
+        tolerance: f64,
+    ) -> Result<f64> {
+        let phi = context.phi;
+        self.iterate = sweeper.checkpoint(context)?.clone();
+        let factors = self.iterate.factors(&phi)?;
+        let residual = Residual::new(context.observed, &factors);
+        let point = Candidate::from_sums(&phi, Form::Relaxed, factors, residual.sums);
+        let objective = point.objective.min(self.best.objective);
+        // The margin keeps the reported gap inside the tolerance after the change of units.
+        let within = |value: f64, gap: f64| value * (1.0 - gap * (1.0 - 1e-9));
+        let provable = within(incumbent, tolerance) <= within(objective, 0.02 * tolerance);
+        let goal = within(if provable { incumbent.max(objective) } else { objective }, tolerance);
+        certifier.certify(
+            &point.factors,
+            &residual,
+            Effort { goal, objective, most_steps: most_steps(&phi) },
+            context.monitor,
+        )?;
+        if std::env::var_os("TRACE").is_some() {
+            eprintln!(
+                "check {} t={:.4} live {} width {} obj {} gap {:.2e} {:?}",
+                self.sweeps,
+                context.monitor.seconds(),
+                point.factors.rank(),
+                self.iterate.width(),
+                point.objective,
+                1.0 - certifier.best().value / objective,
+                sweeper.tier()
+            );
+        }
+        if !self.polishing {
+            self.device_objective = point.objective;
+        }
+        if point.objective <= self.best.objective {
+            self.best = point;
+        }
+        Ok(goal)
+    }
+}

@@ -1,0 +1,4 @@
+//! Lower bounds from convex relaxations.
+
+pub(crate) mod completion;
+mod schedule;

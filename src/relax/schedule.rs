@@ -1,0 +1,82 @@
+//! When the relaxation changes its working rank, pays for a certificate, or gives up.
+
+use crate::alternating::sweeper::Step;
+use crate::alternating::trend::Trend;
+
+/// Dead directions come in whole vectors of this many.
+const WIDTH_STEP: usize = 8;
+
+/// A working rank with room beyond `live` directions for the residual's leading ones.
+pub(super) fn roomy(live: usize) -> usize {
+    (live + 3 + live / 8).next_multiple_of(WIDTH_STEP)
+}
+
+pub(super) struct Schedule {
+    /// The sweeps that a certificate costs.
+    check_cost: f64,
+    trend: Trend,
+    since_resize: usize,
+    since_check: usize,
+    sweeps: usize,
+    unrest: f64,
+    /// The unrest at which the gap is expected to have closed.
+    wanted_unrest: Option<f64>,
+    /// The gap when it last shrank by a tenth, and the sweeps until then.
+    last_progress: (f64, usize),
+}
+
+impl Schedule {
+    pub fn new(check_cost: f64) -> Self {
+        Self {
+            check_cost,
+            trend: Trend::default(),
+            since_resize: 0,
+            since_check: 0,
+            sweeps: 0,
+            unrest: f64::INFINITY,
+            wanted_unrest: None,
+            last_progress: (f64::INFINITY, 0),
+        }
+    }
+
+    pub fn record(&mut self, step: Step) {
+        self.trend.push(step.objective);
+        self.unrest = step.unrest;
+        self.sweeps += 1;
+        self.since_resize += 1;
+        self.since_check += 1;
+    }
+
+    /// The working rank to change to, if any.
+    pub fn resize(&mut self, live: usize, width: usize, most: usize) -> Option<usize> {
+        let crowded = live + 2 > width && width < most && self.since_resize >= 3;
+        let idle = 3 * roomy(live) <= 2 * width && self.since_resize >= 6 + self.sweeps / 4;
+        if !(crowded || idle) {
+            return None;
+        }
+        (self.since_resize, self.trend) = (0, Trend::default());
+        Some(if crowded { roomy(live + live / 2).max(width + 1).min(most) } else { roomy(live) })
+    }
+
+    /// Whether a certificate now is likely to show a gap within `tolerance`, or is overdue.
+    pub fn check_due(&self, tolerance: f64) -> bool {
+        let settled = self.trend.remaining() <= 0.1 * tolerance * self.trend.latest().min(f64::MAX);
+        let rested = self.wanted_unrest.is_none_or(|wanted| self.unrest <= wanted);
+        let waited = self.since_check as f64;
+        let overdue =
+            waited >= (2.0 * self.check_cost).max(0.25 * self.sweeps as f64).max(if settled { 4.0 } else { 30.0 });
+        overdue || (settled && rested && waited >= (0.5 * self.check_cost).clamp(1.0, 4.0))
+    }
+
+    /// Takes in the gap at a check. Returns whether it has stopped shrinking, after `patience` sweeps.
+    pub fn checked(&mut self, gap: f64, tolerance: f64, patience: usize) -> bool {
+        self.since_check = 0;
+        self.wanted_unrest = Some(self.unrest * (0.8 * tolerance / gap).clamp(0.05, 0.8));
+        if gap < 0.9 * self.last_progress.0 {
+            self.last_progress = (gap, self.sweeps);
+        }
+        let flat = self.trend.remaining() <= 0.01 * gap * self.trend.latest();
+        let waited = self.sweeps - self.last_progress.1;
+        waited >= (patience + self.last_progress.1 / 2) * if flat { 1 } else { 5 }
+    }
+}

@@ -1,0 +1,66 @@
+//! The completion pipeline.
+
+use super::stages::Stages;
+use crate::error::Result;
+use crate::problem::observations::Observations;
+use crate::problem::penalty::Penalty;
+use crate::problem::progress::Monitor;
+use crate::problem::settings::{Settings, StopAfter};
+use crate::problem::solution::Solution;
+
+/// Minimises `1/2 * sum w * (X - A)^2` over the observed cells plus the penalty, and bounds the optimum.
+///
+/// The values are taken as they are: nothing is centred, scaled or clipped.
+///
+/// ```
+/// use mixproj::{Observations, Penalty, Settings, Status};
+///
+/// // The multiplication table, with 3 x 3 missing.
+/// let cells = (0..9).map(|at| (at / 3, at % 3, ((at / 3 + 1) * (at % 3 + 1)) as f64)).take(8);
+/// let observed = Observations::from_cells(3, 3, cells)?;
+/// let solution = mixproj::complete(&observed, &Penalty::new().rank(1).nuclear(1e-3), &Settings::new())?;
+/// assert!((solution.factors.get(2, 2).unwrap() - 9.0).abs() < 0.01);
+/// assert!(solution.bound <= solution.objective);
+/// # Ok::<(), mixproj::Error>(())
+/// ```
+pub fn complete(observed: &Observations, penalty: &Penalty, settings: &Settings) -> Result<Solution> {
+    penalty.check()?;
+    settings.run(|| {
+        let units = observed.units();
+        let monitor = Monitor::new(settings, move |objective| units.objective(objective));
+        let mut stages = Stages::new(observed, penalty, settings, &monitor)?;
+        pipeline(&mut stages, settings.stop_after)?;
+        stages.finish()
+    })
+}
+
+pub(super) fn pipeline(stages: &mut Stages, stop_after: Option<StopAfter>) -> Result<()> {
+    match stop_after {
+        Some(StopAfter::Local) => return stages.start(),
+        Some(StopAfter::Relax) => return stages.relax(),
+        Some(StopAfter::Round) => return stages.relax().and_then(|()| stages.round().map(drop)),
+        None => {}
+    }
+    // With enough data the relaxation is tight, and a local solution's own residual proves it optimal.
+    if !stages.relaxation_is_the_problem() {
+        stages.start()?;
+        stages.certify()?;
+    }
+    if !stages.done() && stages.can_bound() {
+        stages.relax()?;
+        if !stages.closed() {
+            let rounded = stages.round()?;
+            stages.refine(rounded)?;
+        }
+    }
+    if !stages.done() {
+        stages.restart()?;
+    }
+    if !stages.done() && stages.within_reach() {
+        stages.certify()?;
+        if !stages.done() {
+            stages.relax()?;
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,6 @@
+//! The pipelines: start, certify, relax, round, refine.
+
+mod completion;
+mod stages;
+
+pub use completion::complete;

@@ -1,0 +1,237 @@
+//! The stages of a completion, with the best solution and bound that they share.
+
+use crate::alternating::Context;
+use crate::alternating::iterate::Iterate;
+use crate::alternating::sweeper::Sweeper;
+use crate::backend::engine::Engine;
+use crate::certificate::verify::rounding_level;
+use crate::certificate::{Certifier, Effort, most_steps};
+use crate::error::{Error, Result};
+use crate::linalg::random::{Purpose, stream};
+use crate::local::descent::{Goal, descend, first_width, polish, refine};
+use crate::local::{restarts, rounding};
+use crate::problem::factors::Factors;
+use crate::problem::loss::{Candidate, Residual};
+use crate::problem::observations::Observations;
+use crate::problem::penalty::Penalty;
+use crate::problem::phi::{Form, Phi};
+use crate::problem::progress::{Monitor, Stage};
+use crate::problem::settings::{Settings, StopAfter};
+use crate::problem::solution::{Proof, Relaxation, Solution, Status, relative_gap};
+use crate::relax::completion::Relaxed;
+
+pub(super) struct Stages<'a> {
+    pub context: Context<'a>,
+    settings: &'a Settings,
+    certifier: Certifier<'a>,
+    /// The best solution so far. The zero matrix is always one.
+    incumbent: Candidate,
+    relaxed: Relaxed,
+    /// The gap that the stages work towards.
+    tolerance: f64,
+    notes: Vec<String>,
+}
+
+impl<'a> Stages<'a> {
+    pub fn new(
+        observed: &'a Observations,
+        penalty: &Penalty,
+        settings: &'a Settings,
+        monitor: &'a Monitor,
+    ) -> Result<Self> {
+        let (phi, random) = (Phi::new(penalty, observed), stream(settings.seed, Purpose::Solver, 0));
+        let engine = Engine::new(observed, settings.device)?;
+        let context = Context { observed, phi, monitor, engine, random, rounding: rounding_level(observed) };
+        let incumbent = Candidate::zero(observed);
+        if !observed.units().objective(incumbent.objective).is_finite() {
+            return Err(Error::Invalid("the weighted sum of squared values overflows; use a larger unit".into()));
+        }
+        let clamped = penalty.rank.filter(|&rank| rank > phi.rank);
+        Ok(Self {
+            certifier: Certifier::new(observed, phi, settings.certificate, settings.seed)?,
+            relaxed: Relaxed::at(&context, &incumbent, Iterate::of(&incumbent.factors)),
+            tolerance: settings.gap.min(if context.is_tiny() { 1e-6 } else { 1.0 }).max(1e-10),
+            notes: Vec::from_iter(
+                clamped.map(|rank| format!("rank {rank} is above the shorter side, so it was clamped to {}", phi.rank)),
+            ),
+            context,
+            settings,
+            incumbent,
+        })
+    }
+
+    /// The first local solution, from a spectral start on the fastest device.
+    pub fn start(&mut self) -> Result<()> {
+        let (phi, context) = (self.context.phi, &mut self.context);
+        let to_certify = self.settings.stop_after.is_none() && phi.regularises();
+        let unrest = if to_certify { self.tolerance } else { f64::INFINITY };
+        let goal = Goal { unrest, ..Goal::new(context, Stage::Local, self.tolerance) };
+        let width = first_width(context);
+        let start = Iterate::cold(context, width)?;
+        let rough =
+            descend(context, &phi, Sweeper::new(context, phi, Form::Exact, context.engine.fastest(), start), goal)?;
+        let device_objective =
+            rough.candidate.sums.loss + phi.value(Form::Relaxed, rough.candidate.factors.s.as_slice());
+        let local = polish(context, &phi, rough, goal)?;
+        self.relaxed = Relaxed::at(context, &local.candidate, local.iterate);
+        self.relaxed.device_objective = device_objective;
+        self.offer(local.candidate);
+        Ok(())
+    }
+
+    /// Bounds the problem from the incumbent's residual.
+    pub fn certify(&mut self) -> Result<()> {
+        if self.can_bound() {
+            let Candidate { factors, objective, .. } = &self.incumbent;
+            let goal = objective * (1.0 - 0.999 * self.tolerance);
+            let effort = Effort { goal, objective: *objective, most_steps: most_steps(&self.context.phi) };
+            self.certifier.certify(
+                factors,
+                &Residual::new(self.context.observed, factors),
+                effort,
+                self.context.monitor,
+            )?;
+        }
+        Ok(())
+    }
+
+    pub fn relax(&mut self) -> Result<()> {
+        let incumbent = if self.settings.stop_after.is_none() { self.incumbent.objective } else { f64::INFINITY };
+        self.relaxed.solve(&mut self.context, &mut self.certifier, incumbent, self.tolerance)?;
+        if self.settings.stop_after.is_none() {
+            let Candidate { factors, sums, .. } = &self.relaxed.best;
+            self.offer(Candidate::from_sums(&self.context.phi, Form::Exact, factors.clone(), *sums));
+        }
+        Ok(())
+    }
+
+    /// Rounds the relaxation greedily, and returns the result for refinement.
+    pub fn round(&mut self) -> Result<Iterate> {
+        let rounded = rounding::round(&mut self.context, &self.relaxed.iterate)?;
+        self.offer(rounded.candidate);
+        Ok(rounded.iterate)
+    }
+
+    /// Refines a rounding. Under a rank price, nearby ranks are tried too.
+    pub fn refine(&mut self, rounded: Iterate) -> Result<()> {
+        let (context, relaxed) = (&mut self.context, &self.relaxed.iterate);
+        let (goal, rank) = (Goal::new(context, Stage::Refine, self.tolerance), rounded.width());
+        let at_rank = |context: &mut Context, width: usize| {
+            let start = if width == rank { rounded.clone() } else { relaxed.leading(width) }.resized(context, width)?;
+            refine(context, start, goal)
+        };
+        let most = context.phi.rank.min(context.most_width());
+        let refined = if context.phi.price > 0.0 {
+            rounding::best_rank(context, rank, most, at_rank)?
+        } else {
+            at_rank(context, rank)?
+        };
+        self.offer(refined.candidate);
+        Ok(())
+    }
+
+    /// Tries other local starts.
+    pub fn restart(&mut self) -> Result<()> {
+        let (phi, context) = (self.context.phi, &mut self.context);
+        let (goal, seed, rank) = (
+            Goal::new(context, Stage::Refine, self.tolerance),
+            self.settings.seed,
+            self.incumbent.factors.rank().max(1),
+        );
+        let count = self.settings.restarts.unwrap_or_else(|| restarts::affordable(context, rank));
+        // Under a rank price, a better minimum may lie at a neighbouring rank.
+        let ranks = if phi.price > 0.0 { (rank - 1).max(1)..=(rank + 1).min(phi.rank) } else { rank..=rank };
+        for rank in ranks.filter(|_| !phi.is_convex()) {
+            if let Some(found) =
+                restarts::search(&mut self.context, &self.relaxed.best.factors, rank, seed, 0..count, goal)?
+            {
+                self.offer(found.candidate);
+            }
+        }
+        Ok(())
+    }
+
+    pub fn can_bound(&self) -> bool {
+        self.context.phi.regularises()
+    }
+
+    pub fn relaxation_is_the_problem(&self) -> bool {
+        self.context.phi.is_convex() && self.can_bound()
+    }
+
+    pub fn closed(&self) -> bool {
+        relative_gap(self.incumbent.objective, self.certifier.best().value, self.context.rounding) <= self.tolerance
+    }
+
+    pub fn done(&self) -> bool {
+        self.closed() || self.context.monitor.stopped()
+    }
+
+    /// Whether the relaxation's exact value could still prove the incumbent optimal.
+    pub fn within_reach(&self) -> bool {
+        self.can_bound()
+            && !self.context.phi.is_convex()
+            && self.incumbent.objective * (1.0 - self.tolerance) < self.relaxed.best.objective
+    }
+
+    fn offer(&mut self, candidate: Candidate) {
+        if candidate.objective < self.incumbent.objective {
+            self.context.monitor.objective(candidate.objective);
+            self.incumbent = candidate;
+        }
+    }
+
+    /// The solution, in the user's units.
+    pub fn finish(mut self) -> Result<Solution> {
+        let Context { observed, phi, monitor, rounding, .. } = self.context;
+        let (units, stop_after) = (observed.units(), self.settings.stop_after);
+        let relaxed = stop_after == Some(StopAfter::Relax);
+        let relaxed_incumbent =
+            self.incumbent.sums.loss + phi.value(Form::Relaxed, self.incumbent.factors.s.as_slice());
+        let least = self.relaxed.best.objective.min(if relaxed { f64::INFINITY } else { relaxed_incumbent });
+        let (most_width, point) = (self.context.most_width(), if relaxed { self.relaxed.best } else { self.incumbent });
+        let certified = self.certifier.best();
+        if certified.value > least * (1.0 + 1e-9) + rounding {
+            return Err(Error::Numerical("a bound came out above an objective, so none is reported".into()));
+        }
+        let bound = (stop_after != Some(StopAfter::Local)).then_some(certified.value.min(least).min(point.objective));
+        let gap = bound.map(|bound| relative_gap(point.objective, bound, rounding));
+        let status = match monitor.reason() {
+            Some(Status::Interrupted) => Status::Interrupted,
+            _ if gap.is_some_and(|gap| gap <= self.settings.gap) => Status::Optimal,
+            reason => reason.unwrap_or(Status::Feasible),
+        };
+        let relaxation = bound.filter(|_| relaxed || phi.regularises()).map(|bound| Relaxation {
+            objective: units.objective(least),
+            bound: units.objective(bound),
+            iterations: self.relaxed.sweeps,
+            device_objective: units.objective(self.relaxed.device_objective),
+        });
+        if bound.is_some() && !phi.regularises() && status != Status::Optimal {
+            self.notes.push("with no gamma, nuclear weight or spectral bound, the only bound is 0".into());
+        }
+        if most_width < phi.full_rank && self.relaxed.iterate.spectrum.live() == most_width {
+            self.notes
+                .push(format!("the working rank reached its limit of {most_width}; a stronger penalty needs less"));
+        }
+        let (device, fallback) = self.context.engine.report();
+        self.notes.extend(fallback);
+        let in_units = |factors: Factors| factors.scaled(units.value);
+        Ok(Solution {
+            status,
+            objective: Some(units.objective(point.objective)),
+            bound: bound.map(|bound| units.objective(bound)),
+            gap,
+            certificate: bound.map(|_| certified.kind),
+            relaxed,
+            train_rmse: Some((point.sums.errors / observed.count().max(1) as f64).sqrt() * units.value),
+            factors: in_units(point.factors),
+            relaxation,
+            device,
+            seconds: monitor.seconds(),
+            notes: self.notes,
+            history: monitor.history(),
+            proof: Proof { point: certified.proof.point.clone().map(in_units), ..certified.proof },
+        })
+    }
+}
