@@ -140,7 +140,7 @@ fn finish(@builtin(global_invocation_id) id: vec3u, @builtin(num_workgroups) gro
         let terms = coefficients[lane];
         let start = basis[at] * terms.warm;
         let change = state[slot(CHANGE, lane, line)];
-        let slope = state[slot(REMAINDER, lane, line)] + terms.ridge * start + (terms.ridge + params.damping) * change;
+        let slope = state[slot(REMAINDER, lane, line)] + terms.ridge * (start + change);
         let goal = start + change + params.step_size * slope;
         let moved = goal - basis[at] * terms.anchor;
         alignment += moved * velocity[at];

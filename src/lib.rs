@@ -19,6 +19,7 @@
 
 mod alternating;
 mod backend;
+pub mod bench;
 mod certificate;
 mod error;
 pub mod io;

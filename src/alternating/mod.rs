@@ -41,6 +41,11 @@ impl Context<'_> {
         self.phi.full_rank.min(1024).min(200_000_000 / lines)
     }
 
+    /// The gap to aim for when `tolerance` is asked for.
+    pub fn free_tolerance(&self, tolerance: f64) -> f64 {
+        if self.is_tiny() { tolerance.min(1e-6) } else { tolerance }
+    }
+
     /// Whether sweeps cost so little that more digits than were asked for are free.
     pub fn is_tiny(&self) -> bool {
         self.observed.count() + self.observed.rows() + self.observed.columns() <= 400

@@ -1,27 +1,34 @@
 //! Momentum with restarts, and the safeguard that slows the steps when the objective rises.
 
-/// The step length `1 / h` starts at this fraction of the inverse of the measured curvature.
-const BOOST: f64 = 2.0;
-const MOST_MOMENTUM: f64 = 0.95;
+/// `h` starts at this multiple of the measured curvature, which is only a mean over directions.
+const BOOST: f64 = 3.0;
+/// While a sweep shrinks the squared step by more than this, momentum would only overshoot.
+const FAST: f64 = 0.1;
 
-/// Repeated rises shorten the step and damp the ridge solve. In the limit a half-sweep is a proximal
-/// gradient step within the Lipschitz constant, which cannot raise the objective.
+/// Only the leading side of a sweep gets momentum. The other side's solve passes the extrapolation
+/// on, so momentum on both would count twice and diverge.
+///
+/// Rises that come soon after a restart shorten the step and damp the ridge solve, until a half-sweep
+/// is a Douglas-Rachford step within the Lipschitz constant.
 pub(super) struct Pace {
-    /// Half-sweeps since the last restart.
+    /// Sweeps since the last restart.
     run: usize,
+    /// Half-sweeps since the objective last rose.
+    calm: usize,
+    /// The doublings of `h`.
     caution: f64,
-    last_objective: f64,
+    /// The last objective and squared step on the following and on the leading side.
+    last: [(f64, f64); 2],
 }
 
 impl Pace {
     pub fn new() -> Self {
-        Self { run: 0, caution: 0.0, last_objective: f64::INFINITY }
+        Self { run: 0, calm: 0, caution: 0.0, last: [(f64::INFINITY, f64::INFINITY); 2] }
     }
 
-    /// Nesterov's sequence, advanced once a sweep.
+    /// Nesterov's sequence.
     pub fn momentum(&self) -> f64 {
-        let sweeps = (self.run / 2) as f64;
-        ((sweeps - 1.0) / (sweeps + 2.0)).clamp(0.0, MOST_MOMENTUM)
+        ((self.run as f64 - 1.0) / (self.run as f64 + 2.0)).max(0.0)
     }
 
     /// The factor from the measured curvature to `h`.
@@ -29,22 +36,25 @@ impl Pace {
         BOOST * self.caution.exp2()
     }
 
-    /// The damping as a multiple of `h`. At the spectral bound the slope acts as a multiplier, and
-    /// needs some to settle.
+    /// The damping as a multiple of `h`. At the spectral bound the slope is a multiplier, which settles
+    /// only with the augmented Lagrangian's damping.
     pub fn damping(&self, capped: bool) -> f64 {
-        (if capped { 0.2 } else { 0.0 }) + 0.05 * ((self.caution - 1.0).max(0.0).exp2() - 1.0)
+        if capped { 0.7 } else { 0.0_f64 }.max(0.25 * (self.caution - 2.0)).min(1.0)
     }
 
     /// Takes in a half-sweep. `noise` is the objective's rounding error.
-    pub fn record(&mut self, objective: f64, noise: f64, alignment: f64) {
-        let rose = objective > self.last_objective + noise;
-        self.last_objective = objective;
-        if rose && self.run < 2 {
-            self.caution = (self.caution + 0.5).min(20.0);
-        } else {
-            self.caution = (self.caution - 0.03).max(0.0);
+    pub fn record(&mut self, leading: bool, objective: f64, noise: f64, totals: &crate::backend::Totals) {
+        let (last_objective, last_movement) =
+            std::mem::replace(&mut self.last[usize::from(leading)], (objective, totals.movement));
+        self.calm += 1;
+        // The following side starts from the extrapolated point, which is worse at first as momentum grows.
+        if objective > last_objective + noise && (leading || self.run > 8) {
+            self.caution = (self.caution + if self.calm < 8 { 0.5 } else { 0.2 }).min(20.0);
+            (self.run, self.calm) = (0, 0);
+        } else if leading {
+            self.caution = (self.caution - 0.02).max(0.0);
+            let fast = totals.movement < FAST * last_movement && last_movement.is_finite();
+            self.run = if fast || totals.alignment < 0.0 { self.run / 2 } else { self.run + 1 };
         }
-        let _ = alignment;
-        self.run = if rose { 0 } else { self.run + 1 };
     }
 }

@@ -26,6 +26,9 @@ pub(crate) struct Step {
     pub objective: f64,
     /// About how far its residual's bound lies below that, for want of convergence.
     pub unrest: f64,
+    /// The same as a part of the objective, judged from the live singular values alone, so that dead
+    /// directions, which never come to rest, do not count.
+    pub drift: f64,
 }
 
 pub(crate) struct Sweeper {
@@ -42,6 +45,8 @@ pub(crate) struct Sweeper {
     /// The side of the last half-sweep and its rotation, which that side's velocity has yet to follow.
     pending: Option<(Side, DMatrix<f64>)>,
     lipschitz: f64,
+    /// The shorter side, which goes first in a sweep and carries the momentum.
+    leading: Side,
 }
 
 impl Sweeper {
@@ -57,6 +62,7 @@ impl Sweeper {
             loaded: false,
             pace: Pace::new(),
             pending: None,
+            leading: context.observed.longer_side().other(),
             lipschitz: context.observed.largest_weight(),
         }
     }
@@ -76,7 +82,7 @@ impl Sweeper {
 
     /// A half-sweep on each side, after any spectral steps. The result is that of the second.
     pub fn sweep(&mut self, context: &mut Context) -> Result<Step> {
-        let first = context.observed.longer_side().other();
+        let first = self.leading;
         while self.spectral_steps > 0 && !context.monitor.stopped() {
             self.half_sweep(context, if self.spectral_steps % 2 == 0 { first } else { first.other() })?;
         }
@@ -166,16 +172,19 @@ impl Sweeper {
             vec![0.0; targets.len()]
         } else {
             let noise = 8.0 * precision * (objective + (objective * rounding / f64::EPSILON).sqrt());
-            self.pace.record(objective, noise, totals.alignment);
+            self.pace.record(side == self.leading, objective, noise, &totals);
             let mut values = self.phi.proximal(self.form, &targets, plan.curvature);
             self.phi.clip(&mut values);
             values
         };
-        let slopes =
+        let slopes: Vec<f64> =
             targets.iter().zip(&values).map(|(target, value)| (plan.curvature * (target - value)).max(0.0)).collect();
         let curvature = Some(totals.curvature).filter(|&curvature| curvature > 0.0).or(self.spectrum.curvature);
+        let live = (0..values.len()).filter(|&at| values[at] + plan.warm[at] > 0.0 && slopes[at] > 0.0);
+        let drift =
+            live.map(|at| plan.curvature * (targets[at] - plan.anchor[at]).abs() / slopes[at]).fold(0.0, f64::max);
         self.spectrum = Spectrum { values, slopes: Some(slopes), curvature };
-        Ok(Step { objective, unrest: plan.curvature * totals.movement.sqrt() * size })
+        Ok(Step { objective, unrest: plan.curvature * totals.movement.sqrt() * size, drift })
     }
 
     fn plan(&self, side: Side, precision: f64) -> HalfSweep {
@@ -208,7 +217,7 @@ impl Sweeper {
             emphasis: held.iter().map(|weight| weight / total).collect(),
             curvature: h,
             damping: h * (self.pace.damping(capped) + (100.0 * precision).max(1e-10)),
-            momentum: self.pace.momentum(),
+            momentum: if side == self.leading { self.pace.momentum() } else { 0.0 },
             solver,
         }
     }

@@ -9,8 +9,8 @@ use crate::problem::observations::Observations;
 use crate::problem::settings::Device;
 use crate::problem::solution::{DeviceKind, DeviceReport};
 
-/// With fewer cells, starting a GPU takes longer than solving on the CPU.
-const GPU_CELLS: usize = 2_000_000;
+/// Below this many cells times the rank, the CPU is done in about the time that a GPU takes to start.
+const GPU_WORK: usize = 100_000_000;
 /// With fewer cells, `f32` saves too little to be worth a second pass in `f64`.
 const SINGLE_CELLS: usize = 2_000;
 
@@ -34,8 +34,8 @@ pub(crate) struct Engine<'a> {
 }
 
 impl<'a> Engine<'a> {
-    pub fn new(observed: &'a Observations, device: Device) -> Result<Self> {
-        let wanted = device == Device::Gpu || observed.count() >= GPU_CELLS;
+    pub fn new(observed: &'a Observations, device: Device, expected_rank: usize) -> Result<Self> {
+        let wanted = device == Device::Gpu || observed.count() * expected_rank >= GPU_WORK;
         let opened = if wanted { gpu::open(device) } else { Ok(None) };
         let mut engine = Self::on(observed, None, device == Device::Gpu);
         match opened {
@@ -61,6 +61,10 @@ impl<'a> Engine<'a> {
 
     pub fn gpu(&mut self) -> Option<&mut Gpu> {
         self.gpu.as_mut().map(GpuBackend::gpu)
+    }
+
+    pub fn into_gpu(self) -> Option<Gpu> {
+        self.gpu.map(GpuBackend::into_gpu)
     }
 
     pub fn backend(&mut self, tier: Tier) -> &mut dyn Backend {

@@ -14,6 +14,7 @@ use nalgebra::DMatrix;
 
 use crate::error::Result;
 use crate::linalg::dense::Eigen;
+use crate::linalg::sparse::Sparse;
 use crate::problem::observations::Side;
 
 /// How each line's ridge system is solved.
@@ -27,14 +28,14 @@ pub(crate) enum RidgeSolver {
 }
 
 /// The factor on the squared, preconditioned residual at which conjugate gradients stop.
-pub(crate) const RIDGE_TOLERANCE: f64 = 0.01;
+pub(crate) const RIDGE_TOLERANCE: f64 = 0.06;
 
 /// One half-sweep. With the other side's basis `U` fixed, each line `b` of this side's basis becomes
 ///
 /// ```text
 /// x0 = b * warm
 /// x  = argmin  loss(U x) + 1/2 * sum ridge * x^2 + damping / 2 * |x - x0|^2
-/// step = x + U' alpha(x) / curvature - b * anchor
+/// step = x + (U' alpha(x) - damping * (x - x0)) / curvature - b * anchor
 /// velocity = momentum * (velocity + step)
 /// b = b * anchor + step + velocity
 /// ```
@@ -52,6 +53,15 @@ pub(crate) struct HalfSweep {
     pub damping: f64,
     pub momentum: f64,
     pub solver: RidgeSolver,
+}
+
+impl HalfSweep {
+    /// A half-sweep that treats every direction alike, for measuring and comparing kernels.
+    pub fn uniform(side: Side, width: usize, curvature: f64, solver: RidgeSolver) -> Self {
+        let all = |value: f64| vec![value; width];
+        let (warm, ridge, anchor, emphasis) = (all(0.1), all(curvature), all(0.2), all(1.0 / width as f64));
+        Self { side, warm, ridge, anchor, emphasis, curvature, damping: 0.01 * curvature, momentum: 0.5, solver }
+    }
 }
 
 /// Sums over the lines of a half-sweep.
@@ -97,4 +107,13 @@ pub(crate) trait Backend: Send {
     fn rotate(&mut self, rotation: &Rotation) -> Result<()>;
     /// The relative rounding error of the kernels.
     fn precision(&self) -> f64;
+}
+
+/// For each positive semidefinite kernel `K`, and each line with cells `c`, solves
+/// `(1 / w + K[c, c]) * alpha = a`. With `K = gamma * Y`, that is the paper's optimal `alpha` at `Y`.
+pub(crate) fn cut_duals(gpu: Option<&mut gpu::Gpu>, cells: &Sparse, kernels: &[DMatrix<f64>]) -> Result<Vec<Vec<f64>>> {
+    match gpu.filter(|_| gpu::cuts::fits(cells)) {
+        Some(gpu) => gpu::cuts::duals(gpu, cells, kernels),
+        None => Ok(cpu::cuts::duals(cells, kernels)),
+    }
 }

@@ -126,10 +126,10 @@ pub(crate) fn lanes<T: Real>() -> usize {
 #[inline(always)]
 pub(crate) fn prefetch<T>(values: &[T], at: usize, length: usize) {
     #[cfg(target_arch = "x86_64")]
-    for offset in (0..length * size_of::<T>()).step_by(64) {
+    for line in 0..(length * size_of::<T>()).div_ceil(64) {
         use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
         // SAFETY: a prefetch reads nothing and cannot fault, and every x86-64 processor has it.
-        unsafe { _mm_prefetch::<_MM_HINT_T0>(values.as_ptr().wrapping_add(at).cast::<i8>().wrapping_add(offset)) };
+        unsafe { _mm_prefetch::<_MM_HINT_T0>(values.as_ptr().wrapping_add(at).cast::<i8>().wrapping_add(64 * line)) };
     }
     #[cfg(not(target_arch = "x86_64"))]
     let _ = (values, at, length);

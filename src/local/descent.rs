@@ -35,7 +35,7 @@ pub(crate) struct Local {
 impl Goal {
     /// Enough accuracy for a relative gap of `gap`.
     pub fn new(context: &Context, stage: Stage, gap: f64) -> Self {
-        let tolerance = if context.is_tiny() { 1e-10 } else { (0.03 * gap).clamp(1e-12, 1e-4) };
+        let tolerance = if context.is_tiny() { 1e-10 } else { (0.03 * gap).max(1e-12) };
         Self { stage, tolerance, unrest: f64::INFINITY, most_sweeps: 3000 }
     }
 }

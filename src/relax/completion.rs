@@ -14,6 +14,8 @@ use crate::problem::solution::relative_gap;
 
 /// Below this gap, `f32` iterates stop being worth their speed.
 const SINGLE_GAP: f64 = 2e-5;
+/// The sweeps that a tiny problem spends on digits that were not asked for.
+const FREE_SWEEPS: usize = 600;
 const MOST_SWEEPS: usize = 20_000;
 
 /// The state of the relaxation. It can be resumed.
@@ -45,7 +47,13 @@ impl Relaxed {
         tolerance: f64,
     ) -> Result<()> {
         let (phi, live) = (context.phi, self.iterate.spectrum.live());
-        let expected = if live == 0 && !phi.is_convex() { phi.rank.min(32) } else { live };
+        let expected = if live > 0 {
+            live
+        } else if phi.is_convex() {
+            6
+        } else {
+            phi.rank.min(32)
+        };
         let width = roomy(expected + 5).min(context.most_width());
         let start =
             if self.sweeps == 0 { self.iterate.leading(live).resized(context, width)? } else { self.iterate.clone() };
@@ -53,6 +61,7 @@ impl Relaxed {
         let mut schedule = Schedule::new(certifier.cost() / (20 + start.width()) as f64);
         let mut sweeper = Sweeper::new(context, phi, Form::Relaxed, tier, start);
         loop {
+            let tolerance = if self.sweeps < FREE_SWEEPS { context.free_tolerance(tolerance) } else { tolerance };
             let width = sweeper.spectrum().values.len();
             let out_of_time = context.monitor.stopped() || self.sweeps >= MOST_SWEEPS;
             if !out_of_time {
@@ -60,7 +69,7 @@ impl Relaxed {
                 context.monitor.step(Stage::Relax, Some(step.objective));
                 self.sweeps += 1;
                 schedule.record(step);
-                if let Some(width) = schedule.resize(sweeper.spectrum().live(), width, context.most_width()) {
+                if let Some(width) = schedule.resize(sweeper.spectrum(), context.most_width()) {
                     sweeper.restart(context, width, sweeper.tier())?;
                     continue;
                 }

@@ -40,7 +40,7 @@ impl<'a> Stages<'a> {
         monitor: &'a Monitor,
     ) -> Result<Self> {
         let (phi, random) = (Phi::new(penalty, observed), stream(settings.seed, Purpose::Solver, 0));
-        let engine = Engine::new(observed, settings.device)?;
+        let engine = Engine::new(observed, settings.device, if phi.is_convex() { 16 } else { phi.rank.min(64) })?;
         let context = Context { observed, phi, monitor, engine, random, rounding: rounding_level(observed) };
         let incumbent = Candidate::zero(observed);
         if !observed.units().objective(incumbent.objective).is_finite() {
@@ -50,7 +50,7 @@ impl<'a> Stages<'a> {
         Ok(Self {
             certifier: Certifier::new(observed, phi, settings.certificate, settings.seed)?,
             relaxed: Relaxed::at(&context, &incumbent, Iterate::of(&incumbent.factors)),
-            tolerance: settings.gap.min(if context.is_tiny() { 1e-6 } else { 1.0 }).max(1e-10),
+            tolerance: settings.gap.max(1e-10),
             notes: Vec::from_iter(
                 clamped.map(|rank| format!("rank {rank} is above the shorter side, so it was clamped to {}", phi.rank)),
             ),
@@ -64,7 +64,7 @@ impl<'a> Stages<'a> {
     pub fn start(&mut self) -> Result<()> {
         let (phi, context) = (self.context.phi, &mut self.context);
         let to_certify = self.settings.stop_after.is_none() && phi.regularises();
-        let unrest = if to_certify { self.tolerance } else { f64::INFINITY };
+        let unrest = if to_certify { context.free_tolerance(self.tolerance) } else { f64::INFINITY };
         let goal = Goal { unrest, ..Goal::new(context, Stage::Local, self.tolerance) };
         let width = first_width(context);
         let start = Iterate::cold(context, width)?;
@@ -83,7 +83,7 @@ impl<'a> Stages<'a> {
     pub fn certify(&mut self) -> Result<()> {
         if self.can_bound() {
             let Candidate { factors, objective, .. } = &self.incumbent;
-            let goal = objective * (1.0 - 0.999 * self.tolerance);
+            let goal = objective * (1.0 - 0.999 * self.context.free_tolerance(self.tolerance));
             let effort = Effort { goal, objective: *objective, most_steps: most_steps(&self.context.phi) };
             self.certifier.certify(
                 factors,
@@ -160,7 +160,8 @@ impl<'a> Stages<'a> {
     }
 
     pub fn closed(&self) -> bool {
-        relative_gap(self.incumbent.objective, self.certifier.best().value, self.context.rounding) <= self.tolerance
+        relative_gap(self.incumbent.objective, self.certifier.best().value, self.context.rounding)
+            <= self.context.free_tolerance(self.tolerance)
     }
 
     pub fn done(&self) -> bool {

@@ -12,7 +12,9 @@ use crate::linalg::simd::{Real, prefetch};
 use crate::linalg::sparse::Line;
 
 /// How many cells ahead the rows of the table are requested.
-const AHEAD: usize = 12;
+const AHEAD: usize = 24;
+/// The cells whose rows are read twice while they are in the first-level cache.
+const BLOCK: usize = 64;
 
 /// The other side's basis and one line's cells.
 #[derive(Clone, Copy)]
@@ -29,7 +31,6 @@ impl<'a, S: Simd, T: Real> Gather<'a, S, T> {
     /// Sets `gradient = sum w * (a - u.x) * u` and `diagonal = sum w * u^2`, and returns the loss.
     #[inline(always)]
     pub fn gradient(self, x: &[T::Vector<S>], gradient: &mut [T::Vector<S>], diagonal: &mut [T::Vector<S>]) -> f64 {
-        diagonal.fill(Zeroable::zeroed());
         0.5 * self.pass::<true>(x, gradient, diagonal)
     }
 
@@ -63,6 +64,7 @@ impl<'a, S: Simd, T: Real> Gather<'a, S, T> {
         &self.table[self.line.indices[at] as usize * self.length..][..self.length]
     }
 
+    /// Short rows get code for their exact length, with the sums in registers.
     #[inline(always)]
     fn pass<const FIRST: bool>(
         self,
@@ -70,70 +72,162 @@ impl<'a, S: Simd, T: Real> Gather<'a, S, T> {
         sums: &mut [T::Vector<S>],
         diagonal: &mut [T::Vector<S>],
     ) -> f64 {
-        sums.fill(Zeroable::zeroed());
-        let (count, mut squares) = (self.line.indices.len(), 0.0);
-        for at in (0..count - count % 4).step_by(4) {
-            if FIRST && let Some(ahead) = self.upcoming.get(at + AHEAD..at + AHEAD + 4) {
-                for &index in ahead {
-                    prefetch(self.table, index as usize * self.length, self.length);
+        match self.length {
+            1 => self.short_pass::<FIRST, 1>(x, sums, diagonal),
+            2 => self.short_pass::<FIRST, 2>(x, sums, diagonal),
+            3 => self.short_pass::<FIRST, 3>(x, sums, diagonal),
+            4 => self.short_pass::<FIRST, 4>(x, sums, diagonal),
+            5 => self.short_pass::<FIRST, 5>(x, sums, diagonal),
+            6 => self.short_pass::<FIRST, 6>(x, sums, diagonal),
+            length => {
+                sums.fill(Zeroable::zeroed());
+                diagonal.fill(Zeroable::zeroed());
+                self.add_cells::<FIRST>(length, x, sums, diagonal)
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn short_pass<const FIRST: bool, const LENGTH: usize>(
+        self,
+        x: &[T::Vector<S>],
+        sums: &mut [T::Vector<S>],
+        diagonal: &mut [T::Vector<S>],
+    ) -> f64 {
+        let [mut own_x, mut own_sums, mut own_diagonal] = [[Zeroable::zeroed(); LENGTH]; 3];
+        own_x.copy_from_slice(x);
+        let squares = self.add_cells::<FIRST>(LENGTH, &own_x, &mut own_sums, &mut own_diagonal);
+        sums.copy_from_slice(&own_sums);
+        if FIRST {
+            diagonal.copy_from_slice(&own_diagonal);
+        }
+        squares
+    }
+
+    /// Takes a block's inner products first and its sums after. Done cell by cell, the long chain from
+    /// one to the other would fill the processor's queue.
+    #[inline(always)]
+    fn add_cells<const FIRST: bool>(
+        self,
+        length: usize,
+        x: &[T::Vector<S>],
+        sums: &mut [T::Vector<S>],
+        diagonal: &mut [T::Vector<S>],
+    ) -> f64 {
+        let (simd, block) = (self.simd, if length <= 8 { BLOCK } else { BLOCK / 4 });
+        let (mut factors, mut squares) = ([T::narrow(0.0); BLOCK], 0.0);
+        for (number, indices) in self.line.indices.chunks(block).enumerate() {
+            let (cells, factors) = (number * block..number * block + indices.len(), &mut factors[..indices.len()]);
+            let (groups, rest) = indices.as_chunks::<4>();
+            let (group_factors, rest_factors) = factors.as_chunks_mut::<4>();
+            let mut ahead = self.upcoming.get(cells.start + AHEAD..).unwrap_or_default().as_chunks::<4>().0.iter();
+            for (indices, dots) in groups.iter().zip(group_factors) {
+                if FIRST && let Some(ahead) = ahead.next() {
+                    for &index in ahead {
+                        prefetch(self.table, index as usize * length, length);
+                    }
+                }
+                *dots = inner_products::<S, T, 4>(simd, &x[..length], self.rows(length, indices));
+            }
+            for (&index, dot) in rest.iter().zip(rest_factors) {
+                [*dot] = inner_products::<S, T, 1>(simd, &x[..length], self.rows(length, &[index]));
+            }
+            let weights = self.line.weights.map(|weights| &weights[cells.clone()]);
+            squares += weigh::<T, FIRST>(factors, &self.line.values[cells], weights);
+            let (group_factors, rest_factors) = factors.as_chunks::<4>();
+            let plain_diagonal = FIRST && weights.is_none();
+            for (indices, &factors) in groups.iter().zip(group_factors) {
+                let rows = self.rows(length, indices);
+                accumulate::<S, T, 4>(simd, &mut sums[..length], factors, rows);
+                if plain_diagonal {
+                    add_squares::<S, T, 4>(simd, &mut diagonal[..length], None, rows);
                 }
             }
-            squares += self.group::<FIRST, 4>(at, x, sums, diagonal).widen();
-        }
-        for at in count - count % 4..count {
-            squares += self.group::<FIRST, 1>(at, x, sums, diagonal).widen();
+            for (&index, &factor) in rest.iter().zip(rest_factors) {
+                let rows = self.rows(length, &[index]);
+                accumulate::<S, T, 1>(simd, &mut sums[..length], [factor], rows);
+                if plain_diagonal {
+                    add_squares::<S, T, 1>(simd, &mut diagonal[..length], None, rows);
+                }
+            }
+            for (&index, &weight) in indices.iter().zip(weights.filter(|_| FIRST).unwrap_or_default()) {
+                add_squares::<S, T, 1>(
+                    simd,
+                    &mut diagonal[..length],
+                    Some(T::narrow(weight)),
+                    self.rows(length, &[index]),
+                );
+            }
         }
         squares
     }
 
     #[inline(always)]
-    fn group<const FIRST: bool, const N: usize>(
-        self,
-        at: usize,
-        x: &[T::Vector<S>],
-        sums: &mut [T::Vector<S>],
-        diagonal: &mut [T::Vector<S>],
-    ) -> T {
-        let (simd, length) = (self.simd, self.length);
+    fn rows<const N: usize>(self, length: usize, indices: &[u32; N]) -> [&'a [T::Vector<S>]; N] {
         let mut rows = [&self.table[..length]; N];
-        for (row, &index) in rows.iter_mut().zip(&self.line.indices[at..at + N]) {
-            *row = &self.table[index as usize * length..][..length];
+        for (row, &index) in rows.iter_mut().zip(indices) {
+            let start = index as usize * length;
+            *row = &self.table[start..start + length];
         }
-        let mut dots = [Zeroable::zeroed(); N];
-        for (index, &x) in x[..length].iter().enumerate() {
-            for cell in 0..N {
-                dots[cell] = T::fused(simd, rows[cell][index], x, dots[cell]);
-            }
-        }
-        let (mut errors, values) = ([T::narrow(0.0); N], &self.line.values[at..at + N]);
+        rows
+    }
+}
+
+#[inline(always)]
+fn inner_products<S: Simd, T: Real, const N: usize>(simd: S, x: &[T::Vector<S>], rows: [&[T::Vector<S>]; N]) -> [T; N] {
+    let (mut sums, mut dots) = ([Zeroable::zeroed(); N], [T::narrow(0.0); N]);
+    for (index, &x) in x.iter().enumerate() {
         for cell in 0..N {
-            errors[cell] =
-                if FIRST { T::narrow(values[cell]) - T::total(simd, dots[cell]) } else { T::total(simd, dots[cell]) };
+            sums[cell] = T::fused(simd, rows[cell][index], x, sums[cell]);
         }
-        let mut factors = errors;
-        if let Some(weights) = self.line.weights {
-            for cell in 0..N {
-                let weight = T::narrow(weights[at + cell]);
-                factors[cell] = weight * errors[cell];
-                for (sum, &u) in diagonal.iter_mut().zip(rows[cell]) {
-                    *sum = T::fused(simd, T::times(simd, T::splat(simd, weight), u), u, *sum);
-                }
-            }
-        } else if FIRST {
-            for (index, sum) in diagonal[..length].iter_mut().enumerate() {
-                let mut part = T::times(simd, rows[0][index], rows[0][index]);
-                for row in &rows[1..] {
-                    part = T::fused(simd, row[index], row[index], part);
-                }
-                *sum = T::plus(simd, *sum, part);
-            }
+    }
+    for cell in 0..N {
+        dots[cell] = T::total(simd, sums[cell]);
+    }
+    dots
+}
+
+/// Turns inner products into weighted errors, and returns the weighted sum of squared errors. Without
+/// `ERRORS` it only weighs them.
+#[inline(always)]
+fn weigh<T: Real, const ERRORS: bool>(factors: &mut [T], values: &[f64], weights: Option<&[f64]>) -> f64 {
+    if ERRORS {
+        factors.iter_mut().zip(values).for_each(|(factor, &value)| *factor = T::narrow(value) - *factor);
+    }
+    let mut squares = [T::narrow(0.0); 8];
+    if let Some(weights) = weights {
+        for (factor, &weight) in factors.iter_mut().zip(weights) {
+            squares[0] += T::narrow(weight) * *factor * *factor;
+            *factor = T::narrow(weight) * *factor;
         }
-        accumulate::<S, T, N>(simd, &mut sums[..length], factors, rows);
-        let mut squares = factors[0] * errors[0];
-        for cell in 1..N {
-            squares += factors[cell] * errors[cell];
+    } else if ERRORS {
+        let (groups, rest) = factors.as_chunks::<8>();
+        for group in groups {
+            (0..8).for_each(|lane| squares[lane] += group[lane] * group[lane]);
         }
-        squares
+        rest.iter().for_each(|&error| squares[0] += error * error);
+    }
+    let halves = [0, 1, 2, 3].map(|lane| squares[lane] + squares[lane + 4]);
+    if ERRORS { ((halves[0] + halves[2]) + (halves[1] + halves[3])).widen() } else { 0.0 }
+}
+
+/// `sums += weight * sum rows^2`, entry by entry.
+#[inline(always)]
+fn add_squares<S: Simd, T: Real, const N: usize>(
+    simd: S,
+    sums: &mut [T::Vector<S>],
+    weight: Option<T>,
+    rows: [&[T::Vector<S>]; N],
+) {
+    for (index, sum) in sums.iter_mut().enumerate() {
+        let mut part = T::times(simd, rows[0][index], rows[0][index]);
+        for row in &rows[1..] {
+            part = T::fused(simd, row[index], row[index], part);
+        }
+        *sum = match weight {
+            Some(weight) => T::fused(simd, T::splat(simd, weight), part, *sum),
+            None => T::plus(simd, *sum, part),
+        };
     }
 }
 

@@ -35,19 +35,7 @@ impl<T: Real> WithSimd for Part<'_, T> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) -> Totals {
-        // A row length that the compiler knows turns the loops over a row into straight code.
-        match self.other.stride * size_of::<T>() / size_of::<T::Vector<S>>() {
-            1 => self.solve(simd, 1),
-            2 => self.solve(simd, 2),
-            3 => self.solve(simd, 3),
-            length => self.solve(simd, length),
-        }
-    }
-}
-
-impl<T: Real> Part<'_, T> {
-    #[inline(always)]
-    fn solve<S: Simd>(self, simd: S, length: usize) -> Totals {
+        let length = self.other.stride * size_of::<T>() / size_of::<T::Vector<S>>();
         let (sweep, width) = (self.sweep, self.other.width);
         let constants = constants::<T>(sweep, self.other.stride);
         let [warm, ridge, shift, anchor, emphasis] = rows::<T::Vector<S>, 5>(cast_slice(constants.values()), length);
@@ -83,8 +71,8 @@ impl<T: Real> Part<'_, T> {
             let (mut alignment, mut movement) = (Zeroable::zeroed(), Zeroable::zeroed());
             for at in 0..length {
                 // The loss's gradient at the new point follows from the system, with no further pass.
-                let slope = T::fused(simd, shift[at], change[at], T::fused(simd, ridge[at], start[at], remainder[at]));
-                let target = T::fused(simd, slope, step_size, T::plus(simd, start[at], change[at]));
+                let solved = T::plus(simd, start[at], change[at]);
+                let target = T::fused(simd, T::fused(simd, ridge[at], solved, remainder[at]), step_size, solved);
                 let step = T::minus(simd, target, T::times(simd, basis[at], anchor[at]));
                 alignment = T::fused(simd, step, velocity[at], alignment);
                 movement = T::fused(simd, step, step, movement);

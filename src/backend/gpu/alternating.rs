@@ -67,6 +67,10 @@ impl<'a> GpuBackend<'a> {
         &mut self.gpu
     }
 
+    pub fn into_gpu(self) -> Gpu {
+        self.gpu
+    }
+
     /// The vectors in a Gram kernel's result.
     fn gram_length(&self) -> usize {
         4 * self.length * self.length + 1

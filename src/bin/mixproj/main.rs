@@ -1,5 +1,6 @@
 //! The `mixproj` command. It uses only the public library.
 
+mod bench;
 mod complete;
 mod devices;
 mod generate;
@@ -33,14 +34,22 @@ enum Command {
     Generate(generate::Arguments),
     /// List the adapters found, and which one `--device auto` takes
     Devices(devices::Arguments),
+    /// Measure each kernel on the CPU and on every adapter
+    Bench(bench::Arguments),
 }
 
 fn main() -> ExitCode {
+    // Outside a desktop, Mesa's device-selection layer prints errors about the missing display.
+    if cfg!(target_os = "linux") && std::env::var_os("XDG_RUNTIME_DIR").is_none() {
+        // SAFETY: no other thread exists yet.
+        unsafe { std::env::set_var("NODEVICE_SELECT", "1") };
+    }
     let outcome = match Arguments::parse().command {
         Command::Complete(arguments) => complete::run(&arguments),
         Command::Verify(arguments) => verify::run(&arguments),
         Command::Generate(arguments) => generate::run(&arguments),
         Command::Devices(arguments) => devices::run(&arguments),
+        Command::Bench(arguments) => bench::run(&arguments),
     };
     outcome.unwrap_or_else(|error| {
         terminal::say(format_args!("error: {error}"));

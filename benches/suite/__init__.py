@@ -1,0 +1,1 @@
+"""Whole solves beside their peers, as ratios within one run."""

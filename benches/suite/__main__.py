@@ -1,0 +1,51 @@
+"""Runs the named benchmarks and writes a table, JSON and a plot."""
+
+import argparse
+import os
+import subprocess
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+from . import fits, relaxation, report, scaling
+from .product import Bench, Row
+
+
+def kernels(bench: Bench) -> Iterator[Row]:
+    """The kernel benchmark writes its own files."""
+    subprocess.run([bench.binary, "bench", "--output", bench.output], check=True)
+    yield from ()
+
+
+BENCHMARKS: dict[str, Callable[[Bench], Iterator[Row]]] = {
+    "kernels": kernels,
+    "uniform": fits.uniform,
+    "ratings": fits.ratings,
+    "relaxation": relaxation.against_conic_solvers,
+    "scaling": scaling.tenfold,
+    "huge": scaling.hundred_million,
+}
+# These take long, or much memory and disk, and run only when named.
+ON_REQUEST = {"huge"}
+
+
+def main() -> None:
+    target = Path(os.environ.get("CARGO_TARGET_DIR", "target"))
+    parser = argparse.ArgumentParser(prog="benches/run", description=__doc__)
+    parser.add_argument("names", nargs="*", metavar="NAME", help=f"any of {', '.join(BENCHMARKS)}")
+    parser.add_argument("--threads", type=int, default=os.cpu_count() or 1, help="for mixproj and every peer")
+    parser.add_argument("--movielens", type=Path, help="a MovieLens ratings CSV, for `ratings`")
+    parser.add_argument("--output", type=Path, default=target / "benchmarks")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.names) - set(BENCHMARKS):
+        parser.error(f"unknown benchmark: {', '.join(unknown)}")
+    arguments.output.mkdir(parents=True, exist_ok=True)
+    bench = Bench(target / "release" / "mixproj", arguments.output, arguments.threads, arguments.movielens)
+    rows: list[Row] = []
+    for name in arguments.names or [name for name in BENCHMARKS if name not in ON_REQUEST]:
+        for row in BENCHMARKS[name](bench):
+            print(report.line(row), flush=True)
+            rows.append(row)
+    report.write(rows, bench)
+
+
+main()

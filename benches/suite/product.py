@@ -1,0 +1,68 @@
+"""Runs the mixproj binary."""
+
+import json
+import os
+import subprocess
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+Result = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Row:
+    """One measured figure, with the target that it is held to, if any."""
+
+    name: str
+    value: float
+    unit: str
+    detail: str
+    at_least: float | None = None
+    at_most: float | None = None
+
+    @property
+    def met(self) -> bool:
+        return (self.at_least is None or self.value >= self.at_least) and (
+            self.at_most is None or self.value <= self.at_most
+        )
+
+
+@dataclass(frozen=True)
+class Bench:
+    binary: Path
+    output: Path
+    threads: int
+    movielens: Path | None
+
+    def generate(self, options: str) -> tuple[Path, Path]:
+        """An instance and the factors of its truth, made once."""
+        folder = self.output / "instances"
+        folder.mkdir(exist_ok=True)
+        name = options.replace("-", "").replace(" ", "_")
+        cells, truth = folder / f"{name}.mtx", folder / f"{name}.npz"
+        if not cells.exists():
+            command = [str(self.binary), "generate", *options.split(), "-o", str(cells), "--truth", str(truth)]
+            subprocess.run(command, check=True, stderr=subprocess.DEVNULL)
+        return cells, truth
+
+    def complete(self, path: Path, options: str, runs: int = 1, model: Path | None = None) -> Result:
+        """The JSON of the fastest of some runs on the CPU."""
+        arguments = ["complete", str(path), *options.split(), "--device", "cpu", "--threads", str(self.threads)]
+        arguments += ["--model", str(model)] if model else []
+        return min((self.run(arguments) for _ in range(runs)), key=lambda result: result["seconds"]["solve"])
+
+    def run(self, arguments: list[str]) -> Result:
+        """A command's JSON, with its peak memory in bytes added."""
+        # The peak of a forked child starts at its parent's size, so a fresh interpreter does the forking.
+        probe = (
+            "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True);"
+            "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+        )
+        command = [sys.executable, "-S", "-c", probe, os.fspath(self.binary), *arguments, "--json"]
+        done = subprocess.run(command, capture_output=True, text=True, check=False)
+        if done.returncode != 0:
+            raise RuntimeError(done.stderr)
+        text, peak = done.stdout.splitlines()
+        return {**json.loads(text), "peak_bytes": int(peak) * (1 if sys.platform == "darwin" else 1024)}
