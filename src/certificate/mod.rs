@@ -10,6 +10,8 @@ mod gram;
 mod lanczos;
 mod operator;
 mod ritz;
+#[cfg(test)]
+mod tests;
 pub(crate) mod verify;
 
 use crate::error::{Error, Result};

@@ -125,18 +125,6 @@ impl Relaxed {
             Effort { goal, objective, most_steps: most_steps(&phi) },
             context.monitor,
         )?;
-        if std::env::var_os("TRACE").is_some() {
-            eprintln!(
-                "check {} t={:.4} live {} width {} obj {} gap {:.2e} {:?}",
-                self.sweeps,
-                context.monitor.seconds(),
-                point.factors.rank(),
-                self.iterate.width(),
-                point.objective,
-                1.0 - certifier.best().value / objective,
-                sweeper.tier()
-            );
-        }
         if !self.polishing {
             self.device_objective = point.objective;
         }

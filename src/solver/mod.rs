@@ -1,6 +1,8 @@
 //! The pipelines: start, certify, relax, round, refine.
 
 mod completion;
+#[cfg(test)]
+mod fallback_tests;
 mod stages;
 
 pub use completion::complete;

@@ -40,6 +40,8 @@ pub(crate) struct Gpu {
     pub binding_limit: usize,
     /// The most workgroups along one dimension of a dispatch.
     pub workgroup_limit: usize,
+    #[cfg(test)]
+    corrupt: Arc<OnceLock<()>>,
 }
 
 impl Gpu {
@@ -79,6 +81,8 @@ impl Gpu {
             // Shaders index with 32 bits.
             binding_limit: found.binding_bytes.min(1 << 30) as usize,
             workgroup_limit: limits.max_compute_workgroups_per_dimension.min(65_535) as usize,
+            #[cfg(test)]
+            corrupt: Arc::default(),
         })
     }
 
@@ -97,7 +101,10 @@ impl Gpu {
     pub(super) fn upload<T: Pod>(&mut self, values: &[T]) -> Result<Buffer> {
         let buffer = self.zeros(size_of_val(values))?;
         self.report.bytes_up += size_of_val(values) as u64;
-        self.guard(|gpu| gpu.queue.write_buffer(&buffer, 0, bytemuck::cast_slice(values)))?;
+        let bytes: &[u8] = bytemuck::cast_slice(values);
+        #[cfg(test)]
+        let bytes = &self.corrupt.get().map_or_else(|| bytes.to_vec(), |()| vec![0xff; bytes.len()]);
+        self.guard(|gpu| gpu.queue.write_buffer(&buffer, 0, bytes))?;
         Ok(buffer)
     }
 
@@ -269,24 +276,31 @@ impl Gpu {
     }
 }
 
+/// A way for a test to break a device.
+#[cfg(test)]
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Sabotage {
+    Lose,
+    Exhaust,
+    /// Turns every later upload into NaN.
+    Corrupt,
+}
+
 #[cfg(test)]
 impl Gpu {
-    /// A switch that destroys the device.
-    pub fn loser(&self) -> impl Fn() + Send + Sync + use<> {
-        let device = self.device.clone();
-        move || device.destroy()
-    }
-
-    /// A switch that asks the device for more memory than it can give.
-    pub fn exhauster(&self) -> impl Fn() + Send + Sync + use<> {
-        let (device, usage) = (self.device.clone(), BufferUsages::STORAGE);
-        move || {
-            drop(device.create_buffer(&wgpu::BufferDescriptor {
-                label: None,
-                size: 1 << 50,
-                usage,
-                mapped_at_creation: false,
-            }))
+    /// A switch that breaks the device when it is called.
+    pub fn saboteur(&self, how: Sabotage) -> impl Fn() + Send + Sync + use<> {
+        let (device, corrupt) = (self.device.clone(), Arc::clone(&self.corrupt));
+        let too_large = wgpu::BufferDescriptor {
+            label: None,
+            size: 1 << 50,
+            usage: BufferUsages::STORAGE,
+            mapped_at_creation: false,
+        };
+        move || match how {
+            Sabotage::Lose => device.destroy(),
+            Sabotage::Exhaust => drop(device.create_buffer(&too_large)),
+            Sabotage::Corrupt => _ = corrupt.set(()),
         }
     }
 }

@@ -14,6 +14,8 @@ mod tiles;
 pub use adapters::{Adapter, adapters};
 pub(crate) use adapters::{open, open_all};
 pub(crate) use device::Gpu;
+#[cfg(test)]
+pub(crate) use device::Sabotage;
 
 /// A GPU for a test. With none the test is skipped, which `MIXPROJ_REQUIRE_GPU` makes a failure.
 #[cfg(test)]
