@@ -6,7 +6,7 @@ import subprocess
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from . import fits, relaxation, report, scaling
+from . import exact, fits, relaxation, report, scaling
 from .product import Bench, Row
 
 
@@ -23,9 +23,14 @@ BENCHMARKS: dict[str, Callable[[Bench], Iterator[Row]]] = {
     "relaxation": relaxation.against_conic_solvers,
     "scaling": scaling.tenfold,
     "huge": scaling.hundred_million,
+    "rank1": exact.rank_one,
+    "rank23": exact.small_higher_ranks,
+    "rank23-larger": exact.larger_higher_ranks,
+    "rank23-long": exact.ten_minutes,
+    "rank1-largest": exact.largest,
 }
 # These take long, or much memory and disk, and run only when named.
-ON_REQUEST = {"huge"}
+ON_REQUEST = {"huge", "rank1", "rank23-long", "rank1-largest"}
 
 
 def main() -> None:

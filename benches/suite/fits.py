@@ -33,7 +33,7 @@ def relative_error(left: Array, right: Array, truth: tuple[Array, Array]) -> flo
 def nuclear_objective(cells: coo_matrix, fit: Fit, penalty: float) -> float:
     """mixproj's objective, which is at most the factored one that the peer minimises."""
     errors = np.einsum("ij,ij->i", fit.left[cells.row], fit.right[cells.col]) - cells.data
-    core = np.linalg.qr(fit.left).R @ np.linalg.qr(fit.right).R.T
+    core = np.linalg.qr(fit.left)[1] @ np.linalg.qr(fit.right)[1].T
     return float(errors @ errors / 2 + penalty * np.linalg.svd(core, compute_uv=False).sum())
 
 

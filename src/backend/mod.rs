@@ -7,6 +7,7 @@ pub(crate) mod batch;
 pub(crate) mod cpu;
 pub(crate) mod engine;
 pub(crate) mod gpu;
+pub(crate) mod shared;
 #[cfg(test)]
 mod tests;
 

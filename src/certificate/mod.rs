@@ -5,9 +5,12 @@
 //! `sigma_i` is replaced by an upper estimate. [`dual`] evaluates it; [`gram`] and [`ritz`] supply the
 //! estimates.
 
+pub(crate) mod conic;
+pub(crate) mod cut;
 mod dual;
 mod gram;
 mod lanczos;
+pub(crate) mod lift;
 mod operator;
 mod ritz;
 #[cfg(test)]
@@ -102,7 +105,7 @@ impl<'a> Certifier<'a> {
             _ => (spectral, self.kind),
         };
         if value > self.best.value {
-            self.best = Bound { value, kind, proof: Proof { point: Some(point.clone()), steps } };
+            self.best = Bound { value, kind, proof: Proof { point: Some(point.clone()), steps, ..Proof::default() } };
         }
         monitor.bound(self.best.value);
         Ok(value)

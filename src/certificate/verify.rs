@@ -1,6 +1,6 @@
 //! Checks a solution's claims against the data, with no solver.
 
-use super::{Certifier, Effort};
+use super::{Certifier, Effort, lift};
 use crate::error::{Error, Result};
 use crate::linalg::dense::orthogonality_defect;
 use crate::problem::factors::Factors;
@@ -21,8 +21,10 @@ const AGREEMENT: f64 = 1e-9;
 pub struct Verification {
     /// The objective, recomputed from the factors.
     pub objective: f64,
-    /// The bound, recomputed from the certificate. It is at least the claimed one.
+    /// The bound, recomputed from the certificate. It is at least the claimed one, unless `unchecked` is set.
     pub bound: Option<f64>,
+    /// The claimed bound, if its last part came from a tree. That part leaves no certificate, so it was not checked.
+    pub unchecked: Option<f64>,
     /// The gap between those two.
     pub gap: Option<f64>,
     /// How sure the recomputed bound is.
@@ -54,20 +56,36 @@ pub fn verify(observed: &Observations, penalty: &Penalty, solution: &Solution) -
         if solution.gap.is_some() {
             return reject("a gap is claimed with no bound".into());
         }
-        return Ok(Verification { objective, bound: None, gap: None, certificate: None });
+        return Ok(Verification { objective, bound: None, unchecked: None, gap: None, certificate: None });
     };
-    let scaled_claim = if objective > 0.0 { claimed / objective * point.objective } else { 0.0 };
-    let (value, kind) = recompute_bound(observed, phi, solution, scaled_claim - 0.5 * tolerance)?;
+    let tree = solution.proof.tree;
+    if tree.is_some_and(|tree| tree.bound != claimed || claimed > objective + slack) {
+        return reject(format!("the claimed bound, {claimed}, is not the one that the search recorded"));
+    }
+    let certified = tree.map_or(claimed, |tree| tree.certified);
+    let scaled_claim = if objective > 0.0 { certified / objective * point.objective } else { 0.0 };
+    let (value, kind) = match &solution.proof.lift {
+        Some(proof) if !solution.relaxed => {
+            (lift::bound(observed, &phi, proof).or_else(|cause| reject(cause.to_string()))?, Certificate::Deterministic)
+        }
+        _ => recompute_bound(observed, phi, solution, scaled_claim - 0.5 * tolerance)?,
+    };
     let bound = units.objective(value);
-    if claimed.is_nan() || claimed > bound + slack {
-        return reject(format!("the certificate proves a bound of {bound}, not the claimed {claimed}"));
+    if certified.is_nan() || certified > bound + slack {
+        return reject(format!("the certificate proves a bound of {bound}, not the claimed {certified}"));
     }
     let gap = relative_gap(point.objective, value, level);
     let least_gap = if objective > 0.0 { (objective - claimed - 4.0 * slack) / objective } else { 0.0 };
     if !solution.gap.is_some_and(|claimed| claimed >= least_gap) {
         return reject("the claimed gap is smaller than that between the objective and the claimed bound".into());
     }
-    Ok(Verification { objective, bound: Some(bound), gap: Some(gap), certificate: Some(kind) })
+    Ok(Verification {
+        objective,
+        bound: Some(bound),
+        unchecked: tree.map(|tree| tree.bound),
+        gap: Some(gap),
+        certificate: Some(kind),
+    })
 }
 
 /// Differences between objectives up to this, in solver units, are rounding error in the data.

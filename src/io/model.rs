@@ -19,9 +19,10 @@ use super::source::describe;
 use crate::certificate::verify::{Verification, verify};
 use crate::error::{Error, Result};
 use crate::problem::factors::Factors;
+use crate::problem::lift::{Lift, LiftProof};
 use crate::problem::observations::Observations;
 use crate::problem::penalty::Penalty;
-use crate::problem::solution::{Certificate, DeviceReport, Proof, Relaxation, Solution, Status};
+use crate::problem::solution::{Certificate, DeviceReport, Proof, Relaxation, Search, Solution, Status, TreeClaim};
 
 const FORMAT_VERSION: u32 = 1;
 /// The most values in one array.
@@ -55,6 +56,9 @@ struct Metadata {
     gap: Option<f64>,
     certificate: Option<Certificate>,
     lanczos_steps: usize,
+    lift: Option<Lift>,
+    tree: Option<TreeClaim>,
+    search: Option<Search>,
     relaxed: bool,
     train_rmse: Option<f64>,
     relaxation: Option<Relaxation>,
@@ -121,6 +125,9 @@ impl Model {
         if let Some(point) = &solution.proof.point {
             put_factors(&mut archive, "dual_", point)?;
         }
+        if let Some(LiftProof { dual, .. }) = &solution.proof.lift {
+            put(&mut archive, "lift_dual", &[dual.len()], dual.iter().copied())?;
+        }
         let metadata = serde_json::to_vec(&Metadata {
             written_by: concat!("mixproj ", env!("CARGO_PKG_VERSION")).into(),
             penalty: self.penalty,
@@ -128,6 +135,9 @@ impl Model {
             gap: solution.gap,
             certificate: solution.certificate,
             lanczos_steps: solution.proof.steps,
+            lift: solution.proof.lift.as_ref().map(|proof| proof.lift.clone()),
+            tree: solution.proof.tree,
+            search: solution.search,
             relaxed: solution.relaxed,
             train_rmse: solution.train_rmse,
             relaxation: solution.relaxation,
@@ -164,6 +174,7 @@ impl Model {
             relaxed: metadata.relaxed,
             train_rmse: metadata.train_rmse,
             relaxation: metadata.relaxation,
+            search: metadata.search,
             device: metadata.device,
             seconds: metadata.seconds,
             notes: metadata.notes,
@@ -171,6 +182,11 @@ impl Model {
             proof: Proof {
                 point: has_dual.then(|| get_factors(archive, "dual_", shape)).transpose()?,
                 steps: metadata.lanczos_steps,
+                lift: metadata
+                    .lift
+                    .map(|lift| get(archive, "lift_dual").map(|dual| LiftProof { lift, dual: dual.data.into() }))
+                    .transpose()?,
+                tree: metadata.tree,
             },
         };
         let Metadata { penalty, row_ids, column_ids, read_options, fallback, data_hash, .. } = metadata;

@@ -1,6 +1,8 @@
 //! Dense and sparse helpers.
 
 pub(crate) mod dense;
+#[cfg(feature = "builtin-lapack")]
+mod fortran;
 pub(crate) mod random;
 pub(crate) mod scalar;
 pub(crate) mod simd;

@@ -13,10 +13,11 @@ use crate::linalg::dense::{orthonormal_basis, scale_columns, times};
 use crate::linalg::random::{Purpose, gaussian, stream};
 use crate::problem::factors::Factors;
 
-/// The number of starts that takes a few hundredths of a second.
-pub(crate) fn affordable(context: &Context, rank: usize) -> usize {
+/// The number of starts that takes a few hundredths of a second, or some tenths if `thorough`.
+pub(crate) fn affordable(context: &Context, rank: usize, thorough: bool) -> usize {
     let lines = context.observed.rows() + context.observed.columns();
-    (40_000 / ((context.observed.count() + rank * lines) * rank.max(1)).max(1)).min(64)
+    let (work, most) = if thorough { (400_000, 256) } else { (40_000, 64) };
+    (work / ((context.observed.count() + rank * lines) * rank)).min(most)
 }
 
 /// The best local solution of rank at most `rank` from the starts with these numbers.

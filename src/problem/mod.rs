@@ -1,8 +1,10 @@
 //! Problems, settings and solutions: data, with no algorithms.
 
 pub(crate) mod cells;
+pub(crate) mod conic;
 pub(crate) mod factors;
 pub(crate) mod generate;
+pub(crate) mod lift;
 pub(crate) mod loss;
 pub(crate) mod observations;
 pub(crate) mod penalty;

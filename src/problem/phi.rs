@@ -132,6 +132,13 @@ impl Phi {
         if gain <= 0.0 { (0.0, 0.0) } else { (gain, value) }
     }
 
+    /// The largest squared Frobenius norm of a matrix of this rank whose penalty, price aside, is at most `room`.
+    pub fn most_energy(&self, rank: usize, room: f64) -> f64 {
+        // A term that is off gives infinity or NaN, which `min` passes over.
+        let limits = [2.0 * room / self.frobenius, (room / self.nuclear).powi(2), rank as f64 * self.cap * self.cap];
+        limits.into_iter().fold(f64::INFINITY, f64::min) * (1.0 + 1e-12)
+    }
+
     /// The largest sum of singular values that the relaxation allows.
     fn budget(&self) -> f64 {
         self.rank as f64 * self.cap

@@ -23,6 +23,8 @@ pub enum Stage {
     Round,
     /// Improving a solution locally.
     Refine,
+    /// Closing the gap by stronger bounds and branching.
+    Search,
 }
 
 /// The state of a solve, in the problem's own units.
@@ -39,6 +41,8 @@ pub struct Progress {
     pub objective: Option<f64>,
     /// The best bound so far.
     pub bound: Option<f64>,
+    /// The nodes that the search has expanded.
+    pub nodes: usize,
 }
 
 /// An observer's answer.
@@ -81,6 +85,11 @@ impl Monitor {
         self.started.elapsed().as_secs_f64()
     }
 
+    /// The seconds left.
+    pub fn remaining(&self) -> f64 {
+        self.limit.map_or(f64::INFINITY, |limit| limit.as_secs_f64() - self.seconds())
+    }
+
     /// Whether the time is up or the observer has cancelled.
     pub fn stopped(&self) -> bool {
         if self.limit.is_some_and(|limit| self.started.elapsed() >= limit) {
@@ -105,7 +114,16 @@ impl Monitor {
     }
 
     pub fn bound(&self, bound: f64) {
-        self.publish(|progress| progress.bound = Some((self.convert)(bound)));
+        let bound = (self.convert)(bound);
+        self.publish(|progress| progress.bound = Some(progress.bound.map_or(bound, |known| known.max(bound))));
+    }
+
+    /// Reports the state of a search.
+    pub fn searched(&self, nodes: usize, objective: f64, bound: f64) {
+        let (objective, bound) = (Some((self.convert)(objective)), Some((self.convert)(bound)));
+        self.publish(|progress| {
+            *progress = Progress { stage: Stage::Search, estimate: None, objective, bound, nodes, ..*progress }
+        });
     }
 
     pub fn history(&self) -> Vec<Progress> {
@@ -114,7 +132,8 @@ impl Monitor {
 
     fn publish(&self, change: impl FnOnce(&mut Progress)) {
         let Ok(mut history) = self.history.lock() else { return };
-        let first = Progress { stage: Stage::Local, seconds: 0.0, estimate: None, objective: None, bound: None };
+        let first =
+            Progress { stage: Stage::Local, seconds: 0.0, estimate: None, objective: None, bound: None, nodes: 0 };
         let mut progress = Progress { seconds: self.seconds(), ..history.last().copied().unwrap_or(first) };
         change(&mut progress);
         if history.len() == HISTORY {

@@ -33,6 +33,33 @@ pub enum StopAfter {
     Round,
 }
 
+/// How an exact solve searches.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Method {
+    /// Whatever measures best: for a completion, a tree with the minor or tensor lift at its nodes.
+    #[default]
+    Auto,
+    /// The paper's outer approximation, with cuts added inside one tree.
+    SingleTree,
+    /// The paper's outer approximation, with a new tree for each round of cuts.
+    MultiTree,
+}
+
+/// How outer approximation finds its first cuts.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum RootCuts {
+    /// Between the master problem's solution and the relaxation's.
+    #[default]
+    InOut,
+    /// At the master problem's solution.
+    Kelley,
+}
+
+/// The time limit of an exact solve that is given none.
+const EXACT_TIME: Duration = Duration::from_secs(600);
+
 pub(crate) type Observer = Arc<dyn Fn(&Progress) -> Control + Send + Sync>;
 
 /// How to solve a problem.
@@ -51,6 +78,8 @@ pub struct Settings {
     pub(crate) seed: u64,
     pub(crate) stop_after: Option<StopAfter>,
     pub(crate) certificate: Option<Certificate>,
+    pub(crate) exact: Option<Method>,
+    pub(crate) root_cuts: RootCuts,
     pub(crate) restarts: Option<usize>,
     pub(crate) observer: Option<Observer>,
 }
@@ -65,6 +94,8 @@ impl Default for Settings {
             seed: 0,
             stop_after: None,
             certificate: None,
+            exact: None,
+            root_cuts: RootCuts::InOut,
             restarts: None,
             observer: None,
         }
@@ -113,6 +144,18 @@ impl Settings {
         Self { stop_after: Some(stage), ..self }
     }
 
+    /// Goes on until the gap is closed or the time is up, which is after 600 s unless a limit is given.
+    #[must_use]
+    pub fn exact(self, method: Method) -> Self {
+        Self { exact: Some(method), time_limit: self.time_limit.or(Some(EXACT_TIME)), ..self }
+    }
+
+    /// How [`Method::SingleTree`] and [`Method::MultiTree`] find their first cuts.
+    #[must_use]
+    pub fn root_cuts(self, root_cuts: RootCuts) -> Self {
+        Self { root_cuts, ..self }
+    }
+
     /// Forces a kind of certificate. Without it, the size of the shorter side decides.
     #[must_use]
     pub fn certificate(self, kind: Certificate) -> Self {
@@ -135,6 +178,9 @@ impl Settings {
     pub fn check(&self) -> Result<()> {
         if !(0.0..1.0).contains(&self.gap) {
             return Err(Error::Invalid(format!("the gap must be at least 0 and below 1, not {}", self.gap)));
+        }
+        if self.exact.is_some() && self.stop_after.is_some() {
+            return Err(Error::Invalid("an exact solve cannot stop after an earlier stage".into()));
         }
         if self.threads.is_some_and(|threads| !(1..=1024).contains(&threads)) {
             return Err(Error::Invalid("the thread count must be between 1 and 1024".into()));
@@ -167,6 +213,7 @@ impl fmt::Debug for Settings {
             .field("threads", &self.threads)
             .field("seed", &self.seed)
             .field("stop_after", &self.stop_after)
+            .field("exact", &self.exact)
             .finish_non_exhaustive()
     }
 }

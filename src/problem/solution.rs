@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::factors::Factors;
+use super::lift::LiftProof;
 use super::progress::Progress;
 
 /// How a solve ended, and so what its solution means.
@@ -24,6 +25,17 @@ pub enum Status {
     Unbounded,
     /// The solver finished with no solution and no proof that there is none.
     Unknown,
+}
+
+impl Status {
+    /// The status of a solve that has a solution. `cut_short` is why it was stopped, if it was.
+    pub(crate) fn of(gap: Option<f64>, tolerance: f64, cut_short: Option<Self>) -> Self {
+        match cut_short {
+            Some(Self::Interrupted) => Self::Interrupted,
+            _ if gap.is_some_and(|gap| gap <= tolerance) => Self::Optimal,
+            reason => reason.unwrap_or(Self::Feasible),
+        }
+    }
 }
 
 /// How sure a bound is.
@@ -49,6 +61,16 @@ pub struct Relaxation {
     pub iterations: usize,
     /// The relaxed objective, in `f64`, of the last iterate that the device made before any CPU polish.
     pub device_objective: f64,
+}
+
+/// How an exact solve's search went.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Search {
+    /// The nodes expanded, over all trees.
+    pub nodes: usize,
+    /// The cuts made.
+    pub cuts: usize,
 }
 
 /// The CPU or a GPU.
@@ -90,6 +112,17 @@ pub(crate) struct Proof {
     pub point: Option<Factors>,
     /// The Lanczos steps that a probabilistic certificate took.
     pub steps: usize,
+    pub lift: Option<LiftProof>,
+    pub tree: Option<TreeClaim>,
+}
+
+/// A bound whose last part came from a tree, which leaves no certificate.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct TreeClaim {
+    /// The part that the certificates prove.
+    pub certified: f64,
+    /// What the tree proved.
+    pub bound: f64,
 }
 
 /// A solution with a proof of how far from optimal it can be.
@@ -114,6 +147,8 @@ pub struct Solution {
     pub train_rmse: Option<f64>,
     /// How the relaxation went.
     pub relaxation: Option<Relaxation>,
+    /// How the search went, in an exact solve.
+    pub search: Option<Search>,
     /// The hardware used.
     pub device: DeviceReport,
     /// The time that the solve took.

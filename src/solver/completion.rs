@@ -1,11 +1,11 @@
 //! The completion pipeline.
 
 use super::stages::Stages;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::problem::observations::Observations;
 use crate::problem::penalty::Penalty;
 use crate::problem::progress::Monitor;
-use crate::problem::settings::{Settings, StopAfter};
+use crate::problem::settings::{Method, Settings, StopAfter};
 use crate::problem::solution::Solution;
 
 /// Minimises `1/2 * sum w * (X - A)^2` over the observed cells plus the penalty, and bounds the optimum.
@@ -25,11 +25,19 @@ use crate::problem::solution::Solution;
 /// ```
 pub fn complete(observed: &Observations, penalty: &Penalty, settings: &Settings) -> Result<Solution> {
     penalty.check()?;
+    let regularised = penalty.gamma.is_some() || penalty.spectral_bound.is_some();
+    if matches!(settings.exact, Some(Method::SingleTree | Method::MultiTree)) && (!regularised || penalty.nuclear > 0.0)
+    {
+        return Err(Error::Invalid("outer approximation needs gamma or a spectral bound, and no nuclear term".into()));
+    }
     settings.run(|| {
         let units = observed.units();
         let monitor = Monitor::new(settings, move |objective| units.objective(objective));
         let mut stages = Stages::new(observed, penalty, settings, &monitor)?;
         pipeline(&mut stages, settings.stop_after)?;
+        if settings.exact.is_some() {
+            stages.search()?;
+        }
         stages.finish()
     })
 }

@@ -3,6 +3,7 @@
 mod completion;
 #[cfg(test)]
 mod fallback_tests;
+mod finish;
 mod stages;
 
 pub use completion::complete;

@@ -7,29 +7,30 @@ use crate::backend::engine::Engine;
 use crate::certificate::verify::rounding_level;
 use crate::certificate::{Certifier, Effort, most_steps};
 use crate::error::{Error, Result};
+use crate::exact::{Findings, search};
 use crate::linalg::random::{Purpose, stream};
 use crate::local::descent::{Goal, descend, first_width, polish, refine};
 use crate::local::{restarts, rounding};
-use crate::problem::factors::Factors;
 use crate::problem::loss::{Candidate, Residual};
 use crate::problem::observations::Observations;
 use crate::problem::penalty::Penalty;
 use crate::problem::phi::{Form, Phi};
 use crate::problem::progress::{Monitor, Stage};
-use crate::problem::settings::{Settings, StopAfter};
-use crate::problem::solution::{Proof, Relaxation, Solution, Status, relative_gap};
+use crate::problem::settings::Settings;
+use crate::problem::solution::relative_gap;
 use crate::relax::completion::Relaxed;
 
 pub(super) struct Stages<'a> {
     pub context: Context<'a>,
-    settings: &'a Settings,
-    certifier: Certifier<'a>,
+    pub settings: &'a Settings,
+    pub certifier: Certifier<'a>,
     /// The best solution so far. The zero matrix is always one.
-    incumbent: Candidate,
-    relaxed: Relaxed,
+    pub incumbent: Candidate,
+    pub relaxed: Relaxed,
+    pub searched: Option<Findings>,
     /// The gap that the stages work towards.
     tolerance: f64,
-    notes: Vec<String>,
+    pub notes: Vec<String>,
 }
 
 impl<'a> Stages<'a> {
@@ -54,6 +55,7 @@ impl<'a> Stages<'a> {
             notes: Vec::from_iter(
                 clamped.map(|rank| format!("rank {rank} is above the shorter side, so it was clamped to {}", phi.rank)),
             ),
+            searched: None,
             context,
             settings,
             incumbent,
@@ -138,7 +140,10 @@ impl<'a> Stages<'a> {
             self.settings.seed,
             self.incumbent.factors.rank().max(1),
         );
-        let count = self.settings.restarts.unwrap_or_else(|| restarts::affordable(context, rank));
+        let count = self
+            .settings
+            .restarts
+            .unwrap_or_else(|| restarts::affordable(context, rank, self.settings.exact.is_some()));
         // Under a rank price, a better minimum may lie at a neighbouring rank.
         let ranks = if phi.price > 0.0 { (rank - 1).max(1)..=(rank + 1).min(phi.rank) } else { rank..=rank };
         for rank in ranks.filter(|_| !phi.is_convex()) {
@@ -147,6 +152,20 @@ impl<'a> Stages<'a> {
             {
                 self.offer(found.candidate);
             }
+        }
+        Ok(())
+    }
+
+    /// Closes the gap that is left, by lifts or by outer approximation.
+    pub fn search(&mut self) -> Result<()> {
+        let bound = self.certifier.best().value;
+        let open = relative_gap(self.incumbent.objective, bound, self.context.rounding) > self.settings.gap;
+        if open && self.can_bound() && !self.context.phi.is_convex() && !self.context.monitor.stopped() {
+            let mut findings =
+                search(&mut self.context, self.settings, self.incumbent.clone(), bound, &self.relaxed.best.factors)?;
+            self.offer(findings.incumbent.clone());
+            self.notes.append(&mut findings.notes);
+            self.searched = Some(findings);
         }
         Ok(())
     }
@@ -180,59 +199,5 @@ impl<'a> Stages<'a> {
             self.context.monitor.objective(candidate.objective);
             self.incumbent = candidate;
         }
-    }
-
-    /// The solution, in the user's units.
-    pub fn finish(mut self) -> Result<Solution> {
-        let Context { observed, phi, monitor, rounding, .. } = self.context;
-        let (units, stop_after) = (observed.units(), self.settings.stop_after);
-        let relaxed = stop_after == Some(StopAfter::Relax);
-        let relaxed_incumbent =
-            self.incumbent.sums.loss + phi.value(Form::Relaxed, self.incumbent.factors.s.as_slice());
-        let least = self.relaxed.best.objective.min(if relaxed { f64::INFINITY } else { relaxed_incumbent });
-        let (most_width, point) = (self.context.most_width(), if relaxed { self.relaxed.best } else { self.incumbent });
-        let certified = self.certifier.best();
-        if certified.value > least * (1.0 + 1e-9) + rounding {
-            return Err(Error::Numerical("a bound came out above an objective, so none is reported".into()));
-        }
-        let bound = (stop_after != Some(StopAfter::Local)).then_some(certified.value.min(least).min(point.objective));
-        let gap = bound.map(|bound| relative_gap(point.objective, bound, rounding));
-        let status = match monitor.reason() {
-            Some(Status::Interrupted) => Status::Interrupted,
-            _ if gap.is_some_and(|gap| gap <= self.settings.gap) => Status::Optimal,
-            reason => reason.unwrap_or(Status::Feasible),
-        };
-        let relaxation = bound.filter(|_| relaxed || phi.regularises()).map(|bound| Relaxation {
-            objective: units.objective(least),
-            bound: units.objective(bound),
-            iterations: self.relaxed.sweeps,
-            device_objective: units.objective(self.relaxed.device_objective),
-        });
-        if bound.is_some() && !phi.regularises() && status != Status::Optimal {
-            self.notes.push("with no gamma, nuclear weight or spectral bound, the only bound is 0".into());
-        }
-        if most_width < phi.full_rank && self.relaxed.iterate.spectrum.live() == most_width {
-            self.notes
-                .push(format!("the working rank reached its limit of {most_width}; a stronger penalty needs less"));
-        }
-        let (device, fallback) = self.context.engine.report();
-        self.notes.extend(fallback);
-        let in_units = |factors: Factors| factors.scaled(units.value);
-        Ok(Solution {
-            status,
-            objective: Some(units.objective(point.objective)),
-            bound: bound.map(|bound| units.objective(bound)),
-            gap,
-            certificate: bound.map(|_| certified.kind),
-            relaxed,
-            train_rmse: Some((point.sums.errors / observed.count().max(1) as f64).sqrt() * units.value),
-            factors: in_units(point.factors),
-            relaxation,
-            device,
-            seconds: monitor.seconds(),
-            notes: self.notes,
-            history: monitor.history(),
-            proof: Proof { point: certified.proof.point.clone().map(in_units), ..certified.proof },
-        })
     }
 }

@@ -4,6 +4,7 @@ mod bounds;
 mod command;
 mod decompositions;
 mod edge_cases;
+mod exact;
 mod matrix_market;
 mod models;
 mod reference;

@@ -34,6 +34,7 @@ pub fn completion(
         "penalty": penalty,
         "relaxed": solution.relaxed,
         "relaxation": solution.relaxation,
+        "search": solution.search,
         "device": solution.device,
         "seconds": seconds,
         "notes": solution.notes,

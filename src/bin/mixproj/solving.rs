@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 
 use clap::Args;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
-use mixproj::{Certificate, Device, Error, Result, Settings, Solution, Status, StopAfter};
+use mixproj::{Certificate, Device, Error, Method, Result, RootCuts, Settings, Solution, Status, StopAfter};
 
 use crate::terminal::{self, Spinner};
 
@@ -25,6 +25,15 @@ pub struct Solving {
     /// Return that stage: the first local solution with no bound, the relaxation's solution, or its greedy rounding
     #[arg(long, value_name = "STAGE", value_parser = one_of([("local", StopAfter::Local), ("relax", StopAfter::Relax), ("round", StopAfter::Round)]))]
     stop_after: Option<StopAfter>,
+    /// Go on until the gap is closed or the time is up (600 s unless given)
+    #[arg(long, conflicts_with = "stop_after")]
+    exact: bool,
+    /// How --exact searches: whatever measures best, or the paper's outer approximation
+    #[arg(long, requires = "exact", default_value = "auto", value_parser = one_of([("auto", Method::Auto), ("single-tree", Method::SingleTree), ("multi-tree", Method::MultiTree)]))]
+    method: Method,
+    /// How outer approximation finds its first cuts
+    #[arg(long, requires = "exact", value_name = "METHOD", default_value = "in-out", value_parser = one_of([("in-out", RootCuts::InOut), ("kelley", RootCuts::Kelley)]))]
+    root_cuts: RootCuts,
     /// The relative gap that counts as optimal
     #[arg(long, value_name = "EPS", default_value_t = 0.001)]
     gap: f64,
@@ -71,7 +80,8 @@ impl Solving {
             .time_limit
             .and_then(|seconds| Duration::try_from_secs_f64(seconds).ok())
             .map(|limit| limit.saturating_sub(spent));
-        let settings = Settings::new().gap(self.gap).device(self.device).seed(self.seed);
+        let settings = Settings::new().gap(self.gap).device(self.device).seed(self.seed).root_cuts(self.root_cuts);
+        let settings = if self.exact { settings.exact(self.method) } else { settings };
         let settings = limit.into_iter().fold(settings, Settings::time_limit);
         let settings = self.threads.into_iter().fold(settings, Settings::threads);
         let settings = self.stop_after.into_iter().fold(settings, Settings::stop_after);

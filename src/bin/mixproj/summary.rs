@@ -33,6 +33,7 @@ pub fn completion(solution: &Solution, penalty: &Penalty, score: Option<Score>) 
     row("objective", solution.objective.map(number));
     row("bound", solution.bound.map(|bound| format!("{} ({})", number(bound), sureness(solution.certificate))));
     row("rank", Some(solution.factors.rank().to_string()));
+    row("search", solution.search.map(|search| format!("{} nodes, {} cuts", search.nodes, search.cuts)));
     row("train RMSE", solution.train_rmse.map(number));
     row(
         "test RMSE",

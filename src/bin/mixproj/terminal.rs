@@ -2,13 +2,14 @@
 
 use std::fmt::Display;
 use std::io::{self, Write};
+use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
 use indicatif::{ProgressBar, ProgressStyle};
-use mixproj::{Control, Progress};
+use mixproj::{Control, Progress, Stage};
 
-use crate::summary::number;
+use crate::summary::{number, percent};
 
 pub const INTERRUPTED: u8 = 130;
 
@@ -61,7 +62,13 @@ impl Spinner {
 
     pub fn observer(&self) -> impl Fn(&Progress) -> Control + Send + Sync + use<> {
         let bar = self.0.clone();
+        let log = Mutex::new(None);
         move |progress| {
+            if progress.stage == Stage::Search
+                && let Ok(mut last) = log.try_lock()
+            {
+                log_search(&bar, &mut last, progress);
+            }
             let cancelled = CANCELLED.load(Ordering::SeqCst);
             if !bar.is_hidden() {
                 let figures = [("iterate", progress.estimate), ("best", progress.objective), ("bound", progress.bound)];
@@ -78,6 +85,32 @@ impl Spinner {
             }
             if cancelled { Control::Cancel } else { Control::Continue }
         }
+    }
+}
+
+/// Adds a line to the search's log when something has changed, less often as time goes on.
+fn log_search(bar: &ProgressBar, last: &mut Option<Progress>, now: &Progress) {
+    let (Some(objective), Some(bound)) = (now.objective, now.bound) else { return };
+    let due = |last: Progress| {
+        now.seconds >= 1.2 * last.seconds + 0.5
+            && (last.nodes, last.objective, last.bound) != (now.nodes, now.objective, now.bound)
+    };
+    if last.is_none_or(due) {
+        let heading = if last.replace(*now).is_none() {
+            "  seconds      nodes       incumbent           bound      gap\n"
+        } else {
+            ""
+        };
+        let gap = percent((objective - bound).abs() / objective.abs().max(bound.abs()).max(f64::MIN_POSITIVE));
+        bar.suspend(|| {
+            say(format_args!(
+                "{heading}{:>9.1} {:>10} {:>15} {:>15} {gap:>8}",
+                now.seconds,
+                now.nodes,
+                number(objective),
+                number(bound)
+            ))
+        });
     }
 }
 

@@ -38,6 +38,7 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode> {
             "verified": true,
             "objective": found.objective,
             "bound": found.bound,
+            "unchecked_bound": found.unchecked,
             "gap": found.gap,
             "certificate": found.certificate,
             "relaxed": relaxed,
@@ -60,5 +61,12 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode> {
             )
         },
     ));
+    if let Some((claimed, checked)) = found.unchecked.zip(found.bound) {
+        let rest = percent((claimed - checked).max(0.0) / claimed.abs());
+        terminal::print(format_args!(
+            "The model claims {}. The last {rest} of that came from the search tree, and was not checked.",
+            number(claimed)
+        ));
+    }
     Ok(ExitCode::SUCCESS)
 }

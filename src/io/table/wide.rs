@@ -5,7 +5,7 @@ use std::io;
 use csv::ByteRecord;
 use rayon::prelude::*;
 
-use super::header::is_label_name;
+use super::header::{is_label_name, simplify};
 use super::number::{Field, parse, trim};
 use super::records::Writer;
 use super::{Body, Original, Shape, Table, is_blank};
@@ -71,6 +71,9 @@ pub(super) fn read(table: &Table, mut text: Text, options: &ReadOptions) -> Resu
 
     let mut passes: Vec<bool> = totals.iter().map(Census::is_text).collect();
     passes[0] = options.row_labels.unwrap_or_else(|| passes[0] || numbers_rows(table, &first_fields));
+    for (passes, name) in passes.iter_mut().zip(table.names.iter().flatten()).skip(1) {
+        *passes |= ["id", "rownames", "rowid"].contains(&simplify(name).as_str());
+    }
     for name in &options.text_columns {
         passes[table.position(name)?] = true;
     }
@@ -95,6 +98,11 @@ pub(super) fn read(table: &Table, mut text: Text, options: &ReadOptions) -> Resu
         batches.push(batch);
         rows += count;
     }
+    let summary = first_fields.last().filter(|label| {
+        ["total", "totals", "grandtotal", "sum", "mean", "average"].contains(&simplify(label).as_str())
+    });
+    let summary = summary
+        .map(|label| format!("the last row, {label:?}, is read as data; remove it if it only sums up the others"));
     let row_names = (passes[0] && options.row_labels != Some(false)).then_some(first_fields);
     let column_names = table
         .names
@@ -117,7 +125,7 @@ pub(super) fn read(table: &Table, mut text: Text, options: &ReadOptions) -> Resu
         row_ids,
         column_ids,
         description,
-        warnings: warnings.collect(),
+        warnings: warnings.chain(summary).collect(),
         layout: Layout::Wide,
         format: Format::Table(None),
     };

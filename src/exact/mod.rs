@@ -1,0 +1,142 @@
+//! Proving global optimality: the tree, the lifts at its nodes, and the paper's outer approximation.
+
+mod cuts;
+mod lifted;
+mod master;
+mod outer;
+mod recipes;
+#[cfg(test)]
+mod tests;
+pub(crate) mod tree;
+
+use nalgebra::DMatrix;
+
+use crate::alternating::Context;
+use crate::alternating::iterate::Iterate;
+use crate::backend::engine::Engine;
+use crate::backend::shared::Shared;
+use crate::error::Result;
+use crate::linalg::dense::{Svd, svd};
+use crate::linalg::random::{Purpose, stream};
+use crate::local::descent::{Goal, refine};
+use crate::problem::factors::Factors;
+use crate::problem::lift::LiftProof;
+use crate::problem::loss::Candidate;
+use crate::problem::observations::Observations;
+use crate::problem::phi::Phi;
+use crate::problem::progress::{Monitor, Stage};
+use crate::problem::settings::{Method, Settings};
+use crate::problem::solution::Search;
+
+/// The memory that a tree's waiting nodes may hold before it turns depth first.
+const TREE_BYTES: usize = 1 << 30;
+
+/// What every part of a completion's search works with.
+struct Arena<'e, 'a> {
+    observed: &'a Observations,
+    phi: Phi,
+    monitor: &'a Monitor,
+    device: Shared<'e, 'a>,
+    rounding: f64,
+    tolerance: f64,
+}
+
+/// What a search knows.
+pub(crate) struct Findings {
+    pub incumbent: Candidate,
+    pub bound: f64,
+    /// The best lifted bound that needs no tree, with its proof.
+    pub lift: Option<(f64, LiftProof)>,
+    pub counts: Search,
+    pub notes: Vec<String>,
+}
+
+/// Goes on from a solution, a bound and the relaxation's point until the gap is closed or the time is up.
+pub(crate) fn search(
+    context: &mut Context,
+    settings: &Settings,
+    incumbent: Candidate,
+    bound: f64,
+    relaxed: &Factors,
+) -> Result<Findings> {
+    let Context { observed, phi, monitor, rounding, .. } = *context;
+    let arena = Arena {
+        observed,
+        phi,
+        monitor,
+        device: Shared::new(&mut context.engine),
+        rounding,
+        tolerance: settings.gap.max(1e-9),
+    };
+    let mut findings = Findings { incumbent, bound, lift: None, counts: Search::default(), notes: Vec::new() };
+    monitor.step(Stage::Search, None);
+    match settings.exact {
+        Some(Method::SingleTree) => outer::single_tree(&arena, &mut findings, relaxed, settings.root_cuts)?,
+        Some(Method::MultiTree) => outer::multi_tree(&arena, &mut findings, relaxed, settings.root_cuts)?,
+        _ => lifted::search(&arena, &mut findings)?,
+    }
+    Ok(findings)
+}
+
+impl Arena<'_, '_> {
+    /// The bound that closes the gap to a solution.
+    fn cutoff(&self, incumbent: f64) -> f64 {
+        (incumbent * (1.0 - self.tolerance * (1.0 - 1e-6))).min(incumbent - 0.5 * self.rounding)
+    }
+
+    fn is_done(&self, findings: &Findings) -> bool {
+        findings.bound >= self.cutoff(findings.incumbent.objective) || self.monitor.stopped()
+    }
+
+    /// The ranks that a better solution may have. With no price, the limit stands for all of them.
+    fn ranks(&self, incumbent: f64) -> impl Iterator<Item = usize> + use<> {
+        let Phi { rank, price, .. } = self.phi;
+        (if price > 0.0 { 1 } else { rank }..=rank).take_while(move |&rank| price * (rank as f64) < incumbent)
+    }
+
+    /// Rounds a matrix to `rank` and refines it.
+    fn improve(&self, matrix: &DMatrix<f64>, rank: usize) -> Result<(f64, Candidate)> {
+        let Self { observed, phi, monitor, rounding, .. } = *self;
+        let (engine, random) = (Engine::on(observed, None, false), stream(0, Purpose::Restart, 0));
+        let context = &mut Context { observed, phi, monitor, engine, random, rounding };
+        let Svd { u, s, v } = svd(matrix)?;
+        let start = Iterate::of(&Factors { u, s: s.map(|value| value.min(phi.cap)), v }.leading(rank))
+            .resized(context, rank)?;
+        let goal = Goal { most_sweeps: 300, ..Goal::new(context, Stage::Search, 0.01 * self.tolerance) };
+        let found = refine(context, start, goal)?.candidate;
+        Ok((found.objective, found))
+    }
+
+    /// Takes in solutions, a bound and the nodes since the last call, and reports them.
+    fn record(&self, findings: &mut Findings, solutions: Vec<(f64, Candidate)>, bound: f64, nodes: usize) {
+        for (objective, solution) in solutions {
+            if objective < findings.incumbent.objective {
+                findings.incumbent = solution;
+            }
+        }
+        findings.bound = findings.bound.max(bound.min(findings.incumbent.objective));
+        findings.counts.nodes += nodes;
+        self.monitor.searched(findings.counts.nodes, findings.incumbent.objective, findings.bound);
+    }
+
+    /// Runs a tree over the whole problem to its end.
+    fn run<B: tree::Branching<Solution = Candidate>>(
+        &self,
+        findings: &mut Findings,
+        problem: &B,
+        roots: Vec<(f64, B::Node)>,
+    ) -> Result<()> {
+        let mut tree = tree::Tree::new(problem, roots, findings.incumbent.objective, TREE_BYTES);
+        self.record(findings, Vec::new(), tree.bound(), 0);
+        while !tree.is_finished() && !self.is_done(findings) {
+            let before = tree.nodes;
+            let solutions = tree.advance(problem, |incumbent| self.cutoff(incumbent))?;
+            self.record(findings, solutions, tree.bound(), tree.nodes - before);
+        }
+        findings.notes.extend(
+            (tree.failures > 0)
+                .then(|| format!("{} node(s) could not be solved, and keep their parents' bounds", tree.failures)),
+        );
+        Ok(())
+    }
+}

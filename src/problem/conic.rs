@@ -1,0 +1,199 @@
+//! A conic program as the relaxations state it and the conic solvers take it.
+//!
+//! Minimise `offset + cost . v` with `constants + M v` in a product of cones. Each variable also has a
+//! range. Ranges are not constraints: they are facts about every point that a bound must hold for, and
+//! they price an inexact dual point's error.
+
+use std::f64::consts::SQRT_2;
+use std::ops::Range;
+
+use nalgebra::DMatrix;
+
+/// A linear function of the variables plus a constant.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Affine {
+    pub constant: f64,
+    pub terms: Vec<(usize, f64)>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Kind {
+    Zero,
+    Nonnegative,
+    /// A symmetric matrix of this order: the upper triangle by columns, times `sqrt(2)` off the diagonal.
+    Semidefinite(usize),
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Cone {
+    pub kind: Kind,
+    pub rows: Range<usize>,
+    /// An upper bound on the trace, or on each nonnegative row. Like a range, it is a fact.
+    pub reach: Option<Affine>,
+    /// How hard a first-order method pulls towards this cone, beside the others.
+    pub weight: f64,
+}
+
+/// Nonnegative variables whose sum is known to be at most `total`.
+#[derive(Clone, Debug)]
+pub(crate) struct Budget {
+    pub variables: Vec<usize>,
+    pub total: f64,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Conic {
+    pub offset: f64,
+    pub cost: Vec<f64>,
+    pub ranges: Vec<(f64, f64)>,
+    /// No variable is in two budgets.
+    pub budgets: Vec<Budget>,
+    pub cones: Vec<Cone>,
+    pub constants: Vec<f64>,
+    /// Row `i` of `M` has the terms `starts[i]..starts[i + 1]`, with distinct variables.
+    starts: Vec<u32>,
+    variables: Vec<u32>,
+    coefficients: Vec<f64>,
+}
+
+impl Affine {
+    pub fn new(constant: f64, terms: impl IntoIterator<Item = (usize, f64)>) -> Self {
+        Self { constant, terms: terms.into_iter().collect() }
+    }
+
+    pub fn add(&mut self, variable: usize, coefficient: f64) {
+        self.terms.push((variable, coefficient));
+    }
+}
+
+impl Conic {
+    pub fn new() -> Self {
+        let (cost, ranges, budgets, cones, constants, variables, coefficients) = Default::default();
+        Self { offset: 0.0, cost, ranges, budgets, cones, constants, starts: vec![0], variables, coefficients }
+    }
+
+    /// Adds a variable with no cost, and returns its number.
+    pub fn variable(&mut self, low: f64, high: f64) -> usize {
+        self.cost.push(0.0);
+        self.ranges.push((low, high));
+        self.cost.len() - 1
+    }
+
+    /// Adds a symmetric matrix of variables, with entries at most `size` and a nonnegative diagonal.
+    pub fn symmetric(&mut self, order: usize, size: f64) -> DMatrix<usize> {
+        let mut numbers = DMatrix::zeros(order, order);
+        for (row, column) in triangle(order) {
+            let number = self.variable(if row == column { 0.0 } else { -size }, size);
+            (numbers[(row, column)], numbers[(column, row)]) = (number, number);
+        }
+        numbers
+    }
+
+    pub fn equal_to_zero(&mut self, function: Affine) {
+        self.scalar(Kind::Zero, function, None);
+    }
+
+    /// `reach` bounds the function from above, if that is known.
+    pub fn at_least_zero(&mut self, function: Affine, reach: Option<f64>) {
+        self.scalar(Kind::Nonnegative, function, reach.map(|reach| Affine::new(reach, [])));
+    }
+
+    /// Requires the symmetric matrix whose upper triangle `entry` fills in to be positive semidefinite.
+    pub fn semidefinite(
+        &mut self,
+        order: usize,
+        trace: Option<Affine>,
+        weight: f64,
+        mut entry: impl FnMut(&mut Self, usize, usize, &mut Affine),
+    ) {
+        let (first, mut function) = (self.rows(), Affine::default());
+        for (row, column) in triangle(order) {
+            function.constant = 0.0;
+            function.terms.clear();
+            entry(self, row, column, &mut function);
+            self.push_row(&mut function, if row == column { 1.0 } else { SQRT_2 });
+        }
+        self.cones.push(Cone { kind: Kind::Semidefinite(order), rows: first..self.rows(), reach: trace, weight });
+    }
+
+    /// Multiplies the weight of the cone added last.
+    pub fn weigh_last(&mut self, factor: f64) {
+        self.cones.last_mut().into_iter().for_each(|cone| cone.weight *= factor);
+    }
+
+    pub fn rows(&self) -> usize {
+        self.constants.len()
+    }
+
+    #[inline]
+    pub fn row(&self, row: usize) -> impl ExactSizeIterator<Item = (usize, f64)> + Clone + '_ {
+        let span = self.starts[row] as usize..self.starts[row + 1] as usize;
+        self.variables[span.clone()]
+            .iter()
+            .zip(&self.coefficients[span])
+            .map(|(&variable, &coefficient)| (variable as usize, coefficient))
+    }
+
+    /// A row's value at `point`.
+    #[inline]
+    pub fn evaluate(&self, row: usize, point: &[f64]) -> f64 {
+        self.row(row).fold(self.constants[row], |sum, (variable, coefficient)| sum + coefficient * point[variable])
+    }
+
+    #[cfg(test)]
+    pub fn objective(&self, point: &[f64]) -> f64 {
+        self.offset + self.cost.iter().zip(point).map(|(cost, value)| cost * value).sum::<f64>()
+    }
+
+    fn scalar(&mut self, kind: Kind, mut function: Affine, reach: Option<Affine>) {
+        let first = self.rows();
+        self.push_row(&mut function, 1.0);
+        let length: f64 = self.row(first).map(|(_, coefficient)| coefficient * coefficient).sum();
+        let weight = if kind == Kind::Zero { 100.0 } else { 1.0 } / if length > 0.0 { length } else { 1.0 };
+        self.cones.push(Cone { kind, rows: first..first + 1, reach, weight });
+    }
+
+    fn push_row(&mut self, function: &mut Affine, scale: f64) {
+        function.terms.sort_by_key(|&(variable, _)| variable);
+        for run in function.terms.chunk_by(|a, b| a.0 == b.0) {
+            let coefficient: f64 = run.iter().map(|&(_, coefficient)| coefficient).sum();
+            if coefficient != 0.0 {
+                self.variables.push(run[0].0 as u32);
+                self.coefficients.push(scale * coefficient);
+            }
+        }
+        self.starts.push(self.variables.len() as u32);
+        self.constants.push(scale * function.constant);
+    }
+}
+
+/// The upper triangle's places, column by column.
+pub(crate) fn triangle(order: usize) -> impl Iterator<Item = (usize, usize)> {
+    (0..order).flat_map(|column| (0..=column).map(move |row| (row, column)))
+}
+
+/// Writes a semidefinite cone's rows into the upper triangle of `matrix`.
+pub(crate) fn unpack_upper(mut packed: &[f64], matrix: &mut DMatrix<f64>) {
+    for (column, target) in matrix.column_iter_mut().enumerate() {
+        let (source, target) = (packed.split_off(..=column).unwrap_or_default(), target.data.into_slice_mut());
+        target.iter_mut().zip(source).for_each(|(entry, value)| *entry = value * SQRT_2.recip());
+        target[column] = source[column];
+    }
+}
+
+/// A semidefinite cone's rows as a symmetric matrix.
+pub(crate) fn unpack(packed: &[f64], order: usize) -> DMatrix<f64> {
+    let mut matrix = DMatrix::zeros(order, order);
+    unpack_upper(packed, &mut matrix);
+    matrix.fill_lower_triangle_with_upper_triangle();
+    matrix
+}
+
+/// The upper triangle of a matrix as a semidefinite cone's rows.
+pub(crate) fn pack(matrix: &DMatrix<f64>, mut packed: &mut [f64]) {
+    for (column, source) in matrix.as_slice().chunks_exact(matrix.nrows()).enumerate() {
+        let target = packed.split_off_mut(..=column).unwrap_or_default();
+        target.iter_mut().zip(source).for_each(|(value, entry)| *value = entry * SQRT_2);
+        target[column] = source[column];
+    }
+}

@@ -1,0 +1,131 @@
+//! A first-order conic solver: Douglas-Rachford splitting with Anderson acceleration.
+//!
+//! The state `w` holds a slack and a dual point at once: `s = project(w)` and `z = rho * (s - w)`. A
+//! step projects onto the cones, solves one fixed least-squares system for the variables, and moves `w`
+//! by the difference. It states no bound: `certificate::conic` makes one of its dual point.
+
+mod anderson;
+mod normal;
+mod projection;
+
+use crate::backend::shared::Shared;
+use crate::error::Result;
+use crate::problem::conic::Conic;
+use anderson::Anderson;
+use normal::Normal;
+use projection::Projection;
+
+/// Over-relaxation.
+const RELAXATION: f64 = 1.6;
+
+/// Where a solve stands. It can start another on the same program with more rows.
+#[derive(Clone, Debug)]
+pub(crate) struct State {
+    pub w: Vec<f64>,
+    /// The dual point's size over the slack's.
+    pub rho: f64,
+}
+
+pub(crate) struct Splitting<'a> {
+    problem: &'a Conic,
+    pub state: State,
+    /// The variables of the last step.
+    pub point: Vec<f64>,
+    pub steps: usize,
+    /// The length of the last step over that of the slack.
+    pub residual: f64,
+    slack: Vec<f64>,
+    /// The last step's dual point, which satisfies the dual equations but not quite the cones.
+    dual: Vec<f64>,
+    change: Vec<f64>,
+    /// `w` and the slack when `rho` was last reviewed.
+    landmark: Option<[Vec<f64>; 2]>,
+    normal: Normal,
+    projection: Projection,
+    anderson: Anderson,
+}
+
+impl State {
+    /// The state of a guess at the variables and the dual point.
+    pub fn at(problem: &Conic, point: &[f64], dual: &[f64], rho: f64) -> Self {
+        let rows = problem.cones.iter().flat_map(|cone| {
+            cone.rows.clone().map(|row| problem.evaluate(row, point) - dual[row] / (rho * cone.weight))
+        });
+        Self { w: rows.collect(), rho }
+    }
+}
+
+impl<'a> Splitting<'a> {
+    pub fn new(problem: &'a Conic, mut state: State) -> Result<Self> {
+        let rows = problem.rows();
+        state.w.resize(rows, 0.0);
+        Ok(Self {
+            problem,
+            state,
+            point: vec![0.0; problem.cost.len()],
+            steps: 0,
+            residual: f64::INFINITY,
+            slack: vec![0.0; rows],
+            dual: vec![0.0; rows],
+            change: vec![0.0; rows],
+            landmark: None,
+            normal: Normal::new(problem)?,
+            projection: Projection::new(problem),
+            anderson: Anderson::new(rows),
+        })
+    }
+
+    pub fn dual(&self) -> &[f64] {
+        &self.dual
+    }
+
+    /// One step.
+    pub fn step(&mut self, device: &Shared) -> Result<()> {
+        let Self { problem, state: State { w, rho }, point, slack, dual, change, .. } = self;
+        self.projection.project(problem, w, slack, device)?;
+        point.iter_mut().zip(&problem.cost).for_each(|(value, cost)| *value = -cost / *rho);
+        for cone in &problem.cones {
+            for row in cone.rows.clone() {
+                let pull = cone.weight * (2.0 * slack[row] - w[row] - problem.constants[row]);
+                problem.row(row).for_each(|(variable, coefficient)| point[variable] += pull * coefficient);
+            }
+        }
+        self.normal.solve(point);
+        let (mut moved, mut size) = (0.0, 0.0);
+        for cone in &problem.cones {
+            for row in cone.rows.clone() {
+                let gap = problem.evaluate(row, point) - slack[row];
+                dual[row] = *rho * cone.weight * (slack[row] - w[row] - gap);
+                change[row] = RELAXATION * gap;
+                moved += cone.weight * gap * gap;
+                size += cone.weight * slack[row] * slack[row];
+            }
+        }
+        self.residual = (moved / size.max(f64::MIN_POSITIVE)).sqrt();
+        self.anderson.advance(problem, w, change, moved);
+        self.steps += 1;
+        Ok(())
+    }
+
+    /// Moves `rho` towards the ratio of how far the dual point and the slack have gone since the last call.
+    pub fn rebalance(&mut self, device: &Shared) -> Result<()> {
+        let Self { problem, state: State { w, rho }, slack, .. } = self;
+        self.projection.project(problem, w, slack, device)?;
+        if let Some([old_w, old_slack]) = &self.landmark {
+            let (mut primal, mut dual) = (0.0, 0.0);
+            for (row, weight) in problem.cones.iter().flat_map(|cone| cone.rows.clone().map(|row| (row, cone.weight))) {
+                let moved = slack[row] - old_slack[row];
+                primal += weight * moved * moved;
+                dual += weight * (moved - w[row] + old_w[row]).powi(2);
+            }
+            let factor = ((dual / primal).sqrt() * 0.7).powf(0.5).clamp(0.25, 4.0);
+            if factor.ln().abs() > 0.5 {
+                w.iter_mut().zip(&*slack).for_each(|(w, slack)| *w = slack + (*w - slack) / factor);
+                *rho *= factor;
+                self.anderson.forget();
+            }
+        }
+        self.landmark = Some([w.clone(), slack.clone()]);
+        Ok(())
+    }
+}

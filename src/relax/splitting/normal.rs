@@ -1,0 +1,89 @@
+//! The least-squares system `M' D M` of a conic program, where `D` holds the cones' weights.
+
+use clarabel::algebra::CscMatrix;
+use clarabel::qdldl::{QDLDLFactorisation, QDLDLSettings};
+use nalgebra::{Cholesky, DMatrix, DVector, DVectorViewMut, Dyn};
+
+use crate::error::{Error, Result};
+use crate::problem::conic::Conic;
+
+/// A row with more terms would fill the factor, so it enters by the Woodbury identity.
+const DENSE_ROW: usize = 300;
+
+pub(super) struct Normal {
+    /// The variables that share a sparse row with another, and the factor of their part of the system.
+    coupled: Vec<usize>,
+    factor: Option<QDLDLFactorisation<f64>>,
+    /// The inverse diagonal, which solves for all other variables.
+    inverses: Vec<f64>,
+    /// The sparse part's inverse times the dense rows, and the factor of the identity's small system.
+    images: DMatrix<f64>,
+    small: Option<Cholesky<f64, Dyn>>,
+}
+
+impl Normal {
+    pub fn new(problem: &Conic) -> Result<Self> {
+        let count = problem.cost.len();
+        let weighted = || problem.cones.iter().flat_map(|cone| cone.rows.clone().map(move |row| (row, cone.weight)));
+        let dense: Vec<(usize, f64)> = weighted().filter(|&(row, _)| problem.row(row).len() > DENSE_ROW).collect();
+        let (mut diagonal, mut pairs) = (vec![0.0; count], Vec::new());
+        for (row, weight) in weighted().filter(|&(row, _)| problem.row(row).len() <= DENSE_ROW) {
+            for (at, (variable, coefficient)) in problem.row(row).enumerate() {
+                diagonal[variable] += weight * coefficient * coefficient;
+                pairs.extend(
+                    problem.row(row).take(at).map(|(earlier, other)| (earlier, variable, weight * coefficient * other)),
+                );
+            }
+        }
+        // The shift keeps the system definite when the rows do not determine every variable.
+        diagonal.iter_mut().for_each(|entry| *entry = if *entry > 0.0 { *entry * (1.0 + 1e-13) } else { 1e-8 });
+        let mut places = vec![usize::MAX; count];
+        pairs.iter().for_each(|&(first, second, _)| (places[first], places[second]) = (0, 0));
+        let coupled: Vec<usize> = (0..count).filter(|&variable| places[variable] == 0).collect();
+        coupled.iter().enumerate().for_each(|(place, &variable)| places[variable] = place);
+        pairs.extend(coupled.iter().map(|&variable| (variable, variable, diagonal[variable])));
+        let (rows, (columns, values)) =
+            pairs.into_iter().map(|(first, second, value)| (places[first], (places[second], value))).unzip();
+        let upper = CscMatrix::new_from_triplets(coupled.len(), coupled.len(), rows, columns, values);
+        let settings = QDLDLSettings { regularize_eps: 1e-300, ..Default::default() };
+        let factor = (!coupled.is_empty()).then(|| QDLDLFactorisation::new(&upper, Some(settings))).transpose();
+        let factor =
+            factor.map_err(|cause| Error::Numerical(format!("a least-squares system cannot be factored: {cause}")))?;
+        let inverses = diagonal.iter().map(|entry| entry.recip()).collect();
+        let mut normal = Self { coupled, factor, inverses, images: DMatrix::zeros(count, 0), small: None };
+
+        let mut images = DMatrix::zeros(count, dense.len());
+        for (&(row, _), image) in dense.iter().zip(images.as_mut_slice().chunks_exact_mut(count.max(1))) {
+            problem.row(row).for_each(|(variable, coefficient)| image[variable] = coefficient);
+            normal.solve(image);
+        }
+        let entry = |first: usize, second: usize| {
+            let product: f64 = problem
+                .row(dense[first].0)
+                .map(|(variable, coefficient)| coefficient * images[(variable, second)])
+                .sum();
+            product + if first == second { dense[first].1.recip() } else { 0.0 }
+        };
+        let small = (!dense.is_empty()).then(|| DMatrix::from_fn(dense.len(), dense.len(), entry).cholesky());
+        normal.small = small
+            .map(|small| small.ok_or_else(|| Error::Numerical("a least-squares system is singular".into())))
+            .transpose()?;
+        normal.images = images;
+        Ok(normal)
+    }
+
+    pub fn solve(&mut self, right: &mut [f64]) {
+        let count = right.len();
+        let correction: Option<DVector<f64>> = self
+            .small
+            .as_ref()
+            .map(|small| small.solve(&self.images.tr_mul(&DVectorViewMut::from_slice(right, count))));
+        let mut part: Vec<f64> = self.coupled.iter().map(|&variable| right[variable]).collect();
+        right.iter_mut().zip(&self.inverses).for_each(|(value, inverse)| *value *= inverse);
+        self.factor.iter_mut().for_each(|factor| factor.solve(&mut part));
+        self.coupled.iter().zip(part).for_each(|(&variable, value)| right[variable] = value);
+        if let Some(correction) = correction {
+            DVectorViewMut::from_slice(right, count).gemv(-1.0, &self.images, &correction, 1.0);
+        }
+    }
+}

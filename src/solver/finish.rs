@@ -1,0 +1,76 @@
+//! Turns the state of a completion into its solution, in the user's units.
+
+use super::stages::Stages;
+use crate::alternating::Context;
+use crate::error::{Error, Result};
+use crate::problem::factors::Factors;
+use crate::problem::phi::Form;
+use crate::problem::settings::StopAfter;
+use crate::problem::solution::{Proof, Relaxation, Solution, Status, TreeClaim, relative_gap};
+
+impl Stages<'_> {
+    pub fn finish(mut self) -> Result<Solution> {
+        let Context { observed, phi, monitor, rounding, .. } = self.context;
+        let (units, stop_after) = (observed.units(), self.settings.stop_after);
+        let relaxed = stop_after == Some(StopAfter::Relax);
+        let relaxed_incumbent =
+            self.incumbent.sums.loss + phi.value(Form::Relaxed, self.incumbent.factors.s.as_slice());
+        let least = self.relaxed.best.objective.min(if relaxed { f64::INFINITY } else { relaxed_incumbent });
+        let (most_width, point) = (self.context.most_width(), if relaxed { self.relaxed.best } else { self.incumbent });
+        let (certified, searched) =
+            (self.certifier.best(), self.searched.as_ref().map_or(0.0, |findings| findings.bound));
+        let search =
+            self.settings.exact.map(|_| self.searched.as_ref().map(|findings| findings.counts).unwrap_or_default());
+        let (lifted, lift) =
+            self.searched.and_then(|findings| findings.lift).filter(|(bound, _)| *bound > certified.value).unzip();
+        let above = |bound: f64, objective: f64| bound > objective * (1.0 + 1e-9) + rounding;
+        if above(certified.value, least) || above(lifted.unwrap_or(0.0), point.objective) {
+            return Err(Error::Numerical("a bound came out above an objective, so none is reported".into()));
+        }
+        let checkable = lifted.unwrap_or(certified.value);
+        let bound = (stop_after != Some(StopAfter::Local)).then_some(checkable.max(searched).min(point.objective));
+        let tree = bound
+            .filter(|&bound| bound > checkable)
+            .map(|bound| TreeClaim { certified: units.objective(checkable), bound: units.objective(bound) });
+        let gap = bound.map(|bound| relative_gap(point.objective, bound, rounding));
+        let status = Status::of(gap, self.settings.gap, monitor.reason());
+        let relaxation = bound.filter(|_| relaxed || phi.regularises()).map(|_| Relaxation {
+            objective: units.objective(least),
+            bound: units.objective(certified.value.min(least)),
+            iterations: self.relaxed.sweeps,
+            device_objective: units.objective(self.relaxed.device_objective),
+        });
+        if bound.is_some() && !phi.regularises() && status != Status::Optimal {
+            self.notes.push("with no gamma, nuclear weight or spectral bound, the only bound is 0".into());
+        }
+        if most_width < phi.full_rank && self.relaxed.iterate.spectrum.live() == most_width {
+            self.notes
+                .push(format!("the working rank reached its limit of {most_width}; a stronger penalty needs less"));
+        }
+        let (device, fallback) = self.context.engine.report();
+        self.notes.extend(fallback);
+        let in_units = |factors: Factors| factors.scaled(units.value);
+        Ok(Solution {
+            status,
+            objective: Some(units.objective(point.objective)),
+            bound: bound.map(|bound| units.objective(bound)),
+            gap,
+            certificate: bound.map(|_| certified.kind),
+            relaxed,
+            train_rmse: Some((point.sums.errors / observed.count().max(1) as f64).sqrt() * units.value),
+            factors: in_units(point.factors),
+            relaxation,
+            search,
+            device,
+            seconds: monitor.seconds(),
+            notes: self.notes,
+            history: monitor.history(),
+            proof: Proof {
+                point: certified.proof.point.clone().map(in_units),
+                steps: certified.proof.steps,
+                lift,
+                tree,
+            },
+        })
+    }
+}
