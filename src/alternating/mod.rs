@@ -19,6 +19,7 @@ pub(crate) mod trend;
 
 use crate::backend::engine::Engine;
 use crate::linalg::random::Random;
+use crate::problem::loss::ROUNDING;
 use crate::problem::observations::Observations;
 use crate::problem::phi::Phi;
 use crate::problem::progress::Monitor;
@@ -39,6 +40,11 @@ impl Context<'_> {
     pub fn most_width(&self) -> usize {
         let lines = self.observed.rows() + self.observed.columns();
         self.phi.full_rank.min(1024).min(200_000_000 / lines)
+    }
+
+    /// The weighted sum of the squared values.
+    pub fn energy(&self) -> f64 {
+        self.rounding / ROUNDING
     }
 
     /// The gap to aim for when `tolerance` is asked for.

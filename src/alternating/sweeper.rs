@@ -92,8 +92,8 @@ impl Sweeper {
 
     /// Moves one side. The span of the other side's basis stays as it is.
     pub fn half_sweep(&mut self, context: &mut Context, side: Side) -> Result<Step> {
-        let rounding = context.rounding;
-        self.with_fallback(context, |sweeper, backend| sweeper.advance(backend, side, rounding))
+        let energy = context.energy();
+        self.with_fallback(context, |sweeper, backend| sweeper.advance(backend, side, energy))
     }
 
     /// The current iterate, which becomes the one that a fallback resumes from.
@@ -143,7 +143,7 @@ impl Sweeper {
         }
     }
 
-    fn advance(&mut self, backend: &mut dyn Backend, side: Side, rounding: f64) -> Result<Step> {
+    fn advance(&mut self, backend: &mut dyn Backend, side: Side, energy: f64) -> Result<Step> {
         let precision = backend.precision();
         let plan = self.plan(side, precision);
         let (Eigen { values: squares, vectors }, totals) = backend.half_sweep(&plan)?;
@@ -171,7 +171,7 @@ impl Sweeper {
             self.spectral_steps -= 1;
             vec![0.0; targets.len()]
         } else {
-            let noise = 8.0 * precision * (objective + (objective * rounding / f64::EPSILON).sqrt());
+            let noise = 8.0 * precision * (objective + (2.0 * objective * energy).sqrt());
             self.pace.record(side == self.leading, objective, noise, &totals);
             let mut values = self.phi.proximal(self.form, &targets, plan.curvature);
             self.phi.clip(&mut values);

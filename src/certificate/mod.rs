@@ -98,6 +98,8 @@ impl<'a> Certifier<'a> {
         let dual = dual::Dual::new(self.phi, residual);
         let (spectral, steps) = match self.kind {
             Certificate::Deterministic => (dual.bound(&gram::eigenvalue_bounds(residual)?, 0.0), 0),
+            // Lanczos and the Ritz block take fourth powers of the residual, which must not underflow.
+            Certificate::Probabilistic if residual.sums.energy < 1e-100 => (0.0, 0),
             Certificate::Probabilistic => self.probabilistic(point, residual, effort, monitor)?,
         };
         let (value, kind) = match dual.frobenius_bound() {
@@ -144,4 +146,13 @@ impl<'a> Certifier<'a> {
 /// The most Lanczos steps of a solve: they resolve 0.01% of a singular value, in at most 2 GB.
 pub(crate) fn most_steps(phi: &Phi) -> usize {
     (250_000_000 / phi.full_rank).clamp(28, 1200)
+}
+
+/// An estimate, and no bound, of the largest singular value of the weighted data, in the user's units.
+pub(crate) fn leading_singular_value(observed: &Observations) -> Result<f64> {
+    let zero = Factors::zero(observed.rows(), observed.columns());
+    let residual = Residual::new(observed, &zero);
+    let mut lanczos = lanczos::Lanczos::new(&residual, zero.basis(observed.longer_side().other()));
+    let square = lanczos.extend(15, 1.0, &mut stream(0, Purpose::Solver, 0))?.lower;
+    Ok(square.sqrt() * observed.units().value * observed.units().weight)
 }

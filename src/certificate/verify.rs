@@ -4,16 +4,16 @@ use super::{Certifier, Effort, lift};
 use crate::error::{Error, Result};
 use crate::linalg::dense::orthogonality_defect;
 use crate::problem::factors::Factors;
-use crate::problem::loss::{Candidate, Residual};
+use crate::problem::loss::{Candidate, Residual, agreement, rounding_level};
 use crate::problem::observations::Observations;
 use crate::problem::penalty::Penalty;
 use crate::problem::phi::{Form, Phi};
 use crate::problem::progress::Monitor;
 use crate::problem::settings::Settings;
-use crate::problem::solution::{Certificate, Solution, relative_gap};
+use crate::problem::solution::{Certificate, Solution, Status, relative_gap};
 
-/// The relative difference allowed between a claim and its recomputation on another processor.
-const AGREEMENT: f64 = 1e-9;
+/// How far from orthonormal the factors may be.
+const ORTHOGONALITY: f64 = 1e-9;
 
 /// What [`verify`] found.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -44,13 +44,16 @@ pub fn verify(observed: &Observations, penalty: &Penalty, solution: &Solution) -
         return reject("the factors break the rank limit or the spectral bound".into());
     }
     let level = rounding_level(observed);
-    let tolerance = AGREEMENT * point.objective + level;
     // The last term is the resolution of a stored figure that underflowed.
-    let slack = units.objective(tolerance) + f64::MIN_POSITIVE;
+    let slack_at = |scaled: f64| units.objective(agreement(scaled, level)) + f64::MIN_POSITIVE;
+    let slack = slack_at(point.objective);
     let objective = units.objective(point.objective);
     if !solution.objective.is_some_and(|claimed| (claimed - objective).abs() <= slack) {
         let claimed = solution.objective.unwrap_or(f64::NAN);
         return reject(format!("the factors have objective {objective}, not the claimed {claimed}"));
+    }
+    if solution.status == Status::Optimal && !solution.gap.is_some_and(|gap| gap <= solution.proof.tolerance) {
+        return reject("the status is optimal, but the gap is not within the tolerance".into());
     }
     let Some(claimed) = solution.bound else {
         if solution.gap.is_some() {
@@ -68,10 +71,10 @@ pub fn verify(observed: &Observations, penalty: &Penalty, solution: &Solution) -
         Some(proof) if !solution.relaxed => {
             (lift::bound(observed, &phi, proof).or_else(|cause| reject(cause.to_string()))?, Certificate::Deterministic)
         }
-        _ => recompute_bound(observed, phi, solution, scaled_claim - 0.5 * tolerance)?,
+        _ => recompute_bound(observed, phi, solution, scaled_claim * (1.0 - 1e-10))?,
     };
     let bound = units.objective(value);
-    if certified.is_nan() || certified > bound + slack {
+    if certified.is_nan() || certified > bound + slack_at(value) {
         return reject(format!("the certificate proves a bound of {bound}, not the claimed {certified}"));
     }
     let gap = relative_gap(point.objective, value, level);
@@ -86,13 +89,6 @@ pub fn verify(observed: &Observations, penalty: &Penalty, solution: &Solution) -
         gap: Some(gap),
         certificate: Some(kind),
     })
-}
-
-/// Differences between objectives up to this, in solver units, are rounding error in the data.
-pub(crate) fn rounding_level(observed: &Observations) -> f64 {
-    let cells = observed.lines(observed.longer_side());
-    let squares: f64 = cells.values.iter().enumerate().map(|(at, value)| cells.weight(at) * value * value).sum();
-    2.0 * f64::EPSILON * squares
 }
 
 fn recompute_bound(observed: &Observations, phi: Phi, solution: &Solution, goal: f64) -> Result<(f64, Certificate)> {
@@ -122,7 +118,7 @@ fn in_solver_units(factors: &Factors, observed: &Observations, name: &str) -> Re
             observed.columns()
         ));
     }
-    let orthonormal = orthogonality_defect(u) <= AGREEMENT && orthogonality_defect(v) <= AGREEMENT;
+    let orthonormal = orthogonality_defect(u) <= ORTHOGONALITY && orthogonality_defect(v) <= ORTHOGONALITY;
     if !orthonormal || s.iter().any(|value| !(value.is_finite() && *value >= 0.0)) {
         return reject(format!("the {name}'s factors are not a singular value decomposition"));
     }

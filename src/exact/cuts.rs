@@ -44,7 +44,7 @@ impl Arena<'_, '_> {
             }
             let before = std::mem::replace(&mut duals, self.device.cut_duals(cells, &kernels)?);
             let moved: f64 = before.iter().flatten().zip(duals.iter().flatten()).map(|(a, b)| (a - b) * (a - b)).sum();
-            if moved <= 0.01 * give {
+            if moved <= 1e-3 * give || self.monitor.stopped() {
                 break;
             }
         }

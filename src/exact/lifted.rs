@@ -8,7 +8,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use nalgebra::DMatrix;
 
-use super::recipes::{self, MOST_LINES};
+use super::recipes;
 use super::tree::{Branching, Expansion, split_point};
 use super::{Arena, Findings};
 use crate::certificate::conic;
@@ -54,9 +54,7 @@ pub(super) fn search(arena: &Arena, findings: &mut Findings) -> Result<()> {
         })
     };
     let Some(roots) = arena.ranks(ceiling).map(root).collect::<Option<Vec<_>>>().filter(|_| cells <= 1e7) else {
-        findings.notes.push(format!(
-            "the search needs at most {MOST_LINES} rows and columns together, and a lift that fits in memory"
-        ));
+        findings.notes.push("the problem is too large to search: no lift of it fits in memory".into());
         return Ok(());
     };
     let problem = Lifts { arena, proof: Mutex::default(), guess: findings.incumbent.factors.to_dense() };

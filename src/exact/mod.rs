@@ -15,6 +15,7 @@ use crate::alternating::Context;
 use crate::alternating::iterate::Iterate;
 use crate::backend::engine::Engine;
 use crate::backend::shared::Shared;
+use crate::certificate::lift::occupied;
 use crate::error::Result;
 use crate::linalg::dense::{Svd, svd};
 use crate::linalg::random::{Purpose, stream};
@@ -30,6 +31,10 @@ use crate::problem::solution::Search;
 
 /// The memory that a tree's waiting nodes may hold before it turns depth first.
 const TREE_BYTES: usize = 1 << 30;
+/// The most rows and columns together. Each step of a search decomposes a matrix of about this order.
+const MOST_LINES: usize = 1000;
+/// The largest order of `Y` in a master problem, which Clarabel solves in seconds.
+const MOST_ORDER: usize = 60;
 
 /// What every part of a completion's search works with.
 struct Arena<'e, 'a> {
@@ -70,6 +75,15 @@ pub(crate) fn search(
     };
     let mut findings = Findings { incumbent, bound, lift: None, counts: Search::default(), notes: Vec::new() };
     monitor.step(Stage::Search, None);
+    let outer = settings.exact != Some(Method::Auto);
+    let lines: usize =
+        if outer { observed.rows() + observed.columns() } else { occupied(observed).iter().map(Vec::len).sum() };
+    if lines > MOST_LINES || outer && phi.full_rank > MOST_ORDER {
+        let limits =
+            format!("{MOST_LINES} rows and columns together, and outer approximation a shorter side of {MOST_ORDER}");
+        findings.notes.push(format!("the problem is too large to search: the search takes at most {limits}"));
+        return Ok(findings);
+    }
     match settings.exact {
         Some(Method::SingleTree) => outer::single_tree(&arena, &mut findings, relaxed, settings.root_cuts)?,
         Some(Method::MultiTree) => outer::multi_tree(&arena, &mut findings, relaxed, settings.root_cuts)?,

@@ -6,9 +6,6 @@ use crate::certificate::lift::{MAX_ROWS, occupied, size};
 use crate::problem::lift::{Block, Lift};
 use crate::problem::observations::Observations;
 
-/// The most rows and columns together that have cells. Each step decomposes a matrix of this order.
-pub(super) const MOST_LINES: usize = 1000;
-
 /// The most cells for which the whole lift is the first one, at rank 1 and above it.
 const WHOLE_FIRST: [usize; 2] = [2500, 400];
 
@@ -17,7 +14,7 @@ pub(super) fn first(observed: &Observations, rank: usize, ceiling: f64, scale: f
     let shape = occupied(observed).map(|lines| lines.len());
     let side = if shape[0] * shape[1] <= WHOLE_FIRST[usize::from(rank > 1)] { usize::MAX } else { 2 * rank + 4 };
     let bare = Lift { rank, ceiling, scale, blocks: Vec::new(), both_sides: false };
-    (shape[0] + shape[1] <= MOST_LINES).then(|| cover(observed, &bare, side)).flatten()
+    cover(observed, &bare, side)
 }
 
 /// The next stronger lift: one with the transposes' tensors, which only adds rows; the whole

@@ -36,7 +36,7 @@ pub struct Dataset {
     /// The options that it was read with.
     pub options: ReadOptions,
     path: PathBuf,
-    layout: Layout,
+    pub(super) layout: Layout,
     format: Format,
 }
 
@@ -64,8 +64,11 @@ pub(super) struct Parsed {
 
 /// Reads a partly observed matrix. The path `-` is standard input, and any format may be gzipped.
 pub fn read(path: impl AsRef<Path>, options: &ReadOptions) -> Result<Dataset> {
-    let path = path.as_ref();
-    let parsed = match open(path, options.encoding.as_deref())? {
+    read_source(path.as_ref(), open(path.as_ref(), options.encoding.as_deref())?, options)
+}
+
+pub(super) fn read_source(path: &Path, source: Source, options: &ReadOptions) -> Result<Dataset> {
+    let parsed = match source {
         Source::Npy(stream) => npy::read(path, stream, options)?,
         Source::Xlsx(stream) => xlsx::read(path, stream, options)?,
         Source::Text { stream, head, .. } if matrix_market::recognises(path, &head) => {
@@ -79,6 +82,10 @@ pub fn read(path: impl AsRef<Path>, options: &ReadOptions) -> Result<Dataset> {
     }
     let (observed, merged) = Observations::assemble(row_ids.len(), column_ids.len(), batches, options.repeats)
         .map_err(|cause| Error::input(path, None, cause))?;
+    let commented = row_ids.names().filter(|id| id.starts_with('#')).count();
+    if commented > 0 && 2 * commented <= row_ids.len() {
+        warnings.push(format!("{commented} row id(s) start with #; such lines are read as data, not as comments"));
+    }
     if let Some((row, column)) = merged.example {
         let cell = name_cell(&row_ids, &column_ids, row, column);
         let outcome = match options.repeats {
@@ -103,6 +110,17 @@ pub fn read(path: impl AsRef<Path>, options: &ReadOptions) -> Result<Dataset> {
     })
 }
 
+/// Reads with the options of another file, or else by detection, or else with that file's layout.
+pub(super) fn read_like(path: &Path, options: &ReadOptions, layout: Layout) -> Result<Dataset> {
+    let ReadOptions { missing, repeats, encoding, decimal, .. } = options.clone();
+    let detected = ReadOptions { missing, repeats, encoding, decimal, ..Default::default() };
+    let alike = ReadOptions { weight_column: None, sheet: None, keep_text: false, ..options.clone() };
+    let others = [detected.clone(), ReadOptions { layout: Some(layout), ..detected }];
+    // Standard input can be read only once.
+    let mut others = others.iter().filter(|other| **other != alike && path != Path::new("-"));
+    read(path, &alike).or_else(|error| others.find_map(|other| read(path, other).ok()).ok_or(error))
+}
+
 fn name_cell(row_ids: &Ids, column_ids: &Ids, row: usize, column: usize) -> String {
     format!("row {:?}, column {:?}", row_ids.get(row).unwrap_or_default(), column_ids.get(column).unwrap_or_default())
 }
@@ -111,16 +129,7 @@ impl Dataset {
     /// Reads a file that goes with this one, such as its weights or held-out cells. The options that
     /// this one needed are tried first, and then detection, as the other file may be laid out differently.
     pub fn read_companion(&self, path: impl AsRef<Path>) -> Result<Dataset> {
-        let ReadOptions { missing, repeats, encoding, decimal, .. } = self.options.clone();
-        let detected = ReadOptions { missing, repeats, encoding, decimal, ..Default::default() };
-        let alike = ReadOptions { weight_column: None, sheet: None, keep_text: false, ..self.options.clone() };
-        let same_layout = ReadOptions { layout: Some(self.layout), ..detected.clone() };
-        let mut attempts = vec![alike, detected, same_layout];
-        attempts.dedup();
-        let mut results = attempts.iter().map(|options| read(&path, options));
-        let first = results.next().unwrap_or_else(|| read(&path, &self.options));
-        // Standard input can be read only once.
-        first.or_else(|error| results.take_while(|_| path.as_ref() != Path::new("-")).flatten().next().ok_or(error))
+        read_like(path.as_ref(), &self.options, self.layout)
     }
 
     /// Gives each observed cell the weight that `weights` has under the same ids.
@@ -162,12 +171,19 @@ impl Dataset {
     }
 
     /// Writes the matrix in the input's layout, with `estimate(row, column)` in each hole. Observed
-    /// cells and text are unchanged. A name that ends in `.gz` is gzipped.
+    /// cells and text are unchanged. A name that ends in `.gz` is gzipped, and a table goes into a workbook
+    /// if it ends in `.xlsx`.
     pub fn write_filled(&self, path: impl AsRef<Path>, estimate: impl Fn(usize, usize) -> f64) -> Result<()> {
         self.check_fillable()?;
         let (path, observed) = (path.as_ref(), &self.observed);
         let filled = |row: usize, column: usize| observed.get(row, column).unwrap_or_else(|| estimate(row, column));
         let shape = (observed.rows(), observed.columns());
+        if path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("xlsx")) {
+            let Format::Table(Some(original)) = &self.format else {
+                return Err(Error::output(path, "only a table can be written as a workbook"));
+            };
+            return xlsx::write(path, |sheet| original.write_to_sheet(sheet, self, &filled));
+        }
         write_maybe_gzipped(path, |output| match &self.format {
             Format::MatrixMarket { array: true } => matrix_market::write_array(output, shape, filled),
             Format::MatrixMarket { array: false } => {

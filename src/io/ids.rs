@@ -50,6 +50,16 @@ impl Ids {
         }
     }
 
+    /// The ids in order.
+    pub fn iter(&self) -> impl Iterator<Item = Cow<'_, str>> {
+        (0..self.len()).filter_map(|position| self.get(position))
+    }
+
+    /// The ids that a file spelt out.
+    pub(super) fn names(&self) -> impl Iterator<Item = &String> {
+        if let Kind::Named(names) = &self.0 { Some(names) } else { None }.into_iter().flatten()
+    }
+
     /// The position of an id, counted from 0.
     pub fn position(&self, id: &str) -> Option<usize> {
         match &self.0 {
@@ -60,6 +70,6 @@ impl Ids {
 
     /// For each of these ids, its position among `others`.
     pub fn positions_in(&self, others: &Self) -> Vec<Option<usize>> {
-        (0..self.len()).map(|position| others.position(&self.get(position)?)).collect()
+        self.iter().map(|id| others.position(&id)).collect()
     }
 }

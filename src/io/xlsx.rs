@@ -1,10 +1,12 @@
 //! Excel workbooks. A sheet becomes comma-separated text, line for row, and is read as a table.
 
-use std::io::{Cursor, Read};
+use std::io::{self, Cursor, Read, Write};
 use std::path::Path;
 
 use calamine::{DataRef, Reader, Xlsx};
+use rust_xlsxwriter::{Workbook, Worksheet};
 
+use super::atomic::write_atomically;
 use super::dataset::Parsed;
 use super::options::ReadOptions;
 use super::source::{Stream, describe};
@@ -20,16 +22,29 @@ const MAX_CELLS: usize = 100_000_000;
 /// A sheet's filled cells: row, column and text.
 type Cells = Vec<(u32, u32, String)>;
 
-pub(super) fn read(path: &Path, stream: Stream, options: &ReadOptions) -> Result<Parsed> {
+/// One sheet as comma-separated text.
+pub(super) struct SheetText {
+    name: String,
+    /// The later sheets, which are left unread.
+    others: usize,
+    pub stream: Stream,
+}
+
+pub(super) fn as_text(path: &Path, stream: Stream, wanted: Option<&str>) -> Result<SheetText> {
     let mut bytes = Vec::new();
     stream.take(MAX_BYTES).read_to_end(&mut bytes).map_err(|cause| Error::input(path, None, describe(&cause)))?;
-    let loaded = std::panic::catch_unwind(|| load(&bytes, options.sheet.as_deref()));
-    let (name, others, cells) = loaded
-        .unwrap_or_else(|_| Err("the workbook is damaged".into()))
-        .map_err(|cause| Error::input(path, None, cause))?;
-    let text = to_text(cells).map_err(|cause| Error::input(path, None, cause))?;
+    let loaded =
+        std::panic::catch_unwind(|| load(&bytes, wanted)).unwrap_or_else(|_| Err("the workbook is damaged".into()));
+    let converted = loaded.and_then(|(name, others, cells)| {
+        Ok(SheetText { name, others, stream: Box::new(Cursor::new(to_text(cells)?)) })
+    });
+    converted.map_err(|cause| Error::input(path, None, cause))
+}
+
+pub(super) fn read(path: &Path, stream: Stream, options: &ReadOptions) -> Result<Parsed> {
+    let SheetText { name, others, stream } = as_text(path, stream, options.sheet.as_deref())?;
     let options = ReadOptions { separator: Some(",".into()), ..options.clone() };
-    let mut parsed = table::read(Text::new(path, Box::new(Cursor::new(text))), &options, true)?;
+    let mut parsed = table::read(Text::new(path, stream), &options, true)?;
     parsed.description = format!("sheet {name:?}: {}", parsed.description.replace(", separated by commas", ""));
     parsed.warnings.extend((others > 0).then(|| format!("{others} later sheet(s) are not read (see --sheet)")));
     Ok(parsed)
@@ -101,4 +116,36 @@ fn to_text(mut cells: Cells) -> std::result::Result<Vec<u8>, String> {
         writer.write_record(&fields).map_err(|cause| cause.to_string())?;
     }
     writer.into_inner().map_err(|cause| cause.to_string())
+}
+
+/// A sheet being written, row by row.
+#[derive(Default)]
+pub(super) struct Sheet {
+    sheet: Worksheet,
+    rows: u32,
+}
+
+impl Sheet {
+    /// Adds a row. A field with no number is written as text, so that none can become a formula.
+    pub fn push(&mut self, fields: impl Iterator<Item = (String, Option<f64>)>) -> io::Result<()> {
+        for (position, (text, number)) in fields.enumerate().filter(|(_, (text, _))| !text.is_empty()) {
+            let column = u16::try_from(position).unwrap_or(u16::MAX);
+            let written = match number {
+                Some(number) => self.sheet.write_number(self.rows, column, number),
+                None => self.sheet.write_string(self.rows, column, text),
+            };
+            written.map_err(io::Error::other)?;
+        }
+        self.rows += 1;
+        Ok(())
+    }
+}
+
+pub(super) fn write(path: &Path, fill: impl FnOnce(&mut Sheet) -> io::Result<()>) -> Result<()> {
+    write_atomically(path, |output| {
+        let (mut workbook, mut sheet) = (Workbook::new(), Sheet::default());
+        fill(&mut sheet)?;
+        workbook.push_worksheet(sheet.sheet);
+        output.write_all(&workbook.save_to_buffer().map_err(io::Error::other)?)
+    })
 }

@@ -3,9 +3,11 @@
 //! Everything here runs on one thread, so results do not depend on the thread count.
 
 use faer::dyn_stack::{MemBuffer, MemStack};
+use faer::linalg::cholesky::llt;
 use faer::linalg::evd::{self, ComputeEigenvectors};
 use faer::linalg::matmul::matmul;
 use faer::linalg::svd::{self, ComputeSvdVectors};
+use faer::prelude::default;
 use faer::{Accum, ColMut, MatMut, MatRef, Par};
 use nalgebra::{DMatrix, DVector};
 
@@ -118,17 +120,25 @@ fn decompose(matrix: &DMatrix<f64>, vectors: Option<MatMut<'_, f64>>) -> Result<
     if order > 0 {
         let (unit, scaled) = unit_sized(matrix)?;
         let wanted = if vectors.is_some() { ComputeEigenvectors::Yes } else { ComputeEigenvectors::No };
-        let mut memory =
-            MemBuffer::new(evd::self_adjoint_evd_scratch::<f64>(order, wanted, Par::Seq, faer::prelude::default()));
+        let mut memory = MemBuffer::new(evd::self_adjoint_evd_scratch::<f64>(order, wanted, Par::Seq, default()));
         let diagonal = ColMut::from_slice_mut(&mut values).as_diagonal_mut();
         let stack = MemStack::new(&mut memory);
-        evd::self_adjoint_evd(view(&scaled), diagonal, vectors, Par::Seq, stack, faer::prelude::default())
+        evd::self_adjoint_evd(view(&scaled), diagonal, vectors, Par::Seq, stack, default())
             .map_err(|_| Error::Numerical("an eigendecomposition did not converge".into()))?;
         values.iter_mut().for_each(|value| *value *= unit);
     }
     values.reverse();
     check_finite(&values)?;
     Ok(values.into())
+}
+
+/// Solves a positive definite system, reading its lower triangle; `None` if it is not definite.
+pub(crate) fn cholesky_solve(mut matrix: DMatrix<f64>, right: &[f64]) -> Option<Vec<f64>> {
+    let mut memory = MemBuffer::new(llt::factor::cholesky_in_place_scratch::<f64>(right.len(), Par::Seq, default()));
+    let (stack, mut solution) = (MemStack::new(&mut memory), right.to_vec());
+    llt::factor::cholesky_in_place(view_mut(&mut matrix), default(), Par::Seq, stack, default()).ok()?;
+    llt::solve::solve_in_place(view(&matrix), ColMut::from_slice_mut(&mut solution).as_mat_mut(), Par::Seq, stack);
+    Some(solution)
 }
 
 /// The thin singular value decomposition.
@@ -139,11 +149,10 @@ pub(crate) fn svd(matrix: &DMatrix<f64>) -> Result<Svd> {
     if terms > 0 {
         let (unit, scaled) = unit_sized(matrix)?;
         let thin = ComputeSvdVectors::Thin;
-        let mut memory =
-            MemBuffer::new(svd::svd_scratch::<f64>(rows, columns, thin, thin, Par::Seq, faer::prelude::default()));
+        let mut memory = MemBuffer::new(svd::svd_scratch::<f64>(rows, columns, thin, thin, Par::Seq, default()));
         let diagonal = ColMut::from_slice_mut(s.as_mut_slice()).as_diagonal_mut();
         let (left, right) = (Some(view_mut(&mut u)), Some(view_mut(&mut v)));
-        svd::svd(view(&scaled), diagonal, left, right, Par::Seq, MemStack::new(&mut memory), faer::prelude::default())
+        svd::svd(view(&scaled), diagonal, left, right, Par::Seq, MemStack::new(&mut memory), default())
             .map_err(|_| Error::Numerical("a singular value decomposition did not converge".into()))?;
         s *= unit;
     }

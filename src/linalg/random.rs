@@ -13,6 +13,7 @@ pub(crate) enum Purpose {
     Certificate,
     Restart,
     Instance,
+    Validation,
 }
 
 /// The `index`th independent stream of a seed for one purpose.

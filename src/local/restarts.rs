@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use rayon::prelude::*;
 
-use super::descent::{Goal, Local, refine};
+use super::descent::{CHEAP_STEP, Goal, Local, can_project, project, refine};
 use crate::alternating::Context;
 use crate::alternating::iterate::{Iterate, Spectrum};
 use crate::backend::engine::Engine;
@@ -12,12 +12,16 @@ use crate::error::Result;
 use crate::linalg::dense::{orthonormal_basis, scale_columns, times};
 use crate::linalg::random::{Purpose, gaussian, stream};
 use crate::problem::factors::Factors;
+use crate::problem::phi::Phi;
 
 /// The number of starts that takes a few hundredths of a second, or some tenths if `thorough`.
 pub(crate) fn affordable(context: &Context, rank: usize, thorough: bool) -> usize {
     let lines = context.observed.rows() + context.observed.columns();
     let (work, most) = if thorough { (400_000, 256) } else { (40_000, 64) };
-    (work / ((context.observed.count() + rank * lines) * rank)).min(most)
+    let size = (context.observed.count() + rank * lines) * rank;
+    // With no regulariser nothing can be proved, and more starts are the only assurance.
+    let unproved = if context.phi.regularises() { 0 } else { (60_000_000 / size).min(16) };
+    (work / size).min(most).max(unproved)
 }
 
 /// The best local solution of rank at most `rank` from the starts with these numbers.
@@ -39,6 +43,11 @@ pub(crate) fn search(
         } else {
             random_start(context, rank)?
         };
+        // Sweeps would lead a random start into the nearest basin; variable projection finds wider ones.
+        let fixed = Phi { rank, price: 0.0, ..phi };
+        if !phi.regularises() && can_project(context, &fixed, rank, 5.0 * CHEAP_STEP) {
+            return project(context, &fixed, &start.factors(&fixed)?, rough);
+        }
         refine(context, start, rough)
     };
     let better = |a: Result<Local>, b: Result<Local>| {
@@ -46,7 +55,8 @@ pub(crate) fn search(
         Ok(if b.candidate.objective < a.candidate.objective { b } else { a })
     };
     let best = starts.into_par_iter().take_any_while(|_| !monitor.stopped()).map(attempt).reduce_with(better);
-    best.map(|best| refine(context, best?.iterate, goal)).transpose()
+    let finish = |best: Local| best.iterate.resized(context, rank).and_then(|start| refine(context, start, goal));
+    best.transpose()?.map(finish).transpose()
 }
 
 /// Randomised rounding: a subspace drawn with the relaxation's `Y` as its covariance.
@@ -58,13 +68,13 @@ fn sample(context: &mut Context, guide: &Factors, rank: usize) -> Result<Iterate
     );
     let mix = orthonormal_basis(&draw.transpose(), 0.0)?;
     let right = times(&scale_columns(guide.v.clone(), guide.s.iter().copied()), &mix);
-    let factors = Factors::of_product(&times(&guide.u, &mix), &vec![1.0; mix.ncols()], &right)?;
+    let factors = Factors::from_product(&times(&guide.u, &mix), &right)?;
     Iterate::of(&factors).resized(context, rank)
 }
 
 /// Random subspaces, kept as they are: a spectral start would send every attempt the same way.
 fn random_start(context: &mut Context, rank: usize) -> Result<Iterate> {
-    let size = (context.rounding / f64::EPSILON).sqrt().min(context.phi.cap);
+    let size = (2.0 * context.energy()).sqrt().min(context.phi.cap);
     let values = vec![0.1 * size; rank];
     let slopes = Some(vec![context.phi.nuclear + context.phi.frobenius * values[0]; rank]);
     Ok(Iterate { spectrum: Spectrum { values, slopes, curvature: None }, ..Iterate::cold(context, rank)? })

@@ -62,5 +62,5 @@ fn round_to(context: &mut Context, relaxed: &Iterate, rank: usize) -> Result<Loc
     }
     let iterate = sweeper.checkpoint(context)?.clone();
     let candidate = Candidate::new(context.observed, &context.phi, Form::Exact, iterate.factors(&phi)?);
-    Ok(Local { candidate, iterate, tier: sweeper.tier() })
+    Ok(Local { candidate, iterate, tier: sweeper.tier(), settled: true })
 }

@@ -3,7 +3,7 @@
 use nalgebra::{DMatrix, DVector};
 
 use super::observations::Side;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::linalg::dense::{self, inner, orthonormal_basis, outer, scale_columns, times};
 
 /// The matrix `u * diag(s) * v'`.
@@ -19,6 +19,19 @@ pub struct Factors {
 }
 
 impl Factors {
+    /// The decomposition of `left * right'`.
+    pub fn from_product(left: &DMatrix<f64>, right: &DMatrix<f64>) -> Result<Self> {
+        if left.ncols() != right.ncols() || left.iter().chain(right).any(|value| !value.is_finite()) {
+            return Err(Error::Invalid("two factors must be finite and have the same number of columns".into()));
+        }
+        let sizes = [left, right].map(|factor| factor.column_iter().map(|column| column.amax()).collect::<Vec<f64>>());
+        let unit = |factor: &DMatrix<f64>, sizes: &[f64]| {
+            scale_columns(factor.clone(), sizes.iter().map(|size| size.max(f64::MIN_POSITIVE).recip()))
+        };
+        let values: Vec<f64> = sizes[0].iter().zip(&sizes[1]).map(|(a, b)| a * b).collect();
+        Self::of_product(&unit(left, &sizes[0]), &values, &unit(right, &sizes[1]))
+    }
+
     /// The number of singular values.
     pub fn rank(&self) -> usize {
         self.s.len()

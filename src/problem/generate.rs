@@ -86,7 +86,7 @@ impl Generator {
         };
         let batch = Batch { cells: places.into_iter().map(cell).collect(), weights: Vec::new() };
         let (observed, _) = Observations::assemble(self.rows, self.columns, vec![batch], Repeats::Refuse)?;
-        let truth = Factors::of_product(&left.transpose(), &vec![1.0; self.rank], &right.transpose())?;
+        let truth = Factors::from_product(&left.transpose(), &right.transpose())?;
         Ok(Instance { observed, truth })
     }
 

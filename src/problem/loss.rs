@@ -12,6 +12,21 @@ use crate::linalg::simd::{Real, prefetch};
 use crate::linalg::sparse::{Sparse, split_by};
 use crate::linalg::table::Table;
 
+/// Errors of 1e-11 of the data's size are taken as its rounding. This is their square.
+pub(crate) const ROUNDING: f64 = 1e-22;
+
+/// Differences between objectives up to this are rounding error in the data.
+pub(crate) fn rounding_level(observed: &Observations) -> f64 {
+    let cells = observed.lines(observed.longer_side());
+    ROUNDING * cells.values.iter().enumerate().map(|(at, value)| cells.weight(at) * value * value).sum::<f64>()
+}
+
+/// How far two correct calculations of an objective may differ. The error of a small residual is
+/// that of the data, so it enters by the root.
+pub(crate) fn agreement(objective: f64, rounding: f64) -> f64 {
+    1e-9 * objective + 0.01 * objective.sqrt() * rounding.sqrt() + rounding
+}
+
 /// Sums over the observed cells, where `alpha = w * (A - X)`.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Sums {

@@ -5,7 +5,7 @@ use rayon::prelude::*;
 
 use super::cells::{Batch, Cell, Merged, Repeats, merge_repeats};
 use crate::error::{Error, Result};
-use crate::linalg::sparse::Sparse;
+use crate::linalg::sparse::{Entry, Sparse};
 
 /// The most rows, and the most columns.
 pub(crate) const MAX_DIMENSION: usize = 20_000_000;
@@ -127,8 +127,8 @@ impl Observations {
         let mut by_column = Sparse::group(columns, rows, weighted, || batches.iter().flat_map(Batch::by_column));
         drop(batches);
         let units = Units {
-            value: normalise(&mut by_column.values),
-            weight: by_column.weights.as_deref_mut().map_or(1.0, normalise),
+            value: normalise(&mut by_column.values, by_column.weights.as_deref()),
+            weight: by_column.weights.as_deref_mut().map_or(1.0, |weights| normalise(weights, None)),
         };
         let mut by_row = by_column.transpose();
         let merged = merge_repeats(&mut by_row, repeats);
@@ -173,6 +173,26 @@ impl Observations {
             Side::Rows => &self.by_row,
             Side::Columns => &self.by_column,
         }
+    }
+
+    /// The same cells and weights, with `change(row, column, value)` as values.
+    pub(crate) fn map_values(&self, change: impl Fn(usize, usize, f64) -> f64) -> Result<Self> {
+        let changed = |entry: Entry| change(entry.line as usize, entry.index as usize, entry.value * self.units.value);
+        let mut by_row = Sparse { values: self.by_row.entries().map(changed).collect(), ..self.by_row.clone() };
+        by_row
+            .values
+            .iter()
+            .try_for_each(|&value| check_value(value))
+            .map_err(|cause| Error::Invalid(format!("after centring and scaling, {cause}")))?;
+        let units = Units { value: normalise(&mut by_row.values, by_row.weights.as_deref()), ..self.units };
+        Ok(Self { by_column: by_row.transpose(), by_row, units })
+    }
+
+    /// The cells whose positions in [`Self::cells`] pass `keep`.
+    pub(crate) fn subset(&self, keep: impl Fn(usize) -> bool + Sync) -> Self {
+        let kept = || self.by_row.entries().enumerate().filter(|(at, _)| keep(*at)).map(|(_, entry)| entry);
+        let by_row = Sparse::group(self.rows(), self.columns(), self.by_row.weights.is_some(), kept);
+        Self { by_column: by_row.transpose(), by_row, units: self.units }
     }
 
     pub(crate) fn longer_side(&self) -> Side {
@@ -235,9 +255,13 @@ pub(crate) fn check_weight(weight: f64) -> std::result::Result<(), String> {
 }
 
 /// Divides by the power of two that brings the largest magnitude into `[1, 2)`, and returns it.
-fn normalise(values: &mut [f64]) -> f64 {
+/// A value with no weight may be any placeholder, so it is only kept from overflowing.
+fn normalise(values: &mut [f64], weights: Option<&[f64]>) -> f64 {
     const EXPONENT_BITS: u64 = 0x7ff << 52;
-    let largest = values.iter().fold(0.0_f64, |largest, value| largest.max(value.abs()));
+    let size = |(at, value): (usize, &f64)| {
+        value.abs() * if weights.is_some_and(|weights| weights[at] == 0.0) { 1e-140 } else { 1.0 }
+    };
+    let largest = values.iter().enumerate().map(size).fold(0.0, f64::max);
     if largest == 0.0 {
         return 1.0;
     }

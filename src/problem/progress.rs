@@ -13,6 +13,8 @@ use super::solution::Status;
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum Stage {
+    /// Choosing the preparation and the penalty.
+    Validate,
     /// Finding the first local solution.
     Local,
     /// Computing a bound.
@@ -105,7 +107,7 @@ impl Monitor {
 
     /// Reports a step, with an estimate of the iterate's objective.
     pub fn step(&self, stage: Stage, estimate: Option<f64>) {
-        let estimate = estimate.map(&self.convert);
+        let estimate = estimate.map(&self.convert).filter(|estimate| estimate.is_finite());
         self.publish(|progress| (progress.stage, progress.estimate) = (stage, estimate));
     }
 

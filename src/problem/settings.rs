@@ -4,6 +4,7 @@ use std::fmt;
 use std::sync::Arc;
 use std::time::Duration;
 
+use super::factors::Factors;
 use super::progress::{Control, Progress};
 use super::solution::Certificate;
 use crate::error::{Error, Result};
@@ -81,6 +82,7 @@ pub struct Settings {
     pub(crate) exact: Option<Method>,
     pub(crate) root_cuts: RootCuts,
     pub(crate) restarts: Option<usize>,
+    pub(crate) warm_start: Option<Arc<Factors>>,
     pub(crate) observer: Option<Observer>,
 }
 
@@ -97,6 +99,7 @@ impl Default for Settings {
             exact: None,
             root_cuts: RootCuts::InOut,
             restarts: None,
+            warm_start: None,
             observer: None,
         }
     }
@@ -166,6 +169,12 @@ impl Settings {
     #[must_use]
     pub fn restarts(self, restarts: usize) -> Self {
         Self { restarts: Some(restarts), ..self }
+    }
+
+    /// Starts from this matrix, which must have the data's shape, in place of a spectral start.
+    #[must_use]
+    pub fn warm_start(self, start: Factors) -> Self {
+        Self { warm_start: Some(Arc::new(start)), ..self }
     }
 
     /// Calls `observer` after each step, possibly from another thread. It can cancel the solve.

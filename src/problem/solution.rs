@@ -112,6 +112,8 @@ pub(crate) struct Proof {
     pub point: Option<Factors>,
     /// The Lanczos steps that a probabilistic certificate took.
     pub steps: usize,
+    /// The gap that counts as optimal.
+    pub tolerance: f64,
     pub lift: Option<LiftProof>,
     pub tree: Option<TreeClaim>,
 }

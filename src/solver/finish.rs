@@ -4,6 +4,7 @@ use super::stages::Stages;
 use crate::alternating::Context;
 use crate::error::{Error, Result};
 use crate::problem::factors::Factors;
+use crate::problem::loss::agreement;
 use crate::problem::phi::Form;
 use crate::problem::settings::StopAfter;
 use crate::problem::solution::{Proof, Relaxation, Solution, Status, TreeClaim, relative_gap};
@@ -23,7 +24,7 @@ impl Stages<'_> {
             self.settings.exact.map(|_| self.searched.as_ref().map(|findings| findings.counts).unwrap_or_default());
         let (lifted, lift) =
             self.searched.and_then(|findings| findings.lift).filter(|(bound, _)| *bound > certified.value).unzip();
-        let above = |bound: f64, objective: f64| bound > objective * (1.0 + 1e-9) + rounding;
+        let above = |bound: f64, objective: f64| bound > objective + agreement(objective, rounding);
         if above(certified.value, least) || above(lifted.unwrap_or(0.0), point.objective) {
             return Err(Error::Numerical("a bound came out above an objective, so none is reported".into()));
         }
@@ -68,6 +69,7 @@ impl Stages<'_> {
             proof: Proof {
                 point: certified.proof.point.clone().map(in_units),
                 steps: certified.proof.steps,
+                tolerance: self.settings.gap,
                 lift,
                 tree,
             },

@@ -4,14 +4,15 @@ use crate::alternating::Context;
 use crate::alternating::iterate::Iterate;
 use crate::alternating::sweeper::Sweeper;
 use crate::backend::engine::Engine;
-use crate::certificate::verify::rounding_level;
 use crate::certificate::{Certifier, Effort, most_steps};
 use crate::error::{Error, Result};
 use crate::exact::{Findings, search};
+use crate::linalg::dense::scale_columns;
 use crate::linalg::random::{Purpose, stream};
 use crate::local::descent::{Goal, descend, first_width, polish, refine};
 use crate::local::{restarts, rounding};
-use crate::problem::loss::{Candidate, Residual};
+use crate::problem::factors::Factors;
+use crate::problem::loss::{Candidate, Residual, rounding_level};
 use crate::problem::observations::Observations;
 use crate::problem::penalty::Penalty;
 use crate::problem::phi::{Form, Phi};
@@ -48,7 +49,7 @@ impl<'a> Stages<'a> {
             return Err(Error::Invalid("the weighted sum of squared values overflows; use a larger unit".into()));
         }
         let clamped = penalty.rank.filter(|&rank| rank > phi.rank);
-        Ok(Self {
+        let mut stages = Self {
             certifier: Certifier::new(observed, phi, settings.certificate, settings.seed)?,
             relaxed: Relaxed::at(&context, &incumbent, Iterate::of(&incumbent.factors)),
             tolerance: settings.gap.max(1e-10),
@@ -59,19 +60,39 @@ impl<'a> Stages<'a> {
             context,
             settings,
             incumbent,
-        })
+        };
+        settings.warm_start.as_deref().map_or(Ok(()), |start| stages.adopt(start))?;
+        Ok(stages)
     }
 
-    /// The first local solution, from a spectral start on the fastest device.
+    /// Makes a user's matrix the point that the local solver and the relaxation start from.
+    fn adopt(&mut self, start: &Factors) -> Result<()> {
+        let Context { observed, phi, .. } = self.context;
+        if start.u.shape() != (observed.rows(), start.rank()) || start.v.shape() != (observed.columns(), start.rank()) {
+            return Err(Error::Invalid("the warm start does not have the data's shape".into()));
+        }
+        let left = scale_columns(start.u.clone(), start.s.iter().map(|value| value / observed.units().value));
+        let mut factors = Factors::from_product(&left, &start.v)?.leading(phi.rank.min(self.context.most_width()));
+        phi.clip(factors.s.as_mut_slice());
+        let point = Candidate::new(observed, &phi, Form::Exact, factors);
+        // A start far worse than nothing is of another problem, and would only mislead.
+        if point.objective < 4.0 * self.incumbent.objective {
+            self.relaxed = Relaxed::at(&self.context, &point, Iterate::of(&point.factors));
+            self.offer(point);
+        }
+        Ok(())
+    }
+
+    /// The first local solution, from the warm start or a spectral one, on the fastest device.
     pub fn start(&mut self) -> Result<()> {
         let (phi, context) = (self.context.phi, &mut self.context);
         let to_certify = self.settings.stop_after.is_none() && phi.regularises();
         let unrest = if to_certify { context.free_tolerance(self.tolerance) } else { f64::INFINITY };
         let goal = Goal { unrest, ..Goal::new(context, Stage::Local, self.tolerance) };
-        let width = first_width(context);
-        let start = Iterate::cold(context, width)?;
-        let rough =
-            descend(context, &phi, Sweeper::new(context, phi, Form::Exact, context.engine.fastest(), start), goal)?;
+        let width = first_width(context).max(self.relaxed.iterate.width());
+        let start = self.relaxed.iterate.clone().resized(context, width)?;
+        let sweeper = Sweeper::new(context, phi, Form::Exact, context.engine.fastest(), start);
+        let rough = descend(context, &phi, sweeper, goal.before_projection(context, &phi, width))?;
         let device_objective =
             rough.candidate.sums.loss + phi.value(Form::Relaxed, rough.candidate.factors.s.as_slice());
         let local = polish(context, &phi, rough, goal)?;

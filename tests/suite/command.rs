@@ -104,11 +104,11 @@ fn weights_unknown_ids_and_standard_input() {
     scratch.write("weights.csv", ",y,x\nbo,1,\nann,,3\n");
     scratch.write("held.csv", "user,item,rating\nann,x,1.5\ncy,x,7\n");
     for weights in ["--weight-column trust", "--weights weights.csv"] {
-        // Each cell shrinks alone, to 1.5 and 3. The unknown user gets the mean, 4.
+        // Each cell shrinks alone, to 1.5 and 3. The unknown user gets the weighted mean, 3.
         let result =
             json(&scratch, &format!("complete ratings.csv --gamma 1 {weights} --test held.csv --model model.npz"));
         assert_relative_eq!(result["objective"].as_f64().unwrap(), 1.5 + 9.0, max_relative = 1e-6);
-        assert_relative_eq!(result["test"]["rmse"].as_f64().unwrap(), 4.5_f64.sqrt(), max_relative = 1e-3);
+        assert_relative_eq!(result["test"]["rmse"].as_f64().unwrap(), 8_f64.sqrt(), max_relative = 1e-3);
         assert_eq!(result["test"]["unseen"], 1);
         assert_eq!(json(&scratch, &format!("verify ratings.csv model.npz {weights}"))["verified"], true);
     }

@@ -175,6 +175,22 @@ fn with_no_regulariser_the_bound_is_zero_and_an_exact_fit_is_optimal() {
 }
 
 #[test]
+fn placeholders_and_heavy_weights_do_not_fake_a_proof() {
+    let plain: Vec<_> = case("noisy-12x9").cells().map(|(row, column, value)| (row, column, value, 1.0)).collect();
+    let with = |cell| Observations::from_weighted_cells(13, 9, plain.iter().copied().chain([cell])).unwrap();
+    let (penalty, settings) =
+        (Penalty::new().rank(1).gamma(40.0), Settings::new().certificate(mixproj::Certificate::Probabilistic));
+    assert_relative_eq!(
+        solve(&with((12, 0, 1e99, 0.0)), penalty, &settings).bound.unwrap(),
+        2.202243,
+        max_relative = 1e-4
+    );
+    // Beside this value the others' fourth powers underflow, though its weight makes it irrelevant.
+    assert!(solve(&with((12, 0, 1e90, 1e-200)), penalty, &settings).bound.unwrap() <= 2.2023);
+    assert_eq!(solve(&with((12, 0, 1.0, 1e17)), penalty, &Settings::new()).status, Status::Feasible);
+}
+
+#[test]
 fn bad_problems_are_refused() {
     assert_refused(Observations::from_cells(2, 2, [(2, 0, 1.0)]), &["outside"]);
     assert_refused(Observations::from_cells(2, 2, [(0, 0, f64::INFINITY)]), &["not a finite"]);

@@ -6,7 +6,7 @@ use std::time::Duration;
 use approx::assert_relative_eq;
 use mixproj::io::Model;
 use mixproj::nalgebra::{DMatrix, DVector, Vector3};
-use mixproj::{Device, Generator, Method, Observations, Penalty, RootCuts, Settings, Status};
+use mixproj::{Device, Fit, Generator, Method, Observations, Penalty, RootCuts, Settings, Status};
 
 use crate::bounds::{cancel_after, problem};
 use crate::command::{json, run, with_case};
@@ -181,14 +181,17 @@ fn sparse_subsets_raise_the_bound_of_a_larger_problem() {
 #[test]
 fn a_model_file_carries_the_lifted_certificate() {
     let (scratch, observed, penalty) = (Scratch::new(), case("rank1-10-b"), Penalty::new().rank(1).gamma(200.0 / 3.0));
-    Model::new(&observed, &penalty, solve(&observed, penalty, &Settings::new().exact(Method::Auto)))
-        .save(scratch.path("model.npz"))
-        .unwrap();
+    Model::new(
+        &observed,
+        Fit::of_solution(&observed, &penalty, solve(&observed, penalty, &Settings::new().exact(Method::Auto))),
+    )
+    .save(scratch.path("model.npz"))
+    .unwrap();
     let model = Model::load(scratch.path("model.npz")).unwrap();
     let checked = model.verify(&observed).unwrap();
     assert!(checked.unchecked.is_none() && checked.bound > Some(0.2498));
     let alterations: [fn(&mut Model); 2] =
-        [|model| model.solution.bound = Some(0.25014), |model| model.penalty.rank = Some(2)];
+        [|model| model.fit.solution.bound = Some(0.25014), |model| model.fit.penalty.rank = Some(2)];
     for alter in alterations {
         let mut altered = model.clone();
         alter(&mut altered);

@@ -3,14 +3,14 @@
 use std::io::{Cursor, Read, Write};
 
 use mixproj::io::Model;
-use mixproj::{Certificate, Error, Generator, Observations, Penalty, Settings, Solution, StopAfter};
+use mixproj::{Certificate, Error, Fit, Generator, Observations, Penalty, Settings, Solution, StopAfter};
 
 use crate::support::{Scratch, assert_refused, case, solve};
 
 fn model(settings: &Settings) -> (Observations, Model) {
     let observed = Generator::new(90, 70, 3).fraction(0.2).noise(0.2).generate().unwrap().observed;
     let penalty = Penalty::new().rank(3).gamma(50.0).spectral_bound(500.0);
-    let model = Model::new(&observed, &penalty, solve(&observed, penalty, settings));
+    let model = Model::new(&observed, Fit::of_solution(&observed, &penalty, solve(&observed, penalty, settings)));
     (observed, model)
 }
 
@@ -25,26 +25,30 @@ fn every_kind_of_model_survives_a_file_and_verifies() {
         let essentials = |solution: &Solution| {
             (solution.status, solution.objective, solution.bound, solution.certificate, solution.factors.clone())
         };
-        assert_eq!((essentials(&loaded.solution), loaded.penalty), (essentials(&saved.solution), saved.penalty));
-        assert_eq!(loaded.verify(&observed).unwrap().bound.is_some(), saved.solution.bound.is_some());
+        assert_eq!(
+            (essentials(&loaded.fit.solution), loaded.fit.penalty),
+            (essentials(&saved.fit.solution), saved.fit.penalty)
+        );
+        assert_eq!(loaded.verify(&observed).unwrap().bound.is_some(), saved.fit.solution.bound.is_some());
     }
 }
 
 #[test]
 fn altered_claims_are_rejected() {
-    let alterations: [fn(&mut Model); 12] = [
-        |model| model.solution.factors.u[(3, 1)] += 1e-4,
-        |model| model.solution.factors.s[0] *= 1.01,
-        |model| model.solution.factors.v.swap_rows(0, 1),
-        |model| model.solution.factors.s[2] = f64::NAN,
-        |model| model.solution.objective = model.solution.objective.map(|value| value * 0.999_999),
-        |model| model.solution.bound = model.solution.bound.map(|value| value * 1.005),
-        |model| model.solution.bound = model.solution.bound.map(|value| value * 0.9),
-        |model| model.solution.bound = Some(f64::NAN),
-        |model| model.solution.gap = Some(0.0),
-        |model| model.penalty.rank = Some(2),
-        |model| model.penalty.rank = Some(9),
-        |model| model.penalty.spectral_bound = Some(1.0),
+    let alterations: [fn(&mut Model); 13] = [
+        |model| model.fit.solution.status = mixproj::Status::Optimal,
+        |model| model.fit.solution.factors.u[(3, 1)] += 1e-4,
+        |model| model.fit.solution.factors.s[0] *= 1.01,
+        |model| model.fit.solution.factors.v.swap_rows(0, 1),
+        |model| model.fit.solution.factors.s[2] = f64::NAN,
+        |model| model.fit.solution.objective = model.fit.solution.objective.map(|value| value * 0.999_999),
+        |model| model.fit.solution.bound = model.fit.solution.bound.map(|value| value * 1.005),
+        |model| model.fit.solution.bound = model.fit.solution.bound.map(|value| value * 0.9),
+        |model| model.fit.solution.bound = Some(f64::NAN),
+        |model| model.fit.solution.gap = Some(0.0),
+        |model| model.fit.penalty.rank = Some(2),
+        |model| model.fit.penalty.rank = Some(9),
+        |model| model.fit.penalty.spectral_bound = Some(1.0),
     ];
     for kind in [Certificate::Deterministic, Certificate::Probabilistic] {
         let (observed, honest) = model(&Settings::new().certificate(kind));
@@ -59,7 +63,7 @@ fn altered_claims_are_rejected() {
 #[test]
 fn a_probabilistic_bound_cannot_pass_as_deterministic() {
     let (observed, mut model) = model(&Settings::new().certificate(Certificate::Probabilistic));
-    model.solution.certificate = Some(Certificate::Deterministic);
+    model.fit.solution.certificate = Some(Certificate::Deterministic);
     assert_refused(model.verify(&observed), &["not verified"]);
 }
 
@@ -80,7 +84,7 @@ fn different_data_is_rejected() {
     ] {
         assert_refused(model.verify(&other.unwrap()), &["differ"]);
     }
-    assert_refused(mixproj::verify(&case("rank2-10"), &model.penalty, &model.solution), &["shape"]);
+    assert_refused(mixproj::verify(&case("rank2-10"), &model.fit.penalty, &model.fit.solution), &["shape"]);
 }
 
 #[test]

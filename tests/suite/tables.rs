@@ -2,7 +2,7 @@
 
 use mixproj::io::{Dataset, Decimal, Ids, Layout};
 
-use crate::support::{assert_refused, cells, filled, gzip, read};
+use crate::support::{Scratch, assert_refused, cells, filled, gzip, read};
 
 const WIDE: &str = "town,rain,sun,wind\nÅre,1.5,,0\nBø,,2.25,-3\n\"Ry, DK\",4,5.5,\n";
 const WIDE_CELLS: [(usize, usize, f64); 6] =
@@ -127,6 +127,30 @@ fn what_is_ambiguous_is_asked_and_options_settle_it() {
     assert_refused(table(panel), &["--value-column"]);
     let taxes = read("input.csv", panel, |options| options.value_column = Some("tax".into())).unwrap();
     assert_eq!(cells(&taxes), [(0, 0, 1.0), (0, 1, 3.0), (1, 0, 2.0), (1, 1, 4.0)]);
+}
+
+#[test]
+fn lookalikes_are_not_misread() {
+    assert_refused(table("land;a;b;c;d\nDE;1.234;987;12.500;\nFR;2.100;;640;3.000\n"), &["--decimal"]);
+    assert_refused(table("400,450,500,800\n0.3,0.2,,0.1\n0.9,0.4,0.6,0.5\n"), &["line 1", "--header"]);
+    assert_refused(table("user_id,shop,stars,useful\n1,7,5,0\n1,8,3,2\n2,7,4,1\n2,8,1,9\n"), &["--value-column"]);
+    assert_refused(table(",store,sku,sales\n0,1,7,5.5\n1,1,8,3\n2,2,7,4\n3,2,8,1\n"), &["--row-column"]);
+    assert_eq!(table("0,1,2,3\n5.0,3.0,,1.0\n4.0,,2.0,1.0\n").unwrap().observed.rows(), 2);
+    assert_eq!(table("year,a,b,c\n2000,1.5,,2\n2005,2.5,3,\n").unwrap().observed.columns(), 3);
+    assert_eq!(cells(&table("12,5 100,3 200,1\n13,5 101,3 NA\n14,5 102,3 201,1\n").unwrap())[1], (0, 1, 100.3));
+    assert!(table("user,item,rating\nu1,a,1\n#u2,a,1\nu3,b,2\n").unwrap().warnings[0].contains("comments"));
+}
+
+#[test]
+fn a_workbook_keeps_text_as_text_and_reads_back() {
+    let (scratch, dataset) = (Scratch::new(), table("id,note,a,b\n007,=1+1,1.5,\n008,plain,,-2\n").unwrap());
+    dataset.write_filled(scratch.path("filled.xlsx"), |row, column| (row + column) as f64 + 0.25).unwrap();
+    let again = read("input.xlsx", std::fs::read(scratch.path("filled.xlsx")).unwrap(), |_| {}).unwrap();
+    assert_eq!(filled(&again), "\u{feff}id,note,a,b\n007,=1+1,1.5,1.25\n008,plain,1.25,-2\n");
+    assert_refused(
+        read("input.xlsx", &std::fs::read(scratch.path("filled.xlsx")).unwrap()[..900], |_| {}),
+        &["workbook"],
+    );
 }
 
 #[test]

@@ -39,7 +39,7 @@ pub(super) fn cell(entry: Entry, panel: usize) -> Cell {
     Cell {
         line: within(entry.line),
         index: within(entry.index),
-        value: entry.value as f32,
+        value: if entry.weight > 0.0 { entry.value as f32 } else { 0.0 },
         weight: entry.weight as f32,
     }
 }

@@ -5,10 +5,11 @@ use std::process::ExitCode;
 use std::time::Instant;
 
 use clap::Args;
-use mixproj::io::{Model, ReadOptions};
-use mixproj::{Error, Penalty, Result};
+use mixproj::io::{Model, ReadOptions, write_report};
+use mixproj::{Result, Settings};
 
 use crate::input::{Reading, check_outputs, read_companion};
+use crate::problem::Problem;
 use crate::solving::{Solving, exit_code};
 use crate::{json, summary, terminal};
 
@@ -23,6 +24,12 @@ pub struct Arguments {
     /// Write the factors, settings and certificate
     #[arg(long, value_name = "FILE.npz")]
     model: Option<PathBuf>,
+    /// Write a self-contained page with the verdict and charts
+    #[arg(long, value_name = "FILE.html")]
+    report: Option<PathBuf>,
+    /// Start from a saved model's factors, matched by id
+    #[arg(long, value_name = "FILE.npz")]
+    warm_start: Option<PathBuf>,
     /// Score held-out cells, given in any input format
     #[arg(long, value_name = "FILE")]
     test: Option<PathBuf>,
@@ -30,77 +37,49 @@ pub struct Arguments {
     #[arg(long)]
     json: bool,
     #[command(flatten)]
-    penalty: PenaltyOptions,
+    problem: Problem,
     #[command(flatten)]
     solving: Solving,
     #[command(flatten)]
     reading: Reading,
 }
 
-#[derive(Args)]
-#[command(next_help_heading = "Problem (minimise half the squared error on observed cells, plus these terms)")]
-struct PenaltyOptions {
-    /// The rank limit
-    #[arg(long, value_name = "K")]
-    rank: Option<usize>,
-    /// Add the squared Frobenius norm over 2G; `inf` adds nothing
-    #[arg(long, value_name = "G")]
-    gamma: Option<f64>,
-    /// Add MU times the sum of the singular values
-    #[arg(long, value_name = "MU")]
-    nuclear: Option<f64>,
-    /// Add L times the rank
-    #[arg(long, value_name = "L")]
-    rank_price: Option<f64>,
-    /// Keep every singular value at most M
-    #[arg(long, value_name = "M")]
-    spectral_bound: Option<f64>,
-}
-
-impl PenaltyOptions {
-    fn penalty(&self) -> Result<Penalty> {
-        if self.gamma.or(self.nuclear).or(self.rank_price).or(self.spectral_bound).is_none() {
-            return Err(Error::Invalid(
-                "give a penalty: --gamma, --nuclear, --rank-price or --spectral-bound (--gamma inf for none)".into(),
-            ));
-        }
-        let penalty = self.rank.into_iter().fold(Penalty::new(), Penalty::rank);
-        let penalty = penalty
-            .gamma(self.gamma.unwrap_or(f64::INFINITY))
-            .spectral_bound(self.spectral_bound.unwrap_or(f64::INFINITY));
-        let penalty = penalty.nuclear(self.nuclear.unwrap_or(0.0)).rank_price(self.rank_price.unwrap_or(0.0));
-        penalty.check().map(|()| penalty)
-    }
-}
-
 pub fn run(arguments: &Arguments) -> Result<ExitCode> {
-    let Arguments { input, output, model: model_path, test, solving, reading, .. } = arguments;
-    let (started, penalty) = (Instant::now(), arguments.penalty.penalty()?);
+    let Arguments { input, output, model, report, test, solving, reading, .. } = arguments;
+    let (started, options) = (Instant::now(), arguments.problem.options()?);
     solving.prepare()?;
-    check_outputs(&[Some(input), test.as_deref(), reading.weights()], &[output.as_deref(), model_path.as_deref()])?;
-    let mut options = ReadOptions::default();
-    options.keep_text = output.is_some();
-    let dataset = reading.read(input, options)?;
+    check_outputs(&[Some(input), test.as_deref(), reading.weights()], &[output, model, report].map(Option::as_deref))?;
+    let earlier = arguments.warm_start.as_ref().map(Model::load).transpose()?;
+    let mut read_options = ReadOptions::default();
+    read_options.keep_text = output.is_some();
+    let dataset = reading.read(input, read_options)?;
     output.iter().try_for_each(|_| dataset.check_fillable())?;
     terminal::warn(dataset.structure_warnings());
     let held_out = test.as_deref().map(|path| read_companion(path, &dataset)).transpose()?;
+    let start = earlier.map(|model| model.factors_for(&dataset)).transpose()?;
     let read = started.elapsed().as_secs_f64();
 
-    let solution = solving.run(started, |settings| mixproj::complete(&dataset.observed, &penalty, settings))?;
-    solution.notes.iter().for_each(|note| terminal::say(format_args!("note: {note}")));
-    let model =
-        (model_path.is_some() || held_out.is_some()).then(|| Model::of_dataset(&dataset, &penalty, solution.clone()));
-    let score = model.as_ref().zip(held_out.as_ref()).map(|(model, held_out)| model.score(held_out));
+    let solve = |settings: Settings| {
+        mixproj::fit(&dataset.observed, &options, &start.into_iter().fold(settings, Settings::warm_start))
+    };
+    let fit = solving.run(started, solve)?;
+    fit.solution.notes.iter().for_each(|note| terminal::say(format_args!("note: {note}")));
+    let score = held_out.map(|held_out| dataset.score(&fit, &held_out));
+    let summary = summary::completion(&fit, score);
 
     // The result is printed, and each file tried, even if another file cannot be written.
-    let saved = model.as_ref().zip(model_path.as_ref()).map_or(Ok(()), |(model, path)| model.save(path));
-    let estimate = |row: usize, column: usize| solution.factors.get(row, column).unwrap_or(0.0);
-    let filled = output.as_ref().map_or(Ok(()), |path| dataset.write_filled(path, estimate));
+    let written = [
+        model.as_ref().map(|path| Model::of_dataset(&dataset, fit.clone()).save(path)),
+        output.as_ref().map(|path| dataset.write_filled(path, |row, column| fit.predict(Some(row), Some(column)))),
+        report.as_ref().map(|path| {
+            write_report(path, &input.display().to_string(), &summary.verdict, &summary.facts, &dataset, &fit)
+        }),
+    ];
     if arguments.json {
-        let seconds = json::Seconds { read, solve: solution.seconds, total: started.elapsed().as_secs_f64() };
-        terminal::print(json::completion(&solution, &dataset.observed, &penalty, score, seconds));
+        let seconds = json::Seconds { read, solve: fit.solution.seconds, total: started.elapsed().as_secs_f64() };
+        terminal::print(json::completion(&fit, &dataset.observed, score, seconds));
     } else {
-        terminal::print(summary::completion(&solution, &penalty, score));
+        terminal::print(summary);
     }
-    saved.and(filled).map(|()| exit_code(&solution))
+    written.into_iter().flatten().collect::<Result<()>>().map(|()| exit_code(&fit.solution))
 }

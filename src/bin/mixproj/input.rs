@@ -110,7 +110,7 @@ pub fn read_companion(path: &Path, main: &Dataset) -> Result<Dataset> {
     main.read_companion(path).map(|dataset| announce(path, dataset))
 }
 
-fn announce(path: &Path, dataset: Dataset) -> Dataset {
+pub fn announce(path: &Path, dataset: Dataset) -> Dataset {
     let (rows, columns, count) = (dataset.observed.rows(), dataset.observed.columns(), dataset.observed.count());
     terminal::say(format_args!(
         "read {}: {}; {rows} x {columns}, {count} observed",

@@ -1,7 +1,7 @@
 //! The JSON result. Outside programs rely on these names.
 
 use mixproj::io::Score;
-use mixproj::{Observations, Penalty, Solution};
+use mixproj::{Fit, Observations};
 use serde::Serialize;
 use serde_json::{Value, json};
 
@@ -12,13 +12,8 @@ pub struct Seconds {
     pub total: f64,
 }
 
-pub fn completion(
-    solution: &Solution,
-    observed: &Observations,
-    penalty: &Penalty,
-    test: Option<Score>,
-    seconds: Seconds,
-) -> Value {
+pub fn completion(fit: &Fit, observed: &Observations, test: Option<Score>, seconds: Seconds) -> Value {
+    let solution = &fit.solution;
     json!({
         "status": solution.status,
         "objective": solution.objective,
@@ -31,7 +26,10 @@ pub fn completion(
         "observed": observed.count(),
         "train_rmse": solution.train_rmse,
         "test": test,
-        "penalty": penalty,
+        "penalty": fit.penalty,
+        "preparation": fit.preparation(),
+        "validation": fit.validation.as_ref().map(|found| json!({ "rmse": found.rmse, "baseline_rmse": found.baseline_rmse, "count": found.count })),
+        "options": crate::problem::spell(fit),
         "relaxed": solution.relaxed,
         "relaxation": solution.relaxation,
         "search": solution.search,

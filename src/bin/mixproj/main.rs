@@ -6,6 +6,8 @@ mod devices;
 mod generate;
 mod input;
 mod json;
+mod predict;
+mod problem;
 mod solving;
 mod summary;
 mod terminal;
@@ -28,6 +30,8 @@ struct Arguments {
 enum Command {
     /// Fill in a partly observed matrix
     Complete(Box<complete::Arguments>),
+    /// Values for listed cells, the top unseen columns of a row, or new rows
+    Predict(predict::Arguments),
     /// Recompute a model's objective and bound from the data; exit 0 only if they hold
     Verify(Box<verify::Arguments>),
     /// Write one of the paper's random instances, with its truth
@@ -46,6 +50,7 @@ fn main() -> ExitCode {
     }
     let outcome = match Arguments::parse().command {
         Command::Complete(arguments) => complete::run(&arguments),
+        Command::Predict(arguments) => predict::run(&arguments),
         Command::Verify(arguments) => verify::run(&arguments),
         Command::Generate(arguments) => generate::run(&arguments),
         Command::Devices(arguments) => devices::run(&arguments),

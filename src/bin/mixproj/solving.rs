@@ -67,9 +67,9 @@ impl Solving {
     }
 
     /// Runs `solve` under a progress display. The time limit counts from `started`.
-    pub fn run<T>(&self, started: Instant, solve: impl FnOnce(&Settings) -> Result<T>) -> Result<T> {
+    pub fn run<T>(&self, started: Instant, solve: impl FnOnce(Settings) -> Result<T>) -> Result<T> {
         let spinner = Spinner::start();
-        solve(&self.settings(started.elapsed())?.observer(spinner.observer()))
+        solve(self.settings(started.elapsed())?.observer(spinner.observer()))
     }
 
     fn settings(&self, spent: Duration) -> Result<Settings> {

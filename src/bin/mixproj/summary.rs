@@ -1,7 +1,9 @@
 //! The summary: what was found and what was proved, in plain words.
 
+use std::fmt;
+
 use mixproj::io::Score;
-use mixproj::{Certificate, Penalty, Solution, Status};
+use mixproj::{Center, Certificate, Fit, Penalty, Preparation, Scale, Solution, Status, Validation};
 
 /// Seven significant digits.
 pub fn number(value: f64) -> String {
@@ -26,23 +28,70 @@ pub fn sureness(certificate: Option<Certificate>) -> &'static str {
     }
 }
 
-pub fn completion(solution: &Solution, penalty: &Penalty, score: Option<Score>) -> String {
-    let mut lines = vec![verdict(solution), String::new()];
-    let mut row = |name: &str, text: Option<String>| lines.extend(text.map(|text| format!("  {name:<11}{text}")));
-    row("problem", Some(problem(penalty)));
-    row("objective", solution.objective.map(number));
-    row("bound", solution.bound.map(|bound| format!("{} ({})", number(bound), sureness(solution.certificate))));
-    row("rank", Some(solution.factors.rank().to_string()));
-    row("search", solution.search.map(|search| format!("{} nodes, {} cuts", search.nodes, search.cuts)));
-    row("train RMSE", solution.train_rmse.map(number));
-    row(
-        "test RMSE",
-        score.map(|score| {
-            format!("{} on {} cells, {} with an unknown row or column", number(score.rmse), score.count, score.unseen)
-        }),
-    );
-    row("time", Some(format!("{:.3} s on {}", solution.seconds, solution.device.name)));
-    lines.join("\n")
+/// A sentence, and named facts below it.
+pub struct Summary {
+    pub verdict: String,
+    pub facts: Vec<(&'static str, String)>,
+}
+
+impl fmt::Display for Summary {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        writeln!(formatter, "{}", self.verdict)?;
+        self.facts.iter().try_for_each(|(name, text)| write!(formatter, "\n  {name:<11}{text}"))
+    }
+}
+
+pub fn completion(fit: &Fit, score: Option<Score>) -> Summary {
+    let (solution, validation) = (&fit.solution, fit.validation.as_ref());
+    let compared = |found: &Validation| {
+        format!(
+            "RMSE {} on {} held-out cells; column means give {}",
+            number(found.rmse),
+            found.count,
+            number(found.baseline_rmse)
+        )
+    };
+    let tested = |score: Score| {
+        format!("{} on {} cells, {} with an unknown row or column", number(score.rmse), score.count, score.unseen)
+    };
+    let facts = [
+        ("problem", Some(format!("{}, on {}", problem(&fit.penalty), prepared(fit.preparation())))),
+        ("objective", solution.objective.map(number)),
+        ("bound", solution.bound.map(|bound| format!("{} ({})", number(bound), sureness(solution.certificate)))),
+        ("rank", Some(solution.factors.rank().to_string())),
+        ("search", solution.search.map(|search| format!("{} nodes, {} cuts", search.nodes, search.cuts))),
+        ("train RMSE", solution.train_rmse.map(number)),
+        ("validation", validation.map(compared)),
+        ("test RMSE", score.map(tested)),
+        ("to repeat", validation.map(|_| crate::problem::spell(fit))),
+        ("time", Some(format!("{:.3} s on {}", solution.seconds, solution.device.name))),
+    ];
+    let scope = if validation.is_some() && solution.bound.is_some() {
+        "\nThe proof is about the problem below, which validation chose, and not about the error in the holes."
+    } else {
+        ""
+    };
+    Summary {
+        verdict: verdict(solution) + scope,
+        facts: facts.into_iter().filter_map(|(name, text)| Some((name, text?))).collect(),
+    }
+}
+
+fn prepared(preparation: Preparation) -> String {
+    let centred = match preparation.center {
+        Center::Mean => " less their mean",
+        Center::Rows => " less row effects",
+        Center::Columns => " less column effects",
+        Center::Both => " less row and column effects",
+        _ => "",
+    };
+    let scaled = match preparation.scale {
+        Scale::Rows => ", with rows scaled",
+        Scale::Columns => ", with columns scaled",
+        Scale::Both => ", with columns and rows scaled",
+        _ => "",
+    };
+    format!("the values{centred}{scaled}{}", if centred.is_empty() && scaled.is_empty() { " as they are" } else { "" })
 }
 
 fn verdict(solution: &Solution) -> String {

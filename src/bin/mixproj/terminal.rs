@@ -17,9 +17,14 @@ pub const INTERRUPTED: u8 = 130;
 static SOLVING: AtomicBool = AtomicBool::new(false);
 static CANCELLED: AtomicBool = AtomicBool::new(false);
 
-/// Writes a line to standard output. A closed pipe is the reader's choice, not a failure.
+/// Writes a line to standard output.
 pub fn print(line: impl Display) {
-    if let Err(cause) = writeln!(io::stdout(), "{line}")
+    finish_printing(writeln!(io::stdout(), "{line}"));
+}
+
+/// Ends the process if standard output failed. A closed pipe is the reader's choice, not a failure.
+pub fn finish_printing(outcome: io::Result<()>) {
+    if let Err(cause) = outcome
         && cause.kind() != io::ErrorKind::BrokenPipe
     {
         say(format_args!("error: cannot write to standard output: {cause}"));

@@ -32,7 +32,7 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode> {
     if let (true, Err(Error::Rejected(reason))) = (arguments.json, &outcome) {
         terminal::print(json!({ "verified": false, "reason": reason }));
     }
-    let (found, relaxed) = (outcome?, model.solution.relaxed);
+    let (found, relaxed) = (outcome?, model.fit.solution.relaxed);
     if arguments.json {
         terminal::print(json!({
             "verified": true,

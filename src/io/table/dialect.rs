@@ -55,8 +55,10 @@ pub(super) fn usual_width(rows: &[Row]) -> usize {
 
 /// The separator that gives the most regular and most numeric table.
 pub(super) fn find_separator(piece: &Piece) -> Separator {
-    let spellings = [Decimal::Point, Decimal::Comma].map(|decimal| Numbers::new(decimal, true, &[]));
     let score = |separator: Separator| {
+        // Split at its commas, `1,5 100,2` would seem to hold a number with a group of thousands.
+        let spellings = [Decimal::Point, Decimal::Comma]
+            .map(|decimal| Numbers::new(decimal, separator != Separator::Byte(b','), &[]));
         let rows = sample(piece, separator, 2000);
         let width = usual_width(&rows);
         let regular: Vec<&Row> = rows.iter().filter(|row| row.fields.len() == width).collect();
@@ -82,23 +84,30 @@ pub(super) fn find_numbers(path: &Path, rows: &[Row], separator: Separator, opti
         return Ok(Numbers::new(decimal, true, &options.missing));
     }
     let fields = || rows.iter().flat_map(|row| row.fields.iter().map(move |field| (row.line, field)));
-    let (mut points, mut commas, mut doubtful_point, mut doubtful_comma) = (0, 0, false, None);
+    let (mut points, mut commas, mut doubtful_point, mut doubtful_comma) = (0, 0, None, None);
     for (line, field) in fields().filter(|(_, field)| field.iter().any(|byte| matches!(byte, b'.' | b','))) {
         match (parse(field, Decimal::Point, true), parse(field, Decimal::Comma, true)) {
             (Some(_), None) => points += 1,
             (None, Some(_)) => commas += 1,
             (Some(_), Some(_)) if field.contains(&b',') => _ = doubtful_comma.get_or_insert((line, field)),
-            (Some(_), Some(_)) => doubtful_point = true,
+            (Some(_), Some(_)) => _ = doubtful_point.get_or_insert((line, field)),
             (None, None) => {}
         }
     }
-    let decimal = match doubtful_comma {
+    // Fixed decimals would not be dropped from some values, as a mark for thousands is below 1,000.
+    let has_whole = rows
+        .iter()
+        .skip(1)
+        .flat_map(|row| &row.fields[1..])
+        .any(|field| field.len() == 3 && field.iter().all(u8::is_ascii_digit));
+    let european = separator == Separator::Byte(b';') && has_whole;
+    let decimal = match doubtful_comma.or(doubtful_point.filter(|_| european)) {
         _ if commas > points => Decimal::Comma,
         // Semicolons are the separator where the comma is the decimal mark.
-        Some(_) if points == 0 && separator == Separator::Byte(b';') && !doubtful_point => Decimal::Comma,
+        Some(_) if points == 0 && separator == Separator::Byte(b';') && doubtful_point.is_none() => Decimal::Comma,
         Some((line, field)) if points == 0 => {
             let cause = format!(
-                "the comma in {} may mark decimals or thousands; give --decimal comma or --decimal point",
+                "the mark in {} may be for decimals or for thousands; give --decimal comma or --decimal point",
                 quote(field)
             );
             return Err(Error::input(path, (line > 0).then_some(line), cause));

@@ -8,9 +8,28 @@ use crate::error::{Error, Result};
 use crate::io::source::{decode, quote};
 
 /// Names that people give to a column of row labels.
-const LABEL_NAMES: [&str; 16] = [
-    "", "id", "index", "idx", "rownames", "row", "rows", "rowid", "no", "nr", "name", "label", "user", "userid",
-    "sample", "unnamed0",
+const LABEL_NAMES: [&str; 21] = [
+    "",
+    "id",
+    "index",
+    "idx",
+    "rownames",
+    "row",
+    "rows",
+    "rowid",
+    "no",
+    "nr",
+    "name",
+    "label",
+    "user",
+    "userid",
+    "sample",
+    "unnamed0",
+    "date",
+    "year",
+    "time",
+    "timestamp",
+    "datetime",
 ];
 
 /// A name in lower case, without spaces or punctuation.
@@ -125,7 +144,13 @@ pub(super) fn is_header(path: &Path, first: &Row, body: &[&Row], numbers: &Numbe
     if !usual && (labelled || counted_rows) && ascending(&values) && values.len() > 7 {
         return Ok(true);
     }
-    if counting && labelled && !usual && values.len() > 2 && values[0] <= 1.0 {
+    let from_zero = counting && values[0] == 0.0 && plain_digits() && values.len() > 2;
+    if from_zero && body.iter().flat_map(|row| &row.fields).filter(|field| field.ends_with(b".0")).count() > body.len()
+    {
+        return Ok(true);
+    }
+    let odd_one_out = whole && plain_digits() && fractional && ascending(&values) && values.len() > 3;
+    if !usual && (from_zero || odd_one_out || counting && labelled && values.len() > 2 && values[0] <= 1.0) {
         return Err(Error::input(
             path,
             Some(first.line),

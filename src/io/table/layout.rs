@@ -38,14 +38,7 @@ pub(super) fn find(table: &Table, body: &[&Row], options: &ReadOptions) -> Resul
     let picks = [&options.row_column, &options.column_column, &options.value_column, &options.weight_column];
     let picked = picks.iter().any(|pick| pick.is_some());
     let wide_options = options.row_labels.is_some() || !options.text_columns.is_empty();
-    let named = [&ROW_NAMES[..], &COLUMN_NAMES, &VALUE_NAMES].map(|names| {
-        let known = |name: String| {
-            ["", "id", "index", "name"]
-                .iter()
-                .any(|end| name.strip_suffix(end).is_some_and(|stem| names.contains(&stem)))
-        };
-        table.names.as_ref()?.iter().position(|name| known(simplify(name)))
-    });
+    let named = find_names(table.names.as_deref().unwrap_or_default());
     let layout = match options.layout {
         Some(Layout::Wide) if picked => {
             return Err(Error::Invalid("a wide table has no row, column, value or weight column to pick".into()));
@@ -78,6 +71,18 @@ pub(super) fn find(table: &Table, body: &[&Row], options: &ReadOptions) -> Resul
     Ok(Some(Roles { row, column, value, weight }))
 }
 
+/// The positions of the names that people give to a long table's row id, column id and value.
+pub(super) fn find_names(names: &[String]) -> [Option<usize>; 3] {
+    [&ROW_NAMES[..], &COLUMN_NAMES, &VALUE_NAMES].map(|usual| {
+        let known = |name: String| {
+            ["", "id", "index", "name"]
+                .iter()
+                .any(|end| name.strip_suffix(end).is_some_and(|stem| usual.contains(&stem)))
+        };
+        names.iter().position(|name| known(simplify(name)))
+    })
+}
+
 fn detect(table: &Table, body: &[&Row], named: [Option<usize>; 3]) -> Result<Layout> {
     let count = body.len();
     let mut columns: Vec<Profile> = (0..table.width.min(13)).map(|index| profile(table, body, index)).collect();
@@ -88,6 +93,22 @@ fn detect(table: &Table, body: &[&Row], named: [Option<usize>; 3]) -> Result<Lay
     let is_id = |column: &Profile| {
         (column.holes == 0 || 2 * column.words > count) && (column.words > 0 || column.fractions == 0)
     };
+    let ask = |advice: &str| {
+        Err(Error::input(
+            table.path,
+            None,
+            format!("this table could be long (row, column, value) or wide; give {advice}"),
+        ))
+    };
+    // A data frame saves its row numbers in front of a long table.
+    if let [index, first, second, value] = &columns[..]
+        && table.names.as_ref().is_some_and(|names| names[0].is_empty())
+        && index.distinct == count
+        && [first, second].iter().all(|id| is_id(id) && 2 * id.distinct <= count)
+        && value.holes + value.words == 0
+    {
+        return ask("--row-column 2 --column-column 3 --value-column 4, or --layout wide");
+    }
     let [first, second, third, rest @ ..] = &columns[..] else { return Ok(Layout::Wide) };
     if table.width > 12 || !is_id(first) || !is_id(second) || 2 * third.words > count || count < 2 && second.words == 0
     {
@@ -98,21 +119,18 @@ fn detect(table: &Table, body: &[&Row], named: [Option<usize>; 3]) -> Result<Lay
     let repeating = first.distinct < count || second.distinct < count;
     let hinted = named[0] == Some(0) && named[1] == Some(1)
         || named[0] == Some(1) && named[1] == Some(0)
-        || named[2] == Some(2) && rest.is_empty();
+        || named[2] == Some(2) && rest.is_empty() && repeating && keyed;
     let stamp_name = |name: &String| ["time", "date"].iter().any(|part| simplify(name).contains(part));
     let stamped = rest.len() == 1
         && (rest[0].times && !third.times
             || table.names.as_ref().is_some_and(|names| stamp_name(&names[3]) && !stamp_name(&names[2])));
     let has_holes = columns[2..].iter().any(|column| column.holes > 0);
-    let ask = |advice: &str| {
-        Err(Error::input(
-            table.path,
-            None,
-            format!("this table could be long (row, column, value) or wide; give {advice}"),
-        ))
-    };
     if !(rest.is_empty() || stamped) {
-        let panel = hinted || text && pairs == count && 2 * first.distinct.max(second.distinct) <= count && !has_holes;
+        let panel = hinted
+            || (text || table.names.is_some())
+                && pairs == count
+                && 2 * first.distinct.max(second.distinct) <= count
+                && !has_holes;
         return if panel {
             ask("--value-column to pick the values of a long table, or --layout wide")
         } else {

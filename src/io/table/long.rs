@@ -32,6 +32,12 @@ pub(super) struct Keys {
     known: [Known; 2],
 }
 
+impl Keys {
+    pub fn value_position(&self) -> usize {
+        self.roles.value
+    }
+}
+
 /// One piece's cells, with the ids that were not yet known when it was parsed.
 #[derive(Default)]
 struct Part {

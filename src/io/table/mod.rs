@@ -5,23 +5,26 @@ mod header;
 mod layout;
 mod long;
 pub(super) mod number;
+mod original;
+pub(super) mod pairs;
 mod records;
 mod wide;
 
-use std::io::{self, Write};
 use std::ops::ControlFlow;
 use std::path::Path;
 
 use csv::ByteRecord;
 
-use super::dataset::{Dataset, Format, Parsed};
+use super::dataset::{Format, Parsed};
 use super::options::{Decimal, ReadOptions};
 use super::source::{decode, quote};
 use super::text::{Piece, Text};
 use crate::error::{Error, Result};
 use dialect::Row;
 use number::{Field, Numbers};
-use records::{Separator, Writer};
+pub(super) use original::Original;
+use original::Shape;
+use records::Separator;
 
 /// The most text that is held in memory: a wide table, or a long one that is to be filled.
 const MAX_KEPT_BYTES: usize = 4 << 30;
@@ -33,24 +36,6 @@ struct Table<'a> {
     numbers: Numbers,
     width: usize,
     names: Option<Vec<String>>,
-}
-
-/// A table's text, kept for writing it again with its holes filled.
-#[derive(Clone, Debug)]
-pub(super) struct Original {
-    /// The byte-order mark, title and header, as they were.
-    top: Vec<u8>,
-    pieces: Vec<Piece>,
-    separator: Separator,
-    numbers: Numbers,
-    width: usize,
-    shape: Shape,
-}
-
-#[derive(Clone, Debug)]
-enum Shape {
-    Long(long::Keys),
-    Wide(wide::Columns),
 }
 
 /// What the reader of either layout returns.
@@ -214,37 +199,5 @@ impl Table<'_> {
             self.separator.name(),
             if self.names.is_some() { "with a header" } else { "no header" }
         )
-    }
-}
-
-impl Original {
-    pub fn write_filled(
-        &self,
-        output: &mut dyn Write,
-        dataset: &Dataset,
-        filled: &dyn Fn(usize, usize) -> f64,
-    ) -> io::Result<()> {
-        output.write_all(&self.top)?;
-        let first = self.pieces.first().map_or(&[][..], |piece| &piece.bytes);
-        let crlf = memchr::memchr(b'\n', first).is_some_and(|end| first[..end].ends_with(b"\r"));
-        let mut writer = Writer::new(output, self.separator, crlf);
-        match &self.shape {
-            Shape::Long(keys) => long::write(self, keys, &mut writer, &dataset.observed, filled),
-            Shape::Wide(columns) => wide::write(self, columns, &mut writer, filled),
-        }
-    }
-
-    /// Writes the records again. `fill` gives the numbers to put in a record's fields, by position.
-    fn rewrite(&self, writer: &mut Writer, mut fill: impl FnMut(&ByteRecord) -> Vec<(usize, f64)>) -> io::Result<()> {
-        let mut copy = |record: &ByteRecord, _: &dyn Fn() -> u64| {
-            let mut fields: Vec<std::borrow::Cow<[u8]>> = record.iter().map(Into::into).collect();
-            if record.len() == self.width {
-                fill(record)
-                    .into_iter()
-                    .for_each(|(position, value)| fields[position] = self.numbers.spell(value).into_bytes().into());
-            }
-            writer.write(fields).map_or_else(ControlFlow::Break, ControlFlow::Continue)
-        };
-        self.pieces.iter().find_map(|piece| self.separator.for_each(piece, &mut copy)).map_or(Ok(()), Err)
     }
 }

@@ -21,7 +21,7 @@ use crate::problem::observations::check_shape;
 /// Which of the table's columns are the matrix's.
 #[derive(Clone, Debug)]
 pub(super) struct Columns {
-    numeric: Vec<usize>,
+    pub numeric: Vec<usize>,
     /// In a table with labels, a line with none is spacing. Without labels it is a row of holes.
     labelled: bool,
 }

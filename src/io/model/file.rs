@@ -1,0 +1,193 @@
+//! The model file. `docs/formats.md` lists its arrays.
+
+use std::fs::File;
+use std::io::{self, BufReader, Read, Seek, Write};
+use std::path::Path;
+
+use serde::{Deserialize, Serialize};
+use zip::{ZipArchive, ZipWriter};
+
+use super::npz::{get, get_factors, get_number, open_array, put, put_factors};
+use super::{Model, Seen};
+use crate::error::{Error, Result};
+use crate::fit::Fit;
+use crate::fit::transform::Transform;
+use crate::fit::validation::Validation;
+use crate::io::atomic::write_atomically;
+use crate::io::ids::Ids;
+use crate::io::options::{Layout, ReadOptions};
+use crate::io::source::describe;
+use crate::problem::lift::{Lift, LiftProof};
+use crate::problem::observations::check_shape;
+use crate::problem::penalty::Penalty;
+use crate::problem::solution::{Certificate, DeviceReport, Proof, Relaxation, Search, Solution, Status, TreeClaim};
+
+const FORMAT_VERSION: u32 = 1;
+
+/// The JSON in the `metadata` array.
+#[derive(Serialize, Deserialize)]
+struct Metadata {
+    written_by: String,
+    penalty: Penalty,
+    status: Status,
+    gap: Option<f64>,
+    certificate: Option<Certificate>,
+    gap_tolerance: f64,
+    lanczos_steps: usize,
+    lift: Option<Lift>,
+    tree: Option<TreeClaim>,
+    search: Option<Search>,
+    relaxed: bool,
+    train_rmse: Option<f64>,
+    relaxation: Option<Relaxation>,
+    device: DeviceReport,
+    seconds: f64,
+    notes: Vec<String>,
+    transform: Transform,
+    validation: Option<Validation>,
+    data_hash: String,
+    read_options: ReadOptions,
+    layout: Layout,
+    row_ids: Ids,
+    column_ids: Ids,
+}
+
+impl Model {
+    /// Writes the model file atomically.
+    pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
+        write_atomically(path.as_ref(), |output| self.write(ZipWriter::new(output)))
+    }
+
+    /// Reads a model file.
+    pub fn load(path: impl AsRef<Path>) -> Result<Self> {
+        let path = path.as_ref();
+        let file = File::open(path).map_err(|cause| Error::input(path, None, describe(&cause)))?;
+        let loaded = ZipArchive::new(BufReader::new(file))
+            .map_err(io::Error::other)
+            .and_then(|mut archive| Self::read(&mut archive));
+        loaded.map_err(|cause| Error::input(path, None, format!("not a usable model file: {}", describe(&cause))))
+    }
+
+    fn write(&self, mut archive: ZipWriter<impl Write + Seek>) -> io::Result<()> {
+        let solution = &self.fit.solution;
+        put(&mut archive, "format_version", &[], [FORMAT_VERSION])?;
+        put_factors(&mut archive, "", &solution.factors)?;
+        put(&mut archive, "objective", &[], [solution.objective.unwrap_or(f64::NAN)])?;
+        put(&mut archive, "bound", &[], [solution.bound.unwrap_or(f64::NAN)])?;
+        if let Some(point) = &solution.proof.point {
+            put_factors(&mut archive, "dual_", point)?;
+        }
+        if let Some(LiftProof { dual, .. }) = &solution.proof.lift {
+            put(&mut archive, "lift_dual", &[dual.len()], dual.iter().copied())?;
+        }
+        for (name, _, list) in
+            self.fit.transform.lists.clone().named().into_iter().filter(|(.., list)| !list.is_empty())
+        {
+            put(&mut archive, name, &[list.len()], list.iter().copied())?;
+        }
+        put(&mut archive, "seen_starts", &[self.seen.starts.len()], self.seen.starts.iter().copied())?;
+        put(&mut archive, "seen_columns", &[self.seen.columns.len()], self.seen.columns.iter().copied())?;
+        let metadata = serde_json::to_vec(&Metadata {
+            written_by: concat!("mixproj ", env!("CARGO_PKG_VERSION")).into(),
+            penalty: self.fit.penalty,
+            status: solution.status,
+            gap: solution.gap,
+            certificate: solution.certificate,
+            gap_tolerance: solution.proof.tolerance,
+            lanczos_steps: solution.proof.steps,
+            lift: solution.proof.lift.as_ref().map(|proof| proof.lift.clone()),
+            tree: solution.proof.tree,
+            search: solution.search,
+            relaxed: solution.relaxed,
+            train_rmse: solution.train_rmse,
+            relaxation: solution.relaxation,
+            device: solution.device.clone(),
+            seconds: solution.seconds,
+            notes: solution.notes.clone(),
+            transform: self.fit.transform.clone(),
+            validation: self.fit.validation.clone(),
+            data_hash: self.data_hash.clone(),
+            read_options: self.read_options.clone(),
+            layout: self.layout,
+            row_ids: self.row_ids.clone(),
+            column_ids: self.column_ids.clone(),
+        })?;
+        put(&mut archive, "metadata", &[metadata.len()], metadata)?;
+        archive.finish().map(drop).map_err(io::Error::other)
+    }
+
+    fn read(archive: &mut ZipArchive<impl Read + Seek>) -> io::Result<Self> {
+        let version = get_number(archive, "format_version")?.unwrap_or(f64::NAN);
+        if version != f64::from(FORMAT_VERSION) {
+            return Err(io::Error::other(format!(
+                "its format version is {version}, and this mixproj reads {FORMAT_VERSION}"
+            )));
+        }
+        let metadata: Metadata = serde_json::from_slice(&open_array(archive, "metadata")?.into_vec::<u8>()?)?;
+        let shape = (metadata.row_ids.len(), metadata.column_ids.len());
+        let has_dual = archive.index_for_name("dual_s.npy").is_some();
+        let solution = Solution {
+            status: metadata.status,
+            factors: get_factors(archive, "", shape)?,
+            objective: get_number(archive, "objective")?,
+            bound: get_number(archive, "bound")?,
+            gap: metadata.gap,
+            certificate: metadata.certificate,
+            relaxed: metadata.relaxed,
+            train_rmse: metadata.train_rmse,
+            relaxation: metadata.relaxation,
+            search: metadata.search,
+            device: metadata.device,
+            seconds: metadata.seconds,
+            notes: metadata.notes,
+            history: Vec::new(),
+            proof: Proof {
+                point: has_dual.then(|| get_factors(archive, "dual_", shape)).transpose()?,
+                steps: metadata.lanczos_steps,
+                tolerance: metadata.gap_tolerance,
+                lift: metadata
+                    .lift
+                    .map(|lift| get(archive, "lift_dual").map(|dual| LiftProof { lift, dual: dual.data.into() }))
+                    .transpose()?,
+                tree: metadata.tree,
+            },
+        };
+        let Metadata {
+            penalty, mut transform, validation, row_ids, column_ids, read_options, layout, data_hash, ..
+        } = metadata;
+        penalty
+            .check()
+            .and(transform.preparation.check())
+            .and(check_shape(shape.0, shape.1, 0))
+            .map_err(io::Error::other)?;
+        for (name, side, list) in transform.lists.named() {
+            if archive.index_for_name(&format!("{name}.npy")).is_some() {
+                *list = get(archive, name)?.data.into();
+                if list.len() != [shape.0, shape.1][side as usize] || list.iter().any(|value| !value.is_finite()) {
+                    return Err(io::Error::other(format!(
+                        "array `{name}` has the wrong length, or an entry that is not finite"
+                    )));
+                }
+            }
+        }
+        let seen = Seen {
+            starts: open_array(archive, "seen_starts")?.into_vec()?,
+            columns: open_array(archive, "seen_columns")?.into_vec()?,
+        };
+        let spans_fit = seen.starts.len() == shape.0 + 1
+            && seen.starts.is_sorted()
+            && seen.starts[shape.0] as usize == seen.columns.len();
+        if !spans_fit || seen.columns.iter().any(|&column| column as usize >= shape.1) {
+            return Err(io::Error::other("`seen_starts` and `seen_columns` do not describe cells of the matrix"));
+        }
+        Ok(Self {
+            fit: Fit { penalty, solution, validation, transform },
+            row_ids,
+            column_ids,
+            read_options,
+            layout,
+            seen,
+            data_hash,
+        })
+    }
+}

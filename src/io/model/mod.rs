@@ -1,0 +1,119 @@
+//! A fit with the ids of its rows and columns, which can be saved, checked and asked for predictions.
+
+mod file;
+pub(super) mod npz;
+pub(super) mod predictor;
+
+use std::path::Path;
+
+use nalgebra::DMatrix;
+use serde::Serialize;
+
+use super::dataset::{Dataset, read_like};
+use super::ids::Ids;
+use super::options::{Layout, ReadOptions};
+use crate::certificate::verify::Verification;
+use crate::error::{Error, Result};
+use crate::fit::Fit;
+use crate::linalg::dense::scale_columns;
+use crate::problem::factors::Factors;
+use crate::problem::observations::{Observations, Side};
+
+/// A solved completion, with what is needed to use it and to check it again.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Model {
+    /// The fit. A model file does not keep its solution's `history`.
+    pub fit: Fit,
+    /// The rows' ids.
+    pub row_ids: Ids,
+    /// The columns' ids.
+    pub column_ids: Ids,
+    /// The options that the data was read with.
+    pub read_options: ReadOptions,
+    layout: Layout,
+    seen: Seen,
+    data_hash: String,
+}
+
+/// Which cells were observed: row `i` has the columns `starts[i]..starts[i + 1]`, ascending.
+#[derive(Clone, Debug)]
+struct Seen {
+    starts: Vec<u32>,
+    columns: Vec<u32>,
+}
+
+/// A fit's error on some cells.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Score {
+    /// The root mean square error over all the cells.
+    pub rmse: f64,
+    /// The number of cells.
+    pub count: usize,
+    /// The cells with an unknown row or column, which were scored with the fallback.
+    pub unseen: usize,
+}
+
+impl Model {
+    /// The model of a matrix whose rows and columns are numbered.
+    pub fn new(observed: &Observations, fit: Fit) -> Self {
+        let cells = observed.lines(Side::Rows);
+        Self {
+            fit,
+            row_ids: Ids::numbered(observed.rows()),
+            column_ids: Ids::numbered(observed.columns()),
+            read_options: ReadOptions::default(),
+            layout: Layout::Long,
+            seen: Seen {
+                starts: cells.starts.iter().map(|&start| start as u32).collect(),
+                columns: cells.indices.clone(),
+            },
+            data_hash: observed.fingerprint(),
+        }
+    }
+
+    /// The model of a matrix from a file, with its ids.
+    pub fn of_dataset(dataset: &Dataset, fit: Fit) -> Self {
+        let (row_ids, column_ids, read_options) =
+            (dataset.row_ids.clone(), dataset.column_ids.clone(), dataset.options.clone());
+        Self { row_ids, column_ids, read_options, layout: dataset.layout, ..Self::new(&dataset.observed, fit) }
+    }
+
+    /// Checks that `observed` is the data that was solved, and then calls [`Fit::verify`].
+    pub fn verify(&self, observed: &Observations) -> Result<Verification> {
+        if observed.fingerprint() != self.data_hash {
+            return Err(Error::Rejected("the data or its weights differ from what the model was fitted to".into()));
+        }
+        self.fit.verify(observed)
+    }
+
+    /// As [`Dataset::read_companion`], for the file that the model was fitted to.
+    pub fn read_companion(&self, path: impl AsRef<Path>) -> Result<Dataset> {
+        read_like(path.as_ref(), &self.read_options, self.layout)
+    }
+
+    /// The model's factors on the rows and columns of `dataset`, matched by id, for
+    /// [`Settings::warm_start`](crate::Settings::warm_start). New rows and columns start at zero.
+    pub fn factors_for(&self, dataset: &Dataset) -> Result<Factors> {
+        let Factors { u, s, v } = &self.fit.solution.factors;
+        let moved = |basis: &DMatrix<f64>, places: Vec<Option<usize>>| {
+            DMatrix::from_fn(places.len(), s.len(), |line, index| {
+                places[line].and_then(|place| basis.get((place, index)).copied()).unwrap_or(0.0)
+            })
+        };
+        let left = scale_columns(moved(u, dataset.row_ids.positions_in(&self.row_ids)), s.iter().copied());
+        Factors::from_product(&left, &moved(v, dataset.column_ids.positions_in(&self.column_ids)))
+    }
+}
+
+impl Dataset {
+    /// Scores a fit of this data on the observed cells of `held_out`, matched by id.
+    pub fn score(&self, fit: &Fit, held_out: &Dataset) -> Score {
+        let (rows, columns) =
+            (held_out.row_ids.positions_in(&self.row_ids), held_out.column_ids.positions_in(&self.column_ids));
+        let cells = || held_out.observed.cells().map(|(row, column, value)| (rows[row], columns[column], value));
+        let unseen = cells().filter(|(row, column, _)| row.and(*column).is_none()).count();
+        Score { rmse: fit.rmse(cells()), count: held_out.observed.count(), unseen }
+    }
+}
