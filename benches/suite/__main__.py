@@ -20,6 +20,7 @@ BENCHMARKS: dict[str, Callable[[Bench], Iterator[Row]]] = {
     "kernels": kernels,
     "uniform": fits.uniform,
     "ratings": fits.ratings,
+    "defaults": fits.defaults,
     "relaxation": relaxation.against_conic_solvers,
     "scaling": scaling.tenfold,
     "huge": scaling.hundred_million,
@@ -38,13 +39,16 @@ def main() -> None:
     parser = argparse.ArgumentParser(prog="benches/run", description=__doc__)
     parser.add_argument("names", nargs="*", metavar="NAME", help=f"any of {', '.join(BENCHMARKS)}")
     parser.add_argument("--threads", type=int, default=os.cpu_count() or 1, help="for mixproj and every peer")
-    parser.add_argument("--movielens", type=Path, help="a MovieLens ratings CSV, for `ratings`")
+    parser.add_argument("--movielens", type=Path, help="a MovieLens ratings CSV, for `ratings` and `defaults`")
+    parser.add_argument("--held-out", type=Path, help="other ratings by the same users, for `defaults`")
     parser.add_argument("--output", type=Path, default=target / "benchmarks")
     arguments = parser.parse_args()
     if unknown := set(arguments.names) - set(BENCHMARKS):
         parser.error(f"unknown benchmark: {', '.join(unknown)}")
     arguments.output.mkdir(parents=True, exist_ok=True)
-    bench = Bench(target / "release" / "mixproj", arguments.output, arguments.threads, arguments.movielens)
+    bench = Bench(
+        target / "release" / "mixproj", arguments.output, arguments.threads, arguments.movielens, arguments.held_out
+    )
     rows: list[Row] = []
     for name in arguments.names or [name for name in BENCHMARKS if name not in ON_REQUEST]:
         for row in BENCHMARKS[name](bench):

@@ -24,6 +24,12 @@ def load_factors(path: Path) -> tuple[Array, Array]:
     return arrays["u"] * arrays["s"], arrays["v"]
 
 
+def read_ratings(path: Path) -> coo_matrix:
+    table = np.loadtxt(path, delimiter=",", skiprows=1, usecols=(0, 1, 2))
+    rows, columns = (np.unique(table[:, side], return_inverse=True)[1] for side in (0, 1))
+    return coo_matrix((table[:, 2], (rows, columns)))
+
+
 def relative_error(left: Array, right: Array, truth: tuple[Array, Array]) -> float:
     """Over all cells, without forming either matrix."""
     down, across = np.hstack([left, -truth[0]]), np.hstack([right, truth[1]])
@@ -69,9 +75,7 @@ def ratings(bench: Bench) -> Iterator[Row]:
     if bench.movielens is None:
         print("ratings: skipped, as it needs --movielens", file=sys.stderr)
         return
-    table = np.loadtxt(bench.movielens, delimiter=",", skiprows=1, usecols=(0, 1, 2))
-    rows, columns = (np.unique(table[:, side], return_inverse=True)[1] for side in (0, 1))
-    cells = coo_matrix((table[:, 2], (rows, columns)))
+    cells = read_ratings(bench.movielens)
     problem = f"--rank {RATINGS_RANK} --nuclear {RATINGS_PENALTY}"
     settings = [
         partial(peers.cmfrec, cells, RATINGS_RANK, RATINGS_PENALTY, bench.threads, single, cg)
@@ -92,3 +96,16 @@ def ratings(bench: Bench) -> Iterator[Row]:
     result = bench.complete(bench.movielens, f"{problem} --stop-after relax", 3)
     detail = f"bound {result['bound']:.1f}, gap {result['gap']:.1e}"
     yield Row("MovieLens: the relaxation's bound", result["seconds"]["solve"], "s", detail)
+
+
+def defaults(bench: Bench) -> Iterator[Row]:
+    """mixproj with no options, validation and proof included, against one fit of cmfrec with its defaults."""
+    if bench.movielens is None or bench.held_out is None:
+        print("defaults: skipped, as it needs --movielens and --held-out", file=sys.stderr)
+        return
+    result = bench.complete(bench.movielens, f"--test {bench.held_out}", 2)
+    theirs = min(peers.cmfrec_by_default(read_ratings(bench.movielens), bench.threads) for _ in range(3))
+    seconds = result["seconds"]["solve"]
+    yield Row("MovieLens, no options: test RMSE", result["test"]["rmse"], "stars", result["options"], at_most=0.841)
+    detail = f"{seconds:.1f} s; cmfrec {theirs:.2f} s"
+    yield Row("MovieLens, no options: time", seconds / theirs, "cmfrec fits", detail, at_most=30)

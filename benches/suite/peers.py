@@ -53,6 +53,16 @@ def cmfrec(cells: coo_matrix, rank: int, penalty: float, threads: int, single: b
     return Fit(model.A_.astype(np.float64), model.B_.astype(np.float64), seconds, setting)
 
 
+def cmfrec_by_default(cells: coo_matrix, threads: int) -> float:
+    """The seconds of one fit with cmfrec's own settings."""
+    from cmfrec import CMF
+
+    with threadpool_limits(1, user_api="blas"):
+        started = time.perf_counter()
+        CMF(nthreads=threads, verbose=False).fit(cells)
+        return time.perf_counter() - started
+
+
 def libmf(cells: coo_matrix, rank: int, rate: float, threads: int, passes: int) -> Fit:
     """Stochastic gradient descent with no penalty."""
     with warnings.catch_warnings(), contextlib.redirect_stdout(io.StringIO()):

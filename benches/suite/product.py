@@ -35,6 +35,7 @@ class Bench:
     output: Path
     threads: int
     movielens: Path | None
+    held_out: Path | None
 
     def generate(self, options: str) -> tuple[Path, Path]:
         """An instance and the factors of its truth, made once."""

@@ -15,7 +15,7 @@ def line(row: Row) -> str:
     limits = [("at least", row.at_least), ("at most", row.at_most)]
     target = "".join(f"{word} {limit:g}" for word, limit in limits if limit is not None)
     verdict = "" if row.met else " MISSED"
-    return f"| {row.name} | {row.value:.3g} {row.unit} | {target}{verdict} | {row.detail} |"
+    return f"| {row.name} | {row.value:.4g} {row.unit} | {target}{verdict} | {row.detail} |"
 
 
 def replace(path: Path, write: Callable[[Path], object]) -> None:

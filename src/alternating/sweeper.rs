@@ -84,7 +84,7 @@ impl Sweeper {
     pub fn sweep(&mut self, context: &mut Context) -> Result<Step> {
         let first = self.leading;
         while self.spectral_steps > 0 && !context.monitor.stopped() {
-            self.half_sweep(context, if self.spectral_steps % 2 == 0 { first } else { first.other() })?;
+            self.half_sweep(context, if self.spectral_steps.is_multiple_of(2) { first } else { first.other() })?;
         }
         self.half_sweep(context, first)?;
         self.half_sweep(context, first.other())

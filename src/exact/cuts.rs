@@ -10,7 +10,7 @@ use crate::linalg::sparse::Sparse;
 use crate::problem::phi::Phi;
 
 /// The most majorisation steps under a spectral bound.
-const CAP_STEPS: usize = 300;
+const CAP_STEPS: usize = 60;
 
 pub(super) struct Evaluation {
     pub cut: Cut,

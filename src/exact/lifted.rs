@@ -49,7 +49,7 @@ pub(super) fn search(arena: &Arena, findings: &mut Findings) -> Result<()> {
     let cells = (observed.rows() * observed.columns()) as f64;
     let scale = (findings.incumbent.factors.s.norm() / cells.sqrt()).max(1e-3);
     let root = |rank: usize| {
-        recipes::first(observed, rank, ceiling, scale).map(|lift| {
+        recipes::first(observed, rank, ceiling, scale, arena.monitor.remaining()).map(|lift| {
             (findings.bound, Node { lift, program: None, start: None, directions: None, intervals: Vec::new() })
         })
     };
@@ -59,6 +59,9 @@ pub(super) fn search(arena: &Arena, findings: &mut Findings) -> Result<()> {
     };
     let problem = Lifts { arena, proof: Mutex::default(), guess: findings.incumbent.factors.to_dense() };
     arena.run(findings, &problem, roots)?;
+    if !arena.is_done(findings) {
+        findings.notes.push("the search ended early: no stronger lift fits in memory and in the time left".into());
+    }
     findings.lift = problem.proof.into_inner().unwrap_or_else(PoisonError::into_inner);
     Ok(())
 }
@@ -78,7 +81,8 @@ impl Branching for Lifts<'_, '_, '_> {
         let start = node.start.as_deref().cloned().map_or_else(|| self.first_state(&program, node), Ok)?;
         let mut solver = Splitting::new(&conic, start)?;
         let (mut bound, mut solutions, mut next_check) = (f64::NEG_INFINITY, Vec::new(), 20);
-        let stronger = node.intervals.is_empty().then(|| recipes::stronger(observed, &node.lift)).flatten();
+        let stronger =
+            node.intervals.is_empty().then(|| recipes::stronger(observed, &node.lift, monitor.remaining())).flatten();
         // The last root's bound is every descendant's, and the one that a certificate keeps.
         let (mut bounds, patience) =
             (Vec::new(), if node.intervals.is_empty() && stronger.is_none() { 0.005 } else { 0.04 });

@@ -9,30 +9,35 @@ use crate::problem::observations::Observations;
 /// The most cells for which the whole lift is the first one, at rank 1 and above it.
 const WHOLE_FIRST: [usize; 2] = [2500, 400];
 
-/// The first lift of a rank, or `None` if the problem is too large for any.
-pub(super) fn first(observed: &Observations, rank: usize, ceiling: f64, scale: f64) -> Option<Lift> {
-    let shape = occupied(observed).map(|lines| lines.len());
-    let side = if shape[0] * shape[1] <= WHOLE_FIRST[usize::from(rank > 1)] { usize::MAX } else { 2 * rank + 4 };
-    let bare = Lift { rank, ceiling, scale, blocks: Vec::new(), both_sides: false };
-    cover(observed, &bare, side)
+/// About how long a lift takes to give a useful bound. Its eigendecompositions decide that, and at rank 1
+/// nearly all of them are tracked instead.
+fn seconds(lift: &Lift) -> f64 {
+    let decompositions = if lift.rank == 1 { 8.0 } else { 100.0 * (1.0 + f64::from(lift.both_sides)) };
+    lift.blocks
+        .iter()
+        .map(|block| 2.5e-10 * decompositions * ((block.rows.len() * block.columns.len()) as f64).powi(3))
+        .sum()
 }
 
-/// The next stronger lift: one with the transposes' tensors, which only adds rows; the whole
-/// matrix, if it fits; or larger blocks.
-pub(super) fn stronger(observed: &Observations, lift: &Lift) -> Option<Lift> {
+/// The first lift of a rank, or `None` if none fits in memory. `time` is the seconds left.
+pub(super) fn first(observed: &Observations, rank: usize, ceiling: f64, scale: f64, time: f64) -> Option<Lift> {
+    let cells: usize = occupied(observed).iter().map(Vec::len).product();
+    let bare = Lift { rank, ceiling, scale, blocks: Vec::new(), both_sides: false };
+    let whole = (cells <= WHOLE_FIRST[usize::from(rank > 1)]).then(|| cover(observed, &bare, usize::MAX)).flatten();
+    whole.filter(|whole| seconds(whole) <= time).or_else(|| cover(observed, &bare, 2 * rank + 4))
+}
+
+/// The next stronger lift that fits in memory and in `time`: one with the transposes' tensors, which only adds
+/// rows; the whole matrix; or larger blocks.
+pub(super) fn stronger(observed: &Observations, lift: &Lift, time: f64) -> Option<Lift> {
     let shape = occupied(observed).map(|lines| lines.len());
+    let fits = |next: &Lift| next != lift && seconds(next) <= time && size(shape, next) <= MAX_ROWS as f64;
     if lift.is_whole(shape) {
-        let both = Lift { both_sides: true, ..lift.clone() };
-        return (lift.rank > 1
-            && lift.rank < shape[0].min(shape[1])
-            && !lift.both_sides
-            && size(shape, &both) <= MAX_ROWS as f64)
-            .then_some(both);
+        return Some(Lift { both_sides: lift.rank > 1 && lift.rank < shape[0].min(shape[1]), ..lift.clone() })
+            .filter(fits);
     }
     let side = lift.blocks.iter().map(|block| block.rows.len().max(block.columns.len())).max().unwrap_or(2);
-    cover(observed, lift, usize::MAX)
-        .or_else(|| cover(observed, lift, side + side.div_ceil(2)))
-        .filter(|larger| larger.blocks != lift.blocks)
+    [usize::MAX, side + side.div_ceil(2)].into_iter().filter_map(|side| cover(observed, lift, side)).find(fits)
 }
 
 /// Submatrices of at most `side` rows and columns, each grown greedily around a cell that none holds yet,

@@ -10,6 +10,7 @@ use crate::backend::gpu::for_test;
 use crate::backend::shared::Shared;
 use crate::certificate::cut::cut;
 use crate::certificate::lift::tests::assert_covered;
+use crate::linalg::dense::{Svd, svd};
 use crate::linalg::random::{Purpose, Random, gaussian, stream};
 use crate::problem::generate::Generator;
 use crate::problem::observations::Side;
@@ -60,9 +61,8 @@ fn random_points_satisfy_every_cut_from_either_back_end() {
             let (mut cuts, mut trials) = (Vec::new(), Vec::new());
             for (point, evaluation) in points.iter().zip(arena.evaluate(&points, 2, 1e-4).unwrap()) {
                 // At its own projection a cut is tight: the matrix that comes with it all but attains it.
-                let mut attaining = evaluation.matrix.svd(true, true);
-                attaining.singular_values.apply(|value| *value = value.min(cap));
-                let attaining = point * attaining.recompose().unwrap();
+                let Svd { u, s, v } = svd(&evaluation.matrix).unwrap();
+                let attaining = point * u * DMatrix::from_diagonal(&s.map(|value| value.min(cap))) * v.transpose();
                 let (above, below) = (objective(&attaining), evaluation.cut.at(point));
                 assert!(above <= 1.02 * below, "{phi:?}: {above} and {below}");
                 trials.push((point.clone(), attaining));

@@ -31,6 +31,8 @@ pub(super) fn choose(observed: &Observations, options: &FitOptions, monitor: &Mo
         folds: &folds,
         units: if standardised { spreads } else { Vec::new() },
         clips: options.clip.map_or(vec![false, true], |clip| vec![clip]),
+        // Held-out cells seldom show what clipping costs where the true values have no limit.
+        clip_margin: if is_bounded(observed) { 1.0 } else { 0.98 },
         shrink: (folds[0].train.count().max(1) as f64 / observed.count().max(1) as f64).sqrt(),
         monitor,
         seed,
@@ -80,6 +82,13 @@ pub(super) fn choose(observed: &Observations, options: &FitOptions, monitor: &Mo
         validation,
         factors: best.factors.swap_remove(0),
     })
+}
+
+/// Whether the values pile up at an end of their range, as on a rating scale.
+fn is_bounded(observed: &Observations) -> bool {
+    let values = &observed.lines(Side::Rows).values;
+    let ends = [f64::min, f64::max].map(|pick| values.iter().copied().reduce(pick));
+    values.iter().filter(|&&value| ends.contains(&Some(value))).count() > 4 + values.len() / 200
 }
 
 /// Whether errors are measured in each column's own spread, and the preparations to try, safest first.

@@ -21,6 +21,8 @@ pub(super) struct Scorer<'a> {
     pub units: Vec<f64>,
     /// The settings of clipping to try.
     pub clips: Vec<bool>,
+    /// The factor on the error that a later setting of clipping must beat.
+    pub clip_margin: f64,
     /// From a nuclear weight for all the data to one for a fold. Noise grows with the root of the cells.
     pub shrink: f64,
     pub monitor: &'a Monitor,
@@ -117,12 +119,11 @@ impl Scorer<'_> {
                 clip,
             )
         };
-        // A later setting must be clearly better to be taken.
         let (error, rmse, clip) = self
             .clips
             .iter()
             .map(with_clip)
-            .reduce(|kept, next| if next.0 < 0.9999 * kept.0 { next } else { kept })
+            .reduce(|kept, next| if next.0 < self.clip_margin * kept.0 { next } else { kept })
             .unwrap_or_default();
         let factors: Vec<Factors> = fits.into_iter().map(|(_, factors)| factors).collect();
         let rank = factors.iter().map(Factors::rank).max().unwrap_or(0);

@@ -48,7 +48,7 @@ pub(super) enum Format {
     },
     Npy,
     /// `None` when the text was not kept.
-    Table(Option<table::Original>),
+    Table(Option<Box<table::Original>>),
 }
 
 /// What a format's reader returns.

@@ -29,6 +29,8 @@ pub(crate) struct Goal {
     /// while convergence is fast, go on until the unrest is this part of the objective.
     pub unrest: f64,
     pub most_sweeps: usize,
+    /// Whether it is one attempt of many, which is not worth a costly finish.
+    pub rough: bool,
 }
 
 /// A local solution, with the iterate behind it.
@@ -44,7 +46,7 @@ impl Goal {
     /// Enough accuracy for a relative gap of `gap`.
     pub fn new(context: &Context, stage: Stage, gap: f64) -> Self {
         let tolerance = if context.is_tiny() { 1e-10 } else { (0.03 * gap).max(1e-12) };
-        Self { stage, tolerance, unrest: f64::INFINITY, most_sweeps: 3000 }
+        Self { stage, tolerance, unrest: f64::INFINITY, most_sweeps: 3000, rough: false }
     }
 
     /// The goal for the sweeps, which get only a short try where variable projection can take over.
@@ -123,7 +125,7 @@ pub(crate) fn descend(context: &mut Context, phi: &Phi, mut sweeper: Sweeper, go
 pub(crate) fn polish(context: &mut Context, phi: &Phi, rough: Local, goal: Goal) -> Result<Local> {
     // A residual this small beside the data has few digits left in `f32`.
     let near_exact = rough.candidate.objective < 2e-7 * context.energy();
-    let most_cost = if !phi.regularises() {
+    let most_cost = if !phi.regularises() && !goal.rough {
         DEAR_STEP
     } else if rough.settled {
         0.0

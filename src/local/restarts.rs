@@ -34,11 +34,11 @@ pub(crate) fn search(
     goal: Goal,
 ) -> Result<Option<Local>> {
     let Context { observed, phi, monitor, rounding, .. } = *context;
-    let rough = Goal { tolerance: goal.tolerance.max(1e-5), most_sweeps: 150, ..goal };
+    let rough = Goal { tolerance: goal.tolerance.max(1e-5), most_sweeps: 150, rough: true, ..goal };
     let attempt = |number: usize| {
         let (engine, random) = (Engine::on(observed, None, false), stream(seed, Purpose::Restart, number as u64));
         let context = &mut Context { observed, phi, monitor, engine, random, rounding };
-        let start = if number % 2 == 0 && guide.rank() > rank {
+        let start = if number.is_multiple_of(2) && guide.rank() > rank {
             sample(context, guide, rank)?
         } else {
             random_start(context, rank)?

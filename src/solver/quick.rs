@@ -30,6 +30,6 @@ pub(crate) fn quick_fit(
     phi.clip(start.s.as_mut_slice());
     let start = Iterate::of(&start).resized(context, width)?;
     let sweeper = Sweeper::new(context, phi, Form::Exact, context.engine.fastest_cpu(), start);
-    let goal = Goal { stage: Stage::Validate, tolerance: 2e-4, unrest: f64::INFINITY, most_sweeps: 150 };
+    let goal = Goal { stage: Stage::Validate, tolerance: 2e-4, unrest: f64::INFINITY, most_sweeps: 150, rough: true };
     Ok(descend(context, &phi, sweeper, goal)?.candidate.factors.scaled(unit))
 }

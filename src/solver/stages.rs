@@ -31,6 +31,8 @@ pub(super) struct Stages<'a> {
     pub searched: Option<Findings>,
     /// The gap that the stages work towards.
     tolerance: f64,
+    /// The gap that refinement works towards. An exact solve can afford every digit.
+    refinement: f64,
     pub notes: Vec<String>,
 }
 
@@ -53,6 +55,7 @@ impl<'a> Stages<'a> {
             certifier: Certifier::new(observed, phi, settings.certificate, settings.seed)?,
             relaxed: Relaxed::at(&context, &incumbent, Iterate::of(&incumbent.factors)),
             tolerance: settings.gap.max(1e-10),
+            refinement: if settings.exact.is_some() { 1e-8 } else { settings.gap },
             notes: Vec::from_iter(
                 clamped.map(|rank| format!("rank {rank} is above the shorter side, so it was clamped to {}", phi.rank)),
             ),
@@ -138,7 +141,7 @@ impl<'a> Stages<'a> {
     /// Refines a rounding. Under a rank price, nearby ranks are tried too.
     pub fn refine(&mut self, rounded: Iterate) -> Result<()> {
         let (context, relaxed) = (&mut self.context, &self.relaxed.iterate);
-        let (goal, rank) = (Goal::new(context, Stage::Refine, self.tolerance), rounded.width());
+        let (goal, rank) = (Goal::new(context, Stage::Refine, self.refinement), rounded.width());
         let at_rank = |context: &mut Context, width: usize| {
             let start = if width == rank { rounded.clone() } else { relaxed.leading(width) }.resized(context, width)?;
             refine(context, start, goal)
@@ -157,7 +160,7 @@ impl<'a> Stages<'a> {
     pub fn restart(&mut self) -> Result<()> {
         let (phi, context) = (self.context.phi, &mut self.context);
         let (goal, seed, rank) = (
-            Goal::new(context, Stage::Refine, self.tolerance),
+            Goal::new(context, Stage::Refine, self.refinement),
             self.settings.seed,
             self.incumbent.factors.rank().max(1),
         );

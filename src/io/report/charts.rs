@@ -67,9 +67,11 @@ pub(super) fn spectrum(solution: &Solution) -> Option<Chart> {
 pub(super) fn validation(fit: &Fit) -> Option<Chart> {
     let validation = fit.validation.as_ref().filter(|validation| !validation.trials.is_empty())?;
     let limits = [None, fit.penalty.rank, validation.trials[0].rank_limit];
+    // Far worse trials would flatten the part of the curve where the choice was made.
+    let ceiling = 1.3 * validation.trials.iter().map(|trial| trial.error).fold(f64::INFINITY, f64::min);
     let mut series = indexmap::IndexMap::<String, Vec<(f64, f64)>>::new();
     for Trial { preparation, rank_limit, nuclear, error, .. } in
-        validation.trials.iter().filter(|trial| limits.contains(&trial.rank_limit))
+        validation.trials.iter().filter(|trial| limits.contains(&trial.rank_limit) && trial.error <= ceiling)
     {
         let limit = rank_limit.map_or(String::new(), |rank| format!(", rank {rank}"));
         let name = format!("center {:?}, scale {:?}{limit}", preparation.center, preparation.scale).to_lowercase();
@@ -78,7 +80,7 @@ pub(super) fn validation(fit: &Fit) -> Option<Chart> {
     series.values_mut().for_each(|points| points.sort_by(|a, b| a.0.total_cmp(&b.0)));
     Some(Chart {
         title: "Validation",
-        caption: "The error on held-out cells of the settings that were tried. A smaller weight gives a higher rank.",
+        caption: "The error on held-out cells of the settings within 30% of the best. A smaller weight gives a higher rank.",
         axes: ["nuclear weight", if validation.standardised { "RMSE, in standard deviations" } else { "RMSE" }],
         logarithmic: true,
         series: series.into_iter().collect(),

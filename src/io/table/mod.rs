@@ -103,7 +103,7 @@ pub(super) fn read(mut text: Text, options: &ReadOptions, marked: bool) -> Resul
         unmarked_code_page.then(|| "the text is not UTF-8, so it is read as Windows-1252 (see --encoding)".to_owned()),
     );
     let original = Original { top, pieces, separator, numbers: table.numbers, width, shape };
-    Ok(Parsed { format: Format::Table(options.keep_text.then_some(original)), ..parsed })
+    Ok(Parsed { format: Format::Table(options.keep_text.then(|| Box::new(original))), ..parsed })
 }
 
 /// Removes and returns a piece's first `count` lines.
