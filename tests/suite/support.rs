@@ -43,8 +43,8 @@ pub fn has_gpu() -> bool {
             "MIXPROJ_REQUIRE_GPU is set, but there is no adapter"
         );
         // The test harness hides `eprintln!` of a passing test, but not this.
-        writeln!(std::io::stderr(), "SKIPPED (no GPU adapter): {}", std::thread::current().name().unwrap_or(""))
-            .unwrap();
+        let _ =
+            writeln!(std::io::stderr(), "SKIPPED (no GPU adapter): {}", std::thread::current().name().unwrap_or(""));
     }
     found
 }

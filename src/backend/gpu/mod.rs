@@ -28,8 +28,8 @@ pub(crate) fn for_test() -> Option<Gpu> {
             "MIXPROJ_REQUIRE_GPU is set, but there is no adapter"
         );
         // The test harness hides `eprintln!` of a passing test, but not this.
-        writeln!(std::io::stderr(), "SKIPPED (no GPU adapter): {}", std::thread::current().name().unwrap_or(""))
-            .unwrap();
+        let _ =
+            writeln!(std::io::stderr(), "SKIPPED (no GPU adapter): {}", std::thread::current().name().unwrap_or(""));
     }
     gpu
 }
