@@ -17,7 +17,7 @@ const MAX_ORDER: usize = 4096;
 const MAX_SIDE: usize = 32_768;
 /// With less arithmetic than this, [`Device::Auto`] stays on the CPU.
 const GPU_WORK: f64 = 1e8;
-/// The Jacobi sweeps allowed unless the user says otherwise. Convergence takes 5 to 25.
+/// The Jacobi sweeps allowed unless the user says otherwise. Convergence takes 5 to 40.
 pub(crate) const SWEEPS: u32 = 60;
 
 /// Decomposes batches of matrices, of any mix of shapes, on the CPU or a GPU.
