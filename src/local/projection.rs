@@ -17,7 +17,7 @@ use crate::alternating::Context;
 use crate::error::Result;
 use crate::linalg::dense::{cholesky_solve, inner, scale_columns, view, view_mut};
 use crate::linalg::sparse::Sparse;
-use crate::problem::conic::triangle;
+use crate::problem::conic::{packed_at, triangle};
 use crate::problem::factors::Factors;
 use crate::problem::observations::{Observations, Side};
 use crate::problem::phi::Phi;
@@ -143,9 +143,8 @@ impl Problem<'_> {
         let parts: Vec<_> =
             self.cells.parts(size * rank, 4).into_par_iter().map(|lines| self.add_lines(point, lines)).collect();
         let (sums, pull) = parts.into_iter().reduce(|a, b| (a.0 + b.0, a.1 + b.1)).unwrap_or_default();
-        let pair = |a: usize, b: usize| a.max(b) * (a.max(b) + 1) / 2 + a.min(b);
         let entry = |row: usize, column: usize| {
-            sums[(pair(row / rank, column / rank), pair(row % rank, column % rank))]
+            sums[(packed_at(row / rank, column / rank), packed_at(row % rank, column % rank))]
                 + f64::from(row == column) * self.phi.nuclear
         };
         let penalty =

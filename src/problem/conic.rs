@@ -172,6 +172,12 @@ pub(crate) fn triangle(order: usize) -> impl Iterator<Item = (usize, usize)> {
     (0..order).flat_map(|column| (0..=column).map(move |row| (row, column)))
 }
 
+/// Where a symmetric matrix's entry comes in [`triangle`]'s order.
+pub(crate) fn packed_at(row: usize, column: usize) -> usize {
+    let (first, last) = (row.min(column), row.max(column));
+    last * (last + 1) / 2 + first
+}
+
 /// Writes a semidefinite cone's rows into the upper triangle of `matrix`.
 pub(crate) fn unpack_upper(mut packed: &[f64], matrix: &mut DMatrix<f64>) {
     for (column, target) in matrix.column_iter_mut().enumerate() {

@@ -19,7 +19,7 @@ use std::collections::HashMap;
 use nalgebra::DMatrix;
 
 use crate::error::{Error, Result};
-use crate::problem::conic::{Affine, Budget, Conic, triangle};
+use crate::problem::conic::{Affine, Budget, Conic, packed_at, triangle};
 use crate::problem::lift::{Block, Lift, LiftProof};
 use crate::problem::observations::{Observations, Side};
 use crate::problem::phi::Phi;
@@ -103,11 +103,10 @@ impl Lifted {
         lift.blocks.iter().for_each(|block| lifted.add_block(block, lift.scale));
         lifted.add_loss(observed, room, lift.scale);
         let whole = lift.is_whole(shape);
-        let squares: Vec<Place> = (0..shape[0])
+        let variables: Vec<usize> = (0..shape[0])
             .flat_map(|row| (0..shape[1]).map(move |column| (row, column)))
-            .filter(|&place| lifted.known(place, place).is_some())
+            .filter_map(|place| lifted.known(place, place))
             .collect();
-        let variables: Vec<usize> = squares.iter().filter_map(|&place| lifted.known(place, place)).collect();
         // The whole minor lift implies the perspective constraint, unless a cap enters it.
         if whole && rank == 1 && phi.cap.is_infinite() {
             variables.iter().for_each(|&variable| lifted.conic.cost[variable] += 0.5 * phi.frobenius);
@@ -186,11 +185,10 @@ impl Lifted {
         let s = |i: usize, j: usize, p: usize, q: usize, factor: f64| {
             (moments[&key(false, place(i, j), place(p, q))], factor)
         };
-        let pair = |a: usize, b: usize| a.max(b) * (a.max(b) + 1) / 2 + a.min(b);
         let first = self.conic.cost.len();
         self.extras.push(Extra::Tensor { block: block.clone(), transposed, first });
-        (0..pair(n, 0) * pair(m, 0)).for_each(|_| _ = self.conic.variable(-size, size));
-        let t = |i: usize, j: usize, p: usize, q: usize| first + pair(j, q) * pair(n, 0) + pair(i, p);
+        (0..packed_at(n, 0) * packed_at(m, 0)).for_each(|_| _ = self.conic.variable(-size, size));
+        let t = |i: usize, j: usize, p: usize, q: usize| first + packed_at(j, q) * packed_at(n, 0) + packed_at(i, p);
         for (transpose_factor, plain_factor) in [(-1.0, 0.0), (1.0, -2.0 / k)] {
             let trace = (0..n * m).map(|at| s(at % n, at / n, at % n, at / n, k + transpose_factor + plain_factor));
             self.conic.semidefinite(n * m, Some(Affine::new(0.0, trace)), weight, |_, row, column, entry| {

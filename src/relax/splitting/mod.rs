@@ -32,8 +32,6 @@ pub(crate) struct Splitting<'a> {
     /// The variables of the last step.
     pub point: Vec<f64>,
     pub steps: usize,
-    /// The length of the last step over that of the slack.
-    pub residual: f64,
     slack: Vec<f64>,
     /// The last step's dual point, which satisfies the dual equations but not quite the cones.
     dual: Vec<f64>,
@@ -64,7 +62,6 @@ impl<'a> Splitting<'a> {
             state,
             point: vec![0.0; problem.cost.len()],
             steps: 0,
-            residual: f64::INFINITY,
             slack: vec![0.0; rows],
             dual: vec![0.0; rows],
             change: vec![0.0; rows],
@@ -91,17 +88,15 @@ impl<'a> Splitting<'a> {
             }
         }
         self.normal.solve(point);
-        let (mut moved, mut size) = (0.0, 0.0);
+        let mut moved = 0.0;
         for cone in &problem.cones {
             for row in cone.rows.clone() {
                 let gap = problem.evaluate(row, point) - slack[row];
                 dual[row] = *rho * cone.weight * (slack[row] - w[row] - gap);
                 change[row] = RELAXATION * gap;
                 moved += cone.weight * gap * gap;
-                size += cone.weight * slack[row] * slack[row];
             }
         }
-        self.residual = (moved / size.max(f64::MIN_POSITIVE)).sqrt();
         self.anderson.advance(problem, w, change, moved);
         self.steps += 1;
         Ok(())
