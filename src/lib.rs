@@ -16,6 +16,7 @@
 //! |---|---|---|
 //! | Fill in a matrix under a penalty | [`Observations`], [`Penalty`] | [`complete`], and [`verify`] to check |
 //! | The same, with the penalty chosen by validation | [`Observations`], [`FitOptions`] | [`fit`] |
+//! | Either of those with side information | [`Metric`] or [`Features`] | [`complete_in_metric`] or [`fit_with_features`] |
 //! | A conic program with a rank limit or price | [`Program`] | [`solve`] |
 //! | A quadratic program | [`QuadraticProgram`] | [`solve_quadratic`] |
 //! | Points from distances | [`Distances`], [`EmbedOptions`] | [`embed`] |
@@ -51,9 +52,12 @@ pub use backend::batch::Decomposer;
 pub use backend::gpu::{Adapter, adapters};
 pub use certificate::verify::{Verification, verify};
 pub use error::{Error, Result};
+pub use fit::features::{Features, LineFeatures};
+pub use fit::options::FitOptions;
+pub use fit::parts::MetricParts;
 pub use fit::transform::{Center, Preparation, Scale};
 pub use fit::validation::{Trial, Validation};
-pub use fit::{Fit, FitOptions, fit};
+pub use fit::{Fit, fit, fit_with_features};
 pub use linalg::dense::{Eigen, Svd};
 pub use local::guarantee::Rounding;
 pub use nalgebra;
@@ -61,6 +65,7 @@ pub use problem::cells::Repeats;
 pub use problem::distances::{Distances, EmbedOptions, Embedding};
 pub use problem::factors::Factors;
 pub use problem::generate::{Generator, Instance};
+pub use problem::metric::{LineMetric, Metric};
 pub use problem::observations::Observations;
 pub use problem::penalty::Penalty;
 pub use problem::program::{Linear, Program, Structure};
@@ -68,4 +73,4 @@ pub use problem::progress::{Control, Progress, Stage};
 pub use problem::quadratic::{Quadratic, QuadraticProgram};
 pub use problem::settings::{Device, Method, RootCuts, Settings, StopAfter};
 pub use problem::solution::{Certificate, DeviceKind, DeviceReport, Relaxation, Search, Solution, Status};
-pub use solver::{complete, embed, solve, solve_quadratic};
+pub use solver::{complete, complete_in_metric, embed, solve, solve_quadratic};

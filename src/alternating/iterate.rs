@@ -7,7 +7,8 @@ use crate::error::Result;
 use crate::linalg::dense::{orthonormal_basis, project_out, view};
 use crate::linalg::random::gaussian;
 use crate::problem::factors::Factors;
-use crate::problem::observations::Side;
+use crate::problem::loss::within_limits;
+use crate::problem::observations::{Observations, Side};
 use crate::problem::phi::Phi;
 
 /// The small part of an iterate, with one entry a direction. Live directions come first.
@@ -34,14 +35,20 @@ pub(crate) struct Iterate {
 }
 
 impl Iterate {
-    pub fn of(factors: &Factors) -> Self {
-        let spectrum = Spectrum { values: factors.s.as_slice().to_vec(), slopes: None, curvature: None };
-        Self { bases: [factors.u.clone(), factors.v.clone()], spectrum }
+    /// Under a metric, the iterate is the matrix's `Z`.
+    pub fn of(observed: &Observations, factors: &Factors) -> Result<Self> {
+        let coordinates = observed.roots().map_or_else(|| Ok(factors.clone()), |roots| roots.coordinates(factors))?;
+        Ok(Self::of_coordinates(coordinates))
+    }
+
+    pub fn of_coordinates(Factors { u, s, v }: Factors) -> Self {
+        Self { bases: [u, v], spectrum: Spectrum { values: s.data.into(), slopes: None, curvature: None } }
     }
 
     /// The zero matrix, with `width` random dead directions.
     pub fn cold(context: &mut Context, width: usize) -> Result<Self> {
-        Self::of(&Factors::zero(context.observed.rows(), context.observed.columns())).resized(context, width)
+        let observed = context.observed;
+        Self::of(observed, &Factors::zero(observed.rows(), observed.columns()))?.resized(context, width)
     }
 
     pub fn width(&self) -> usize {
@@ -67,6 +74,7 @@ impl Iterate {
             (0..cells.lines())
                 .filter(|&line| cells.span(line).is_empty())
                 .for_each(|line| fresh.row_mut(line).fill(0.0));
+            fresh.resize_vertically_mut(basis.nrows(), 0.0);
             project_out(&mut fresh, view(basis).subcols(0, kept));
             let fresh = orthonormal_basis(&fresh, 1e-3)?.resize_horizontally(width - kept, 0.0);
             basis.columns_mut(kept, width - kept).copy_from(&fresh);
@@ -79,9 +87,11 @@ impl Iterate {
     }
 
     /// The matrix as an exact SVD in `f64` that respects the spectral bound.
-    pub fn factors(&self, phi: &Phi) -> Result<Factors> {
-        let mut factors = Factors::of_product(&self.bases[0], &self.spectrum.values, &self.bases[1])?;
-        phi.clip(factors.s.as_mut_slice());
-        Ok(factors)
+    pub fn factors(&self, observed: &Observations, phi: &Phi) -> Result<Factors> {
+        let factors = match observed.roots() {
+            Some(roots) => roots.matrix(&self.bases, &self.spectrum.values)?,
+            None => Factors::of_product(&self.bases[0], &self.spectrum.values, &self.bases[1])?,
+        };
+        within_limits(observed, phi, factors)
     }
 }

@@ -12,8 +12,10 @@
 //! or be born in one step, and a spectral bound is kept exactly. Dead directions are not wasted: on them
 //! the sweeps are subspace iteration on the residual, so they turn to its leading singular vectors.
 
+pub(crate) mod coupled;
 pub(crate) mod iterate;
 mod pace;
+pub(crate) mod step;
 pub(crate) mod sweeper;
 pub(crate) mod trend;
 

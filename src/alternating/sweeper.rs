@@ -4,13 +4,16 @@ use nalgebra::DMatrix;
 
 use super::Context;
 use super::iterate::{Iterate, Spectrum};
+use super::coupled::{Coupled, Request, Solve};
 use super::pace::Pace;
+use super::step::{Rule, Step, not_finite};
 use crate::backend::engine::Tier;
-use crate::backend::{Backend, HalfSweep, RidgeSolver, Rotation};
-use crate::error::{Error, Result};
+use crate::backend::{Backend, HalfSweep, RIDGE_TOLERANCE, RidgeSolver, Rotation};
+use crate::error::Result;
 use crate::linalg::dense::{Eigen, scale_columns, times};
 use crate::problem::observations::Side;
 use crate::problem::phi::{Form, Phi};
+use crate::problem::work;
 
 /// A dead direction's ridge, as a multiple of `h`.
 const DEAD_RIDGE: f64 = 1e8;
@@ -18,27 +21,29 @@ const DEAD_RIDGE: f64 = 1e8;
 const SPECTRAL_STEPS: usize = 3;
 /// Up to this working rank, the `f64` back end solves a local problem's ridge systems exactly.
 const EXACT_WIDTH: usize = 16;
+/// Past this amplification by a metric's features, `f32` has too few digits for the cheap directions.
+const SINGLE_AMPLIFICATION: f64 = 3e4;
+/// Coupled lines are solved as far as a single line is, and in `f64`, which is for the last digits, much further.
+const SINGLE_SOLVE: Solve = Solve { most_steps: 3, tolerance: RIDGE_TOLERANCE };
+const DOUBLE_SOLVE: Solve = Solve { most_steps: 20, tolerance: 1e-3 };
 
-/// What a half-sweep learnt about the iterate that it started from.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Step {
-    /// Its objective, in the back end's precision.
-    pub objective: f64,
-    /// About how far its residual's bound lies below that, for want of convergence.
-    pub unrest: f64,
-    /// The same as a part of the objective, judged from the live singular values alone, so that dead
-    /// directions, which never come to rest, do not count.
-    pub drift: f64,
+/// What holds the iterate.
+enum Holder {
+    /// Only the checkpoint, which is current.
+    Checkpoint,
+    Backend,
+    Single(Box<Coupled<f32>>),
+    Double(Box<Coupled<f64>>),
 }
 
 pub(crate) struct Sweeper {
-    phi: Phi,
-    form: Form,
+    rule: Rule,
     tier: Tier,
     /// The last iterate known to be good, which a fallback resumes from.
     saved: Iterate,
-    /// Whether the back end holds the iterate. If not, `saved` is current.
-    loaded: bool,
+    holder: Holder,
+    /// How far coupled lines are solved, if not as the tier has it.
+    solve: Option<Solve>,
     spectrum: Spectrum,
     spectral_steps: usize,
     pace: Pace,
@@ -52,14 +57,15 @@ pub(crate) struct Sweeper {
 impl Sweeper {
     pub fn new(context: &Context, phi: Phi, form: Form, tier: Tier, start: Iterate) -> Self {
         let spectrum = start.spectrum.clone();
+        let amplified = context.observed.roots().is_some_and(|roots| roots.amplification() > SINGLE_AMPLIFICATION);
         Self {
-            phi,
-            form,
-            tier,
+            rule: Rule { phi, form, adaptation: 0.0 },
+            tier: if amplified && tier == Tier::Single { Tier::Double } else { tier },
             spectral_steps: if spectrum.live() == 0 { SPECTRAL_STEPS } else { 0 },
             spectrum,
             saved: start,
-            loaded: false,
+            holder: Holder::Checkpoint,
+            solve: None,
             pace: Pace::new(),
             pending: None,
             leading: context.observed.longer_side().other(),
@@ -70,6 +76,11 @@ impl Sweeper {
     /// Sets how many half-sweeps of subspace iteration come first. Fewer leave more of a random start.
     pub fn spectral_steps(self, steps: usize) -> Self {
         Self { spectral_steps: steps, ..self }
+    }
+
+    /// Lets a metric adapt at this rate, and sets how far its coupled lines are solved.
+    pub fn adapting(self, adaptation: f64, solve: Solve) -> Self {
+        Self { rule: Rule { adaptation, ..self.rule }, solve: Some(solve), ..self }
     }
 
     pub fn tier(&self) -> Tier {
@@ -92,15 +103,42 @@ impl Sweeper {
 
     /// Moves one side. The span of the other side's basis stays as it is.
     pub fn half_sweep(&mut self, context: &mut Context, side: Side) -> Result<Step> {
-        let energy = context.energy();
-        self.with_fallback(context, |sweeper, backend| sweeper.advance(backend, side, energy))
+        context.monitor.count(work::half_sweep(context.observed, self.spectrum.values.len()));
+        self.with_fallback(context, |sweeper, context| {
+            let (energy, engine) = (context.energy(), &mut context.engine);
+            let request = Request {
+                side,
+                rule: &sweeper.rule,
+                solve: sweeper.solve.unwrap_or(if sweeper.tier == Tier::Double { DOUBLE_SOLVE } else { SINGLE_SOLVE }),
+                leading: side == sweeper.leading,
+                spectral: sweeper.spectral_steps > 0,
+                energy,
+            };
+            let step;
+            (step, sweeper.spectrum) = match &mut sweeper.holder {
+                Holder::Single(iterate) => {
+                    let passes = engine.single_passes(sweeper.tier);
+                    (iterate.half_sweep(passes, &request, &mut sweeper.pace)?, iterate.spectrum())
+                }
+                Holder::Double(iterate) => {
+                    (iterate.half_sweep(engine.double_passes(), &request, &mut sweeper.pace)?, iterate.spectrum())
+                }
+                _ => return sweeper.advance(engine.backend(sweeper.tier), side, energy),
+            };
+            sweeper.spectral_steps = sweeper.spectral_steps.saturating_sub(1);
+            Ok(step)
+        })
     }
 
     /// The current iterate, which becomes the one that a fallback resumes from.
     pub fn checkpoint(&mut self, context: &mut Context) -> Result<&Iterate> {
-        if self.loaded {
-            self.with_fallback(context, |sweeper, backend| {
-                let bases = backend.bases()?;
+        if !matches!(self.holder, Holder::Checkpoint) {
+            self.with_fallback(context, |sweeper, context| {
+                let bases = match &sweeper.holder {
+                    Holder::Single(iterate) => iterate.bases(),
+                    Holder::Double(iterate) => iterate.bases(),
+                    _ => context.engine.backend(sweeper.tier).bases()?,
+                };
                 if !bases.iter().all(|basis| basis.norm_squared().is_finite()) {
                     return Err(not_finite());
                 }
@@ -120,20 +158,17 @@ impl Sweeper {
     }
 
     fn rewind(&mut self, tier: Tier) {
-        (self.tier, self.loaded, self.pending, self.pace) = (tier, false, None, Pace::new());
+        (self.tier, self.holder, self.pending, self.pace) = (tier, Holder::Checkpoint, None, Pace::new());
         self.spectrum = self.saved.spectrum.clone();
     }
 
     fn with_fallback<T>(
         &mut self,
         context: &mut Context,
-        job: impl Fn(&mut Self, &mut dyn Backend) -> Result<T>,
+        job: impl Fn(&mut Self, &mut Context) -> Result<T>,
     ) -> Result<T> {
         loop {
-            let backend = context.engine.backend(self.tier);
-            let ready = if self.loaded { Ok(()) } else { backend.load(self.saved.bases.each_ref()) };
-            self.loaded = true;
-            match ready.and_then(|()| job(self, backend)) {
+            match self.load(context).and_then(|()| job(self, context)) {
                 Ok(result) => return Ok(result),
                 Err(error) => {
                     self.rewind(context.engine.recover(self.tier, error)?);
@@ -143,6 +178,19 @@ impl Sweeper {
         }
     }
 
+    fn load(&mut self, context: &mut Context) -> Result<()> {
+        if matches!(self.holder, Holder::Checkpoint) {
+            let (observed, start, rule) = (context.observed, &self.saved, &self.rule);
+            self.holder = match (observed.roots(), self.tier) {
+                (Some(roots), Tier::Double) => Holder::Double(Box::new(Coupled::new(observed, roots, start, rule)?)),
+                (Some(roots), _) => Holder::Single(Box::new(Coupled::new(observed, roots, start, rule)?)),
+                (None, tier) => context.engine.backend(tier).load(start.bases.each_ref()).map(|()| Holder::Backend)?,
+            };
+        }
+        Ok(())
+    }
+
+    /// A half-sweep with no metric, which the back end runs whole.
     fn advance(&mut self, backend: &mut dyn Backend, side: Side, energy: f64) -> Result<Step> {
         let precision = backend.precision();
         let plan = self.plan(side, precision);
@@ -165,7 +213,7 @@ impl Sweeper {
         backend.rotate(&rotation)?;
         self.pending = (plan.momentum > 0.0).then_some((side, rotation.other_basis));
 
-        let objective = totals.loss + self.phi.value(self.form, &self.spectrum.values);
+        let objective = totals.loss + self.rule.value(&self.spectrum.values);
         let size = self.spectrum.values.iter().map(|value| value * value).sum::<f64>().sqrt();
         let values = if self.spectral_steps > 0 {
             self.spectral_steps -= 1;
@@ -173,8 +221,8 @@ impl Sweeper {
         } else {
             let noise = 8.0 * precision * (objective + (2.0 * objective * energy).sqrt());
             self.pace.record(side == self.leading, objective, noise, &totals);
-            let mut values = self.phi.proximal(self.form, &targets, plan.curvature);
-            self.phi.clip(&mut values);
+            let mut values = self.rule.phi.proximal(self.rule.form, &targets, plan.curvature);
+            self.rule.phi.clip(&mut values);
             values
         };
         let slopes: Vec<f64> =
@@ -196,7 +244,7 @@ impl Sweeper {
         // The step length matters to a direction in as far as the penalty, not the data, holds it.
         let held: Vec<f64> = pairs().map(|(&s, &g)| if s + g > 0.0 { g / (g + h * s) + 1e-9 } else { 0.0 }).collect();
         let total = held.iter().sum::<f64>().max(f64::MIN_POSITIVE);
-        let exact = self.tier == Tier::Double && self.form == Form::Exact && values.len() <= EXACT_WIDTH;
+        let exact = self.tier == Tier::Double && self.rule.form == Form::Exact && values.len() <= EXACT_WIDTH;
         let solver = match slopes {
             Some(_) if self.spectral_steps == 0 => {
                 if exact {
@@ -207,8 +255,6 @@ impl Sweeper {
             }
             _ => RidgeSolver::Steps(0),
         };
-        let capped = self.phi.cap.is_finite()
-            && (values[0] >= self.phi.cap || self.form == Form::Relaxed && self.phi.frobenius == 0.0);
         HalfSweep {
             side,
             warm: values.clone(),
@@ -216,13 +262,9 @@ impl Sweeper {
             anchor: pairs().map(|(s, g)| s + g / h).collect(),
             emphasis: held.iter().map(|weight| weight / total).collect(),
             curvature: h,
-            damping: h * (self.pace.damping(capped) + (100.0 * precision).max(1e-10)),
+            damping: h * (self.pace.damping(self.rule.is_capped(values)) + (100.0 * precision).max(1e-10)),
             momentum: if side == self.leading { self.pace.momentum() } else { 0.0 },
             solver,
         }
     }
-}
-
-fn not_finite() -> Error {
-    Error::Numerical("an iterate is not finite".into())
 }

@@ -17,17 +17,38 @@ impl Trend {
 
     /// How much further the objective would fall if its recent rate of convergence held.
     pub fn remaining(&self) -> f64 {
-        // A longer run looks further back, past the pauses that restarts cause.
-        let window = (self.best.len() / 8).max(1);
-        let Some(first) = self.best.len().checked_sub(2 * window + 1) else { return f64::INFINITY };
-        let [early, middle, late] = [0, 1, 2].map(|step| self.best[first + step * window]);
-        let (before, after) = (early - middle, middle - late);
-        if after == 0.0 {
-            return before;
+        match self.falls() {
+            None => f64::INFINITY,
+            Some((before, 0.0)) => before,
+            Some((before, after)) => after * rate(before, after) / (1.0 - rate(before, after)),
         }
-        let rate = (after / before).clamp(0.1, 0.95);
-        after * rate / (1.0 - rate)
     }
+
+    /// About how many more objectives it takes at that rate, until only this part of the last remains to fall.
+    pub fn steps_left(&self, tolerance: f64) -> u64 {
+        /// The guess before there is a rate.
+        const USUAL: u64 = 20;
+        let Some((before, after)) = self.falls() else { return USUAL };
+        let windows = (tolerance * self.latest() / self.remaining()).ln() / rate(before, after).ln();
+        (windows * self.window() as f64).clamp(0.0, 1e4) as u64 + 1
+    }
+
+    /// A longer run looks further back, past the pauses that restarts cause.
+    fn window(&self) -> usize {
+        (self.best.len() / 8).max(1)
+    }
+
+    /// The falls over the last two windows.
+    fn falls(&self) -> Option<(f64, f64)> {
+        let first = self.best.len().checked_sub(2 * self.window() + 1)?;
+        let [early, middle, late] = [0, 1, 2].map(|step| self.best[first + step * self.window()]);
+        Some((early - middle, middle - late))
+    }
+}
+
+/// The factor from one fall to the next, kept from the extremes that one lucky or idle window suggests.
+fn rate(before: f64, after: f64) -> f64 {
+    (after / before).clamp(0.1, 0.95)
 }
 
 #[cfg(test)]

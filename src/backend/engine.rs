@@ -1,6 +1,6 @@
 //! Chooses the back end for a solve, and steps down to the next when one fails or runs out of digits.
 
-use super::Backend;
+use super::{Backend, Passes};
 use super::cpu::{self, Cpu};
 use super::gpu::alternating::GpuBackend;
 use super::gpu::{self, Gpu};
@@ -73,6 +73,18 @@ impl<'a> Engine<'a> {
             (Tier::Gpu | Tier::Single, _) => &mut self.single,
             (Tier::Double, _) => &mut self.double,
         }
+    }
+
+    /// The passes of a tier that works in `f32`.
+    pub fn single_passes(&mut self, tier: Tier) -> &mut dyn Passes<f32> {
+        match (tier, &mut self.gpu) {
+            (Tier::Gpu, Some(gpu)) => gpu,
+            _ => &mut self.single,
+        }
+    }
+
+    pub fn double_passes(&mut self) -> &mut dyn Passes<f64> {
+        &mut self.double
     }
 
     /// The tier that takes over after `error` on `tier`, or the error if none may.

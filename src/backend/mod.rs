@@ -16,6 +16,7 @@ use nalgebra::DMatrix;
 use crate::error::Result;
 use crate::linalg::dense::Eigen;
 use crate::linalg::sparse::Sparse;
+use crate::linalg::table::Table;
 use crate::problem::observations::Side;
 
 /// How each line's ridge system is solved.
@@ -108,6 +109,22 @@ pub(crate) trait Backend: Send {
     fn rotate(&mut self, rotation: &Rotation) -> Result<()>;
     /// The relative rounding error of the kernels.
     fn precision(&self) -> f64;
+}
+
+/// The loss at a point, and its derivatives in one side's factor. The tables have one row for each of that side's lines.
+pub(crate) struct Gradient<T> {
+    /// `sum w * (a - x.u) * u`: minus the gradient.
+    pub descent: Table<T>,
+    /// `sum w * u^2`: the Hessian's diagonal.
+    pub diagonal: Table<T>,
+    pub loss: f64,
+}
+
+/// Single passes over the cells at `own * other'`, for a half-sweep whose lines are coupled by features.
+pub(crate) trait Passes<T> {
+    fn gradient(&mut self, side: Side, own: &Table<T>, other: &Table<T>) -> Result<Gradient<T>>;
+    /// `sum w * (x.u) * u`. It follows a `gradient` with the same `side` and `other`.
+    fn hessian_product(&mut self, side: Side, direction: &Table<T>, other: &Table<T>) -> Result<Table<T>>;
 }
 
 /// For each positive semidefinite kernel `K`, and each line with cells `c`, solves

@@ -8,7 +8,7 @@ use crate::problem::phi::Phi;
 /// the shorter side. Cells are summed line by line, so no chain of additions is longer than
 /// rows + columns and a few parts.
 pub(super) fn rounding(residual: &Residual) -> f64 {
-    4.0 * (residual.pattern.lines() + residual.pattern.width + 100) as f64 * f64::EPSILON
+    4.0 * (residual.pattern.lines() + residual.order() + residual.border.below.ncols() + 100) as f64 * f64::EPSILON
 }
 
 /// A bound on the rounding error of a computed eigenvalue of `alpha' * alpha`. The constant covers
@@ -22,12 +22,14 @@ pub(super) struct Dual {
     sums: Sums,
     rounding: f64,
     energy: f64,
+    /// What each singular value may be short of the true one, in a metric.
+    error: f64,
 }
 
 impl Dual {
     pub fn new(phi: Phi, residual: &Residual) -> Self {
         let energy = residual.sums.energy + eigenvalue_margin(residual);
-        Self { phi, sums: residual.sums, rounding: rounding(residual), energy }
+        Self { phi, sums: residual.sums, rounding: rounding(residual), energy, error: residual.border.error }
     }
 
     /// The bound, given upper bounds on the eigenvalues of `alpha' * alpha`: the `leading` ones in
@@ -54,7 +56,7 @@ impl Dual {
             return 0.0;
         }
         let terms: Vec<(f64, f64)> =
-            terms.iter().map(|&(square, count)| (square.max(0.0).sqrt() * (1.0 + 4.0 * f64::EPSILON), count)).collect();
+            terms.iter().map(|&(square, count)| ((square.max(0.0).sqrt() + self.error) * (1.0 + 4.0 * f64::EPSILON), count)).collect();
         let falling = |scale: f64| {
             let pull: f64 = terms.iter().map(|&(sigma, count)| count * sigma * phi.conjugate(scale * sigma).1).sum();
             pairing <= 2.0 * scale * loss + pull

@@ -9,25 +9,69 @@ use rayon::prelude::*;
 
 use super::dual::eigenvalue_margin;
 use crate::error::{Error, Result};
-use crate::linalg::dense::{eigenvalues, view, view_mut};
-use crate::problem::loss::Residual;
+use crate::linalg::dense::{cholesky, eigenvalues, inner, view, view_mut};
+use crate::problem::loss::{Border, Residual};
 
-/// Upper bounds on all eigenvalues of `alpha' * alpha`, largest first.
-pub(super) fn eigenvalue_bounds(residual: &Residual) -> Result<Vec<f64>> {
-    let pattern = residual.pattern;
-    let side = pattern.width;
-    let pairs: f64 = (0..pattern.lines()).map(|line| (pattern.span(line).len() as f64).powi(2)).sum();
-    let dense = pairs * 16.0 > pattern.lines() as f64 * (side * side) as f64;
-    let parts = pattern.parts((pairs as usize / pattern.count().max(1)) / 16 + 1, if side > 1000 { 2 } else { 8 });
-    let add_lines = if dense { dense_lines } else { sparse_lines };
-    let grams: Vec<DMatrix<f64>> = parts.into_par_iter().map(|lines| add_lines(residual, lines)).collect();
-    let gram = grams.into_iter().reduce(|total, part| total + part).unwrap_or_default();
-    let values = eigenvalues(&gram)?;
-    let margin = eigenvalue_margin(residual);
-    if (values.sum() - residual.sums.energy).abs() > 4.0 * margin * (side as f64).sqrt() {
-        return Err(Error::Numerical("the certificate's eigenvalues do not add up to the trace".into()));
+/// The lower triangle of `alpha' * alpha`, with the border of a metric.
+pub(super) struct Gram<'a> {
+    residual: &'a Residual<'a>,
+    lower: DMatrix<f64>,
+}
+
+impl<'a> Gram<'a> {
+    pub fn new(residual: &'a Residual<'a>) -> Self {
+        let pattern = residual.pattern;
+        let side = pattern.width;
+        let pairs: f64 = (0..pattern.lines()).map(|line| (pattern.span(line).len() as f64).powi(2)).sum();
+        let dense = pairs * 16.0 > pattern.lines() as f64 * (side * side) as f64;
+        // Each part fills a matrix of its own, which must not cost more than its pairs do.
+        let most = if pairs < 4.0 * (side * side) as f64 { 1 } else if side > 1000 { 2 } else { 8 };
+        let parts = pattern.parts((pairs as usize / pattern.count().max(1)) / 16 + 1, most);
+        let add_lines = if dense { dense_lines } else { sparse_lines };
+        let grams: Vec<DMatrix<f64>> = parts.into_par_iter().map(|lines| add_lines(residual, lines)).collect();
+        let mut lower = grams.into_iter().reduce(|total, part| total + part).unwrap_or_default();
+
+        let Border { beside, below, .. } = &residual.border;
+        let count = beside.ncols();
+        if count > 0 {
+            lower.resize_mut(side + count, side + count, 0.0);
+            let across = pattern.transpose_times(|at| residual.alpha[at], beside);
+            lower.view_mut((side, 0), (count, side)).copy_from(&across.transpose());
+            lower.view_mut((side, side), (count, count)).copy_from(&inner(beside, beside));
+        }
+        add_outer_product(&mut lower, below);
+        Self { residual, lower }
     }
-    Ok(values.iter().map(|value| value + margin).collect())
+
+    /// Upper bounds on all eigenvalues, largest first.
+    pub fn eigenvalue_bounds(&self) -> Result<Vec<f64>> {
+        let values = eigenvalues(&self.lower)?;
+        let margin = eigenvalue_margin(self.residual);
+        if (values.sum() - self.residual.sums.energy).abs() > 4.0 * margin * (values.len() as f64).sqrt() {
+            return Err(Error::Numerical("the certificate's eigenvalues do not add up to the trace".into()));
+        }
+        Ok(values.iter().map(|value| value + margin).collect())
+    }
+
+    /// An upper bound on every eigenvalue that is just above `guess`, or `None` if the guess is too low.
+    ///
+    /// If the Cholesky factorisation of a matrix of order `n` runs to its end, no eigenvalue is below about
+    /// `-(n + 1) * eps` times the trace. Here that matrix is `guess * I - gram`, whose trace is at most `n * guess`.
+    pub fn prove_above(&self, guess: f64) -> Option<f64> {
+        let order = self.lower.nrows();
+        let mut slack = -&self.lower;
+        (0..order).for_each(|at| slack[(at, at)] += guess);
+        let finished = cholesky(slack)?.diagonal().iter().all(|pivot| pivot.is_finite());
+        let factoring = 4.0 * ((order + 1) * order) as f64 * f64::EPSILON * guess;
+        // Twice the margin leaves room for a check that computes the eigenvalues, and adds it once.
+        finished.then(|| guess + factoring + 2.0 * eigenvalue_margin(self.residual))
+    }
+}
+
+/// Adds `block * block'` to a lower triangle.
+fn add_outer_product(gram: &mut DMatrix<f64>, block: &DMatrix<f64>) {
+    let (lower, full) = (BlockStructure::TriangularLower, BlockStructure::Rectangular);
+    matmul(view_mut(gram), lower, Accum::Add, view(block), full, view(block).transpose(), full, 1.0, Par::Seq);
 }
 
 /// The lower triangle of the lines' Gram matrix, pair by pair.
@@ -58,18 +102,7 @@ fn dense_lines(residual: &Residual, lines: Range<usize>) -> DMatrix<f64> {
                 block[(residual.pattern.indices[at] as usize, line - first)] = residual.alpha[at];
             }
         }
-        let (lower, full) = (BlockStructure::TriangularLower, BlockStructure::Rectangular);
-        matmul(
-            view_mut(&mut gram),
-            lower,
-            Accum::Add,
-            view(&block),
-            full,
-            view(&block).transpose(),
-            full,
-            1.0,
-            Par::Seq,
-        );
+        add_outer_product(&mut gram, &block);
     }
     gram
 }

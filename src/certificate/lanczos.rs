@@ -33,6 +33,11 @@ pub(super) struct Lanczos<'a> {
     image: Option<DMatrix<f64>>,
 }
 
+/// An estimate of the top eigenvalue, from below.
+pub(super) fn estimate(residual: &Residual, steps: usize, random: &mut Random) -> Result<f64> {
+    Ok(Lanczos::new(residual, &DMatrix::zeros(residual.order(), 0)).extend(steps, 1.0, random)?.lower)
+}
+
 impl<'a> Lanczos<'a> {
     pub fn new(residual: &'a Residual<'a>, deflated: &DMatrix<f64>) -> Self {
         let dimension = deflated.nrows().saturating_sub(deflated.ncols());
@@ -60,7 +65,7 @@ impl<'a> Lanczos<'a> {
     }
 
     fn step(&mut self, random: &mut Random) {
-        let side = self.residual.pattern.width;
+        let side = self.residual.order();
         let known = MatRef::from_column_major_slice(&self.vectors, side, self.vectors.len() / side);
         let orthogonalise = |mut vector: DMatrix<f64>| {
             project_out(&mut vector, known);

@@ -13,6 +13,7 @@ mod gram;
 pub(crate) mod growth;
 mod lanczos;
 pub(crate) mod lift;
+mod metric;
 pub(crate) mod moments;
 mod operator;
 pub(crate) mod perspective;
@@ -27,17 +28,24 @@ pub(crate) mod verify;
 
 use crate::error::{Error, Result};
 use crate::linalg::random::{Purpose, Random, stream};
+use crate::linalg::scalar::bracket;
 use crate::problem::factors::Factors;
 use crate::problem::loss::Residual;
-use crate::problem::observations::Observations;
+use crate::problem::observations::{Observations, Side};
+use crate::problem::roots::Roots;
 use crate::problem::phi::Phi;
 use crate::problem::progress::{Monitor, Stage};
 use crate::problem::solution::{Certificate, Proof};
+use crate::problem::work;
 
 /// Up to this shorter side the certificate is deterministic unless asked otherwise.
 const DETERMINISTIC_SIDE: usize = 2500;
 /// The largest shorter side for which a deterministic certificate can be asked.
 const GRAM_LIMIT: usize = 10_000;
+/// From this order on, a Cholesky factorisation that proves one eigenvalue saves much beside computing them all.
+const CHOLESKY_ORDER: usize = 500;
+/// The Lanczos steps behind that eigenvalue's guess. They resolve a few parts in a thousand.
+const ESTIMATE_STEPS: usize = 50;
 /// The chance that any probabilistic bound of one solve is false.
 const FAILURE_PROBABILITY: f64 = 1e-9;
 
@@ -97,19 +105,27 @@ impl<'a> Certifier<'a> {
         }
     }
 
+    /// The same as a count of work.
+    pub fn work(&self) -> u64 {
+        work::passes(self.observed, self.cost())
+    }
+
     /// Bounds the problem from `residual`, which is that of `point`, and returns that bound.
-    pub fn certify(&mut self, point: &Factors, residual: &Residual, effort: Effort, monitor: &Monitor) -> Result<f64> {
+    pub fn certify(&mut self, point: &Factors, mut residual: Residual, effort: Effort, monitor: &Monitor) -> Result<f64> {
         if !self.phi.regularises() {
             return Ok(0.0);
         }
+        monitor.expect(self.work());
         monitor.step(Stage::Certify, None);
-        let dual = dual::Dual::new(self.phi, residual);
+        metric::apply(self.observed.roots(), self.observed.longer_side(), &mut residual);
+        let (dual, residual) = (dual::Dual::new(self.phi, &residual), &residual);
         let (spectral, steps) = match self.kind {
-            Certificate::Deterministic => (dual.bound(&gram::eigenvalue_bounds(residual)?, 0.0), 0),
+            Certificate::Deterministic => (self.deterministic(residual, effort)?, 0),
             // Lanczos and the Ritz block take fourth powers of the residual, which must not underflow.
             Certificate::Probabilistic if residual.sums.energy < 1e-100 => (0.0, 0),
             Certificate::Probabilistic => self.probabilistic(point, residual, effort, monitor)?,
         };
+        monitor.count(self.work());
         let (value, kind) = match dual.frobenius_bound() {
             frobenius if frobenius > spectral => (frobenius, Certificate::Deterministic),
             _ => (spectral, self.kind),
@@ -121,6 +137,21 @@ impl<'a> Certifier<'a> {
         Ok(value)
     }
 
+    fn deterministic(&mut self, residual: &Residual, effort: Effort) -> Result<f64> {
+        let (dual, gram) = (dual::Dual::new(self.phi, residual), gram::Gram::new(residual));
+        // A plain nuclear term needs only the top eigenvalue, and a check of a claim needs every digit.
+        if self.phi.is_nuclear() && residual.order() >= CHOLESKY_ORDER && effort.objective.is_finite() {
+            let estimate = lanczos::estimate(residual, ESTIMATE_STEPS, &mut self.random)?;
+            let hoped = dual.bound(&[], estimate);
+            let spare = if hoped > effort.goal { 0.5 * (hoped - effort.goal) } else { 0.1 * (effort.objective - hoped) };
+            let (guess, _) = bracket(estimate, 1.02 * estimate, |top| dual.bound(&[], top) < hoped - spare);
+            if let Some(top) = gram.prove_above(guess) {
+                return Ok(dual.bound(&[], top));
+            }
+        }
+        Ok(dual.bound(&gram.eigenvalue_bounds()?, 0.0))
+    }
+
     /// The bound and the Lanczos steps that it took.
     fn probabilistic(
         &mut self,
@@ -130,7 +161,12 @@ impl<'a> Certifier<'a> {
         monitor: &Monitor,
     ) -> Result<(f64, usize)> {
         let dual = dual::Dual::new(self.phi, residual);
-        let block = ritz::Block::new(residual, point.basis(self.observed.longer_side().other()))?;
+        let side = self.observed.longer_side().other();
+        let guess = match self.observed.roots() {
+            Some(roots) => &roots.side(side).coordinates(point.basis(side))?,
+            None => point.basis(side),
+        };
+        let block = ritz::Block::new(residual, guess)?;
         let mut lanczos = lanczos::Lanczos::new(residual, block.basis());
         let bound_at = |rest: f64| block.eigenvalue_bounds(rest).map(|(leading, rest)| dual.bound(&leading, rest));
         let (mut steps, mut best) = (28, 0.0_f64);
@@ -156,11 +192,8 @@ pub(crate) fn most_steps(phi: &Phi) -> usize {
     (250_000_000 / phi.full_rank).clamp(28, 1200)
 }
 
-/// An estimate, and no bound, of the largest singular value of the weighted data, in the user's units.
-pub(crate) fn leading_singular_value(observed: &Observations) -> Result<f64> {
-    let zero = Factors::zero(observed.rows(), observed.columns());
-    let residual = Residual::new(observed, &zero);
-    let mut lanczos = lanczos::Lanczos::new(&residual, zero.basis(observed.longer_side().other()));
-    let square = lanczos.extend(15, 1.0, &mut stream(0, Purpose::Solver, 0))?.lower;
-    Ok(square.sqrt() * observed.units().value * observed.units().weight)
+/// An estimate, and no bound, of a residual's largest singular value in a metric.
+pub(crate) fn leading_singular_value(roots: Option<&Roots>, long_side: Side, mut residual: Residual, steps: usize) -> Result<f64> {
+    metric::apply(roots, long_side, &mut residual);
+    Ok(lanczos::estimate(&residual, steps, &mut stream(0, Purpose::Solver, 0))?.sqrt())
 }

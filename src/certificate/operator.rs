@@ -1,32 +1,39 @@
-//! Products with `B = alpha' * alpha` on the shorter side, in one pass over the cells.
+//! Products with `B = alpha' * alpha` on the shorter side, where `alpha` has the border of its metric.
 
 use std::ops::Range;
 
 use nalgebra::DMatrix;
-use pulp::{Simd, WithSimd};
 use rayon::prelude::*;
 
-use crate::linalg::simd::{Real, prefetch};
-use crate::linalg::table::Table;
-use crate::problem::loss::Residual;
+use crate::linalg::dense::{inner, times};
+use crate::linalg::sparse::split_by;
+use crate::problem::loss::{Border, Residual};
 
 /// `B * block`.
 pub(super) fn apply(residual: &Residual, block: &DMatrix<f64>) -> DMatrix<f64> {
-    // Each part keeps a whole result, so there are few, and fewer when the result is large.
-    let most = (residual.alpha.len() / (20 * block.len()).max(1)).clamp(2, 16);
-    let parts = residual.pattern.parts(block.ncols() + 1, most & !1);
-    let results: Vec<DMatrix<f64>> = if block.ncols() == 1 {
-        parts.into_par_iter().map(|lines| one_vector(residual, lines, block.as_slice())).collect()
+    let (pattern, Border { beside, below, .. }) = (residual.pattern, &residual.border);
+    let (side, count) = (pattern.width, beside.ncols());
+    // The product with `[alpha beside]`, to which the cells' part is added.
+    let mut middle = times(beside, &block.rows(side, count).into());
+    let on_cells = if block.ncols() == 1 {
+        let parts = pattern.scattering_parts(1);
+        let middles = split_by(middle.as_mut_slice(), parts.iter().map(Range::len));
+        let of_part = |(lines, middle)| one_vector(residual, lines, &block.as_slice()[..side], middle);
+        let results: Vec<DMatrix<f64>> = (parts, middles).into_par_iter().map(of_part).collect();
+        results.into_iter().reduce(|total, part| total + part).unwrap_or_default()
     } else {
-        let block = &Table::from_matrix(block);
-        parts.into_par_iter().map(|lines| pulp::Arch::new().dispatch(ManyVectors { residual, lines, block })).collect()
+        middle += pattern.times(|at| residual.alpha[at], &block.rows(0, side).into());
+        pattern.transpose_times(|at| residual.alpha[at], &middle)
     };
-    results.into_iter().reduce(|total, part| total + part).unwrap_or_default()
+    let mut image = on_cells.resize_vertically(side + count, 0.0);
+    image.rows_mut(side, count).copy_from(&inner(beside, &middle));
+    image + times(below, &inner(below, block))
 }
 
-fn one_vector(residual: &Residual, lines: Range<usize>, vector: &[f64]) -> DMatrix<f64> {
+/// Both products with one vector in a single pass over the cells.
+fn one_vector(residual: &Residual, lines: Range<usize>, vector: &[f64], middle: &mut [f64]) -> DMatrix<f64> {
     let mut result = vec![0.0; vector.len()];
-    for line in lines {
+    for (line, middle) in lines.zip(middle) {
         let (indices, alpha) = (residual.pattern.line(line).indices, &residual.alpha[residual.pattern.span(line)]);
         let ((index_groups, index_tail), (groups, tail)) = (indices.as_chunks::<4>(), alpha.as_chunks::<4>());
         let mut sums = [0.0; 4];
@@ -34,39 +41,9 @@ fn one_vector(residual: &Residual, lines: Range<usize>, vector: &[f64]) -> DMatr
             (0..4).for_each(|lane| sums[lane] += alpha[lane] * vector[indices[lane] as usize]);
         }
         let rest: f64 = index_tail.iter().zip(tail).map(|(&index, alpha)| alpha * vector[index as usize]).sum();
-        let weight = sums.iter().sum::<f64>() + rest;
+        *middle += sums.iter().sum::<f64>() + rest;
+        let weight = *middle;
         indices.iter().zip(alpha).for_each(|(&index, alpha)| result[index as usize] += weight * alpha);
     }
     DMatrix::from_vec(vector.len(), 1, result)
-}
-
-struct ManyVectors<'a> {
-    residual: &'a Residual<'a>,
-    lines: Range<usize>,
-    block: &'a Table<f64>,
-}
-
-impl WithSimd for ManyVectors<'_> {
-    type Output = DMatrix<f64>;
-
-    #[inline(always)]
-    fn with_simd<S: Simd>(self, simd: S) -> DMatrix<f64> {
-        let (pattern, length) = (self.residual.pattern, self.block.stride / S::F64_LANES);
-        let mut result = Table::<f64>::zeros(self.block.rows, self.block.width);
-        let source: &[S::f64s] = bytemuck::cast_slice(self.block.values());
-        let target: &mut [S::f64s] = bytemuck::cast_slice_mut(result.values_mut());
-        let mut sum = vec![simd.splat_f64s(0.0); length];
-        for line in self.lines {
-            let (indices, alpha) = (pattern.line(line).indices, &self.residual.alpha[pattern.span(line)]);
-            sum.fill(simd.splat_f64s(0.0));
-            for (&index, &alpha) in indices.iter().zip(alpha) {
-                prefetch(target, index as usize * length, length);
-                f64::add_scaled(simd, &mut sum, alpha, &source[index as usize * length..][..length]);
-            }
-            for (&index, &alpha) in indices.iter().zip(alpha) {
-                f64::add_scaled(simd, &mut target[index as usize * length..][..length], alpha, &sum);
-            }
-        }
-        result.to_matrix()
-    }
 }

@@ -3,7 +3,7 @@
 use nalgebra::DMatrix;
 use rand::RngExt;
 
-use super::gram::eigenvalue_bounds;
+use super::gram::Gram;
 use super::lanczos::Lanczos;
 use super::ritz::Block;
 use crate::linalg::random::{Purpose, gaussian, stream};
@@ -31,7 +31,7 @@ fn spectral_bounds_are_above_the_spectrum() {
         let exact = dense.singular_values().map(|sigma| sigma * sigma);
         let residual = Residual::new(&observed, &Factors::zero(rows, columns));
 
-        for (bound, exact) in eigenvalue_bounds(&residual).unwrap().iter().zip(&exact) {
+        for (bound, exact) in Gram::new(&residual).eigenvalue_bounds().unwrap().iter().zip(&exact) {
             assert!(bound >= exact && *bound <= exact + 1e-8 * residual.sums.energy, "seed {seed}");
         }
         // Guesses that miss the top vector, nearly hold it, or know nothing.

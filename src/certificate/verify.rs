@@ -33,7 +33,7 @@ pub struct Verification {
 
 /// Recomputes a completion's objective and bound from the data in `f64`.
 ///
-/// A claim that does not hold gives [`Error::Rejected`]. A probabilistic certificate is checked from
+/// The problem is the one in the solution's `metric`, if it has one. A claim that does not hold gives [`Error::Rejected`]. A probabilistic certificate is checked from
 /// a fresh random start, so a lucky start cannot be replayed.
 ///
 /// ```
@@ -47,9 +47,22 @@ pub struct Verification {
 /// ```
 pub fn verify(observed: &Observations, penalty: &Penalty, solution: &Solution) -> Result<Verification> {
     penalty.check()?;
+    match &solution.metric {
+        None => verify_as_given(observed, penalty, solution),
+        Some(_) if solution.proof.lift.is_some() || solution.proof.tree.is_some() => {
+            reject("a bound from an exact solve cannot go with a metric".into())
+        }
+        Some(metric) => {
+            let weighted = observed.clone().in_metric(metric, penalty.regularises());
+            verify_as_given(&weighted.or_else(|cause| reject(cause.to_string()))?, penalty, solution)
+        }
+    }
+}
+
+fn verify_as_given(observed: &Observations, penalty: &Penalty, solution: &Solution) -> Result<Verification> {
     let (units, phi) = (observed.units(), Phi::new(penalty, observed));
     let form = if solution.relaxed { Form::Relaxed } else { Form::Exact };
-    let point = Candidate::new(observed, &phi, form, in_solver_units(&solution.factors, observed, "solution")?);
+    let point = Candidate::new(observed, &phi, form, in_solver_units(&solution.factors, observed, "solution")?)?;
     if !point.objective.is_finite() {
         return reject("the factors break the rank limit or the spectral bound".into());
     }
@@ -110,10 +123,11 @@ fn recompute_bound(observed: &Observations, phi: Phi, solution: &Solution, goal:
     let most_steps = 2 * solution.proof.steps.min(super::most_steps(&phi)) + 60;
     let effort = Effort { goal, objective: f64::NEG_INFINITY, most_steps };
     let monitor = Monitor::new(&Settings::new(), |value| value);
-    certifier.certify(&point, &Residual::new(observed, &point), effort, &monitor)?;
+    certifier.certify(&point, Residual::new(observed, &point), effort, &monitor)?;
     if solution.certificate == Some(Certificate::Deterministic) && certifier.best().kind != Certificate::Deterministic {
-        let frobenius = super::dual::Dual::new(phi, &Residual::new(observed, &point)).frobenius_bound();
-        return Ok((frobenius, Certificate::Deterministic));
+        let mut residual = Residual::new(observed, &point);
+        super::metric::apply(observed.roots(), observed.longer_side(), &mut residual);
+        return Ok((super::dual::Dual::new(phi, &residual).frobenius_bound(), Certificate::Deterministic));
     }
     Ok((certifier.best().value, certifier.best().kind))
 }

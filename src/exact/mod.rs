@@ -118,7 +118,7 @@ impl Arena<'_> {
         let (engine, random) = (Engine::on(observed, None, false), stream(0, Purpose::Restart, 0));
         let context = &mut Context { observed, phi, monitor, engine, random, rounding };
         let Svd { u, s, v } = svd(matrix)?;
-        let start = Iterate::of(&Factors { u, s: s.map(|value| value.min(phi.cap)), v }.leading(rank))
+        let start = Iterate::of(observed, &Factors { u, s: s.map(|value| value.min(phi.cap)), v }.leading(rank))?
             .resized(context, rank)?;
         let goal = Goal { most_sweeps: 300, ..Goal::new(context, Stage::Search, 0.01 * self.tolerance) };
         let found = refine(context, start, goal)?.candidate;

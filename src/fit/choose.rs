@@ -1,10 +1,15 @@
-//! Chooses the preparation, the rank and the nuclear weight.
+//! Chooses the preparation, the rank and the nuclear weight of a small table, with no metric.
+//!
+//! A table with few columns has no clear noise edge, and is cheap enough to walk the whole path of weights.
 
-use super::FitOptions;
-use super::path::{MOST_RANK, Scored, Scorer};
-use super::predict::root_mean_square;
-use super::transform::{Center, Preparation, Scale};
-use super::validation::{Validation, column_moments, split};
+use super::candidates::Candidates;
+use super::judge::{Judge, baseline_rmse};
+use super::ladder::three_digits;
+use super::learn::descent::MOST_RANK;
+use super::options::FitOptions;
+use super::path::{Scored, Scorer};
+use super::transform::{Center, Preparation};
+use super::validation::{Validation, shrink, split};
 use crate::error::Result;
 use crate::problem::factors::Factors;
 use crate::problem::observations::{Observations, Side};
@@ -23,17 +28,18 @@ pub(super) struct Choice {
     pub factors: Factors,
 }
 
-pub(super) fn choose(observed: &Observations, options: &FitOptions, monitor: &Monitor, seed: u64) -> Result<Choice> {
-    let folds = split(observed, seed);
-    let spreads = column_moments(observed).lists.column_scales;
-    let (standardised, preparations) = candidates(observed, &spreads, options);
+pub(super) fn choose(
+    observed: &Observations,
+    Candidates { units, preparations, .. }: Candidates,
+    options: &FitOptions,
+    monitor: &Monitor,
+    seed: u64,
+) -> Result<Choice> {
+    let (folds, standardised) = (split(observed, seed, usize::MAX), !units.is_empty());
     let mut scorer = Scorer {
         folds: &folds,
-        units: if standardised { spreads } else { Vec::new() },
-        clips: options.clip.map_or(vec![false, true], |clip| vec![clip]),
-        // Held-out cells seldom show what clipping costs where the true values have no limit.
-        clip_margin: if is_bounded(observed) { 1.0 } else { 0.98 },
-        shrink: (folds[0].train.count().max(1) as f64 / observed.count().max(1) as f64).sqrt(),
+        judge: Judge::new(observed, units, options.clip),
+        shrink: shrink(folds[0].train.count(), observed),
         monitor,
         seed,
         trials: Vec::new(),
@@ -61,20 +67,16 @@ pub(super) fn choose(observed: &Observations, options: &FitOptions, monitor: &Mo
             .unwrap_or(best);
     }
 
-    let baseline = folds.iter().flat_map(|fold| {
-        let means = column_moments(&fold.train);
-        fold.held.iter().map(move |&(_, column, value)| means.restore(column, 0.0) - value)
-    });
     let count = folds.iter().map(|fold| fold.held.len()).sum();
     let validation = Validation {
         rmse: best.rmse,
-        baseline_rmse: root_mean_square(baseline),
+        baseline_rmse: baseline_rmse(&folds),
         count,
         standardised,
         trials: scorer.trials,
+        sampled: Vec::new(),
     };
-    // Three digits are plenty, and make the printed options repeat the fit exactly.
-    let nuclear = format!("{:.2e}", best.trial.nuclear).parse().unwrap_or(best.trial.nuclear);
+    let nuclear = three_digits(best.trial.nuclear);
     let rank = best.trial.rank_limit.or((best.trial.rank >= MOST_RANK).then_some(MOST_RANK));
     Ok(Choice {
         preparation: best.trial.preparation,
@@ -84,49 +86,10 @@ pub(super) fn choose(observed: &Observations, options: &FitOptions, monitor: &Mo
     })
 }
 
-/// Whether the values pile up at an end of their range, as on a rating scale.
-fn is_bounded(observed: &Observations) -> bool {
-    let values = &observed.lines(Side::Rows).values;
-    let ends = [f64::min, f64::max].map(|pick| values.iter().copied().reduce(pick));
-    values.iter().filter(|&&value| ends.contains(&Some(value))).count() > 4 + values.len() / 200
-}
-
-/// Whether errors are measured in each column's own spread, and the preparations to try, safest first.
-///
-/// The columns of a well-filled table may each have their own unit. Unless their spreads are alike, only
-/// preparations that scale them are tried, so that changing a unit changes nothing else.
-fn candidates(observed: &Observations, spreads: &[f64], options: &FitOptions) -> (bool, Vec<Preparation>) {
-    let cells = observed.lines(Side::Columns);
-    let mut counts: Vec<usize> =
-        (0..cells.lines()).map(|column| cells.span(column).len()).filter(|&count| count > 0).collect();
-    counts.sort_unstable();
-    let is_table = counts.get(counts.len() / 2).is_some_and(|&typical| typical >= 4 && 3 * typical >= observed.rows());
-    let varying = || spreads.iter().filter(|&&spread| spread > 0.0);
-    let alike = varying().fold(0.0, |most: f64, &spread| most.max(spread))
-        <= 3.0 * varying().fold(f64::INFINITY, |least: f64, &spread| least.min(spread));
-    let (scaled, plain) = (
-        [(Center::Columns, Scale::Columns), (Center::Columns, Scale::Both)],
-        [(Center::Both, Scale::None), (Center::None, Scale::None)],
-    );
-    let kinds = match (is_table, alike) {
-        (false, _) => plain.to_vec(),
-        (true, true) => [scaled, plain].concat(),
-        (true, false) => [&scaled[..], &[(Center::None, Scale::Columns)]].concat(),
-    };
-    let mut preparations: Vec<Preparation> = Vec::new();
-    for preparation in kinds.into_iter().map(|(center, scale)| options.preparation(center, scale)) {
-        if !preparations.contains(&preparation) {
-            preparations.push(preparation);
-        }
-    }
-    (is_table && !alike, preparations)
-}
-
 /// The preparation with the effect penalties that predict best with no low-rank part, one side at a time.
 fn with_best_effects(scorer: &Scorer, preparation: Preparation, options: &FitOptions) -> Scored {
     let mut best = scorer.bare(preparation, options.rank);
-    let free = |side: Side| preparation.centers(side) && !(side == Side::Columns && preparation.scales(side));
-    for side in [Side::Columns, Side::Rows].into_iter().filter(|&side| free(side) && options.effect_penalty.is_none()) {
+    for side in [Side::Columns, Side::Rows].into_iter().filter(|&side| preparation.shrinks(side) && options.effect_penalty.is_none()) {
         for penalty in EFFECT_PENALTIES.into_iter().skip(1).take_while(|_| !scorer.monitor.stopped()) {
             let mut next = best.trial.preparation;
             next.effect_penalty[side as usize] = penalty;

@@ -1,58 +1,47 @@
 //! Completion of data as people have it: centring, scaling, a penalty chosen by validation, and prediction.
 
+mod adaptive;
+mod candidates;
 mod choose;
+pub(crate) mod features;
+mod judge;
+mod ladder;
+mod learn;
+mod new_rows;
+pub(crate) mod options;
+pub(crate) mod parts;
 mod path;
 mod predict;
+mod search;
+mod stated;
 pub(crate) mod transform;
 pub(crate) mod validation;
 
+use std::sync::OnceLock;
 use std::time::Duration;
 
 use crate::certificate::verify::{Verification, verify};
-use crate::error::Result;
-use crate::problem::factors::Factors;
+use crate::error::{Error, Result};
 use crate::problem::observations::Observations;
 use crate::problem::penalty::Penalty;
 use crate::problem::progress::{Control, Monitor};
 use crate::problem::settings::Settings;
 use crate::problem::solution::{Solution, Status};
-use crate::solver::{complete, quick_fit};
+use crate::solver::{complete, complete_owned};
+use adaptive::Adaptive;
+use candidates::Candidates;
+use features::Features;
+use new_rows::RowSystem;
+use options::FitOptions;
+use parts::{Learnt, MetricParts};
+use stated::Stated;
 use transform::{Center, Preparation, Scale, Transform};
 use validation::Validation;
 
-/// The part of a time limit that validation may take.
-const VALIDATION_SHARE: f64 = 0.7;
-/// How often row and column effects are fitted again around the low-rank part.
-const EFFECT_ROUNDS: usize = 2;
-
-/// What to fix in a [`fit`]. With a penalty, whatever else is unset is off. With none, whatever is
-/// unset is chosen by validation.
-///
-/// ```
-/// let observed = mixproj::Observations::from_cells(2, 2, [(0, 0, 1.0), (0, 1, 2.0), (1, 0, 3.0)])?;
-/// let mut options = mixproj::FitOptions::default();
-/// options.penalty = Some(mixproj::Penalty::new().rank(1).nuclear(100.0));
-/// options.center = Some(mixproj::Center::Mean);
-/// // The penalty leaves nothing but the mean.
-/// assert_eq!(mixproj::fit(&observed, &options, &mixproj::Settings::new())?.predict(Some(1), Some(1)), 2.0);
-/// # Ok::<(), Box<dyn std::error::Error>>(())
-/// ```
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-#[non_exhaustive]
-pub struct FitOptions {
-    /// The penalty, which applies to the centred and scaled values.
-    pub penalty: Option<Penalty>,
-    /// The rank limit, when there is no penalty to carry it.
-    pub rank: Option<usize>,
-    /// What to subtract.
-    pub center: Option<Center>,
-    /// See [`Preparation::effect_penalty`].
-    pub effect_penalty: Option<[f64; 2]>,
-    /// What to divide by.
-    pub scale: Option<Scale>,
-    /// Whether predictions are kept within the observed range.
-    pub clip: Option<bool>,
-}
+/// The part of a time limit that stating the problem may take.
+const STATING_SHARE: f64 = 0.7;
+/// Up to this many cells, a table with no features is fitted along the whole path of weights, with no metric.
+const SMALL_TABLE: usize = 100_000;
 
 /// A completion, with what turns it into predictions in the data's own units.
 #[derive(Clone, Debug)]
@@ -66,6 +55,9 @@ pub struct Fit {
     /// How the choices were made, if any were.
     pub validation: Option<Validation>,
     pub(crate) transform: Transform,
+    pub(crate) learnt: Option<Learnt>,
+    /// Made when the first new row is asked for.
+    row_system: OnceLock<RowSystem>,
 }
 
 /// Prepares the data, chooses what `options` leave open, and solves on all the data.
@@ -79,72 +71,125 @@ pub struct Fit {
 /// # Ok::<(), mixproj::Error>(())
 /// ```
 pub fn fit(observed: &Observations, options: &FitOptions, settings: &Settings) -> Result<Fit> {
-    let given = options.penalty.unwrap_or_default();
-    let given = Penalty { rank: given.rank.or(options.rank), ..given };
-    let asked = options.preparation(Center::None, Scale::None);
-    given.check().and(asked.check())?;
+    fit_with_features(observed, &Features::new(), options, settings)
+}
+
+/// [`fit`] with side information, which also predicts lines that have no cell.
+///
+/// With a penalty and no `metric` in the options, the metric is `I + F F'` on the features as they are. Otherwise they
+/// are standardised, and weighed by the options or by validation.
+///
+/// ```
+/// use mixproj::nalgebra::DMatrix;
+/// use mixproj::{Features, Observations};
+///
+/// // Each row is its feature times the column's number, and the last has no cell.
+/// let sizes = DMatrix::from_fn(41, 1, |row, _| (row as f64).sin());
+/// let cells = (0..400).map(|at| (at / 10, at % 10, sizes[at / 10] * (at % 10) as f64));
+/// let (observed, features) = (Observations::from_cells(41, 10, cells)?, Features::new().rows(sizes.clone()));
+/// let fit = mixproj::fit_with_features(&observed, &features, &Default::default(), &Default::default())?;
+/// assert!((fit.predict(Some(40), Some(9)) - 9.0 * sizes[40]).abs() < 1.0);
+/// # Ok::<(), mixproj::Error>(())
+/// ```
+pub fn fit_with_features(
+    observed: &Observations,
+    features: &Features,
+    options: &FitOptions,
+    settings: &Settings,
+) -> Result<Fit> {
+    features.check(observed.rows(), observed.columns()).and(options.check(features, settings))?;
     settings.run(|| {
-        let budget = settings.time_limit.map(|limit| limit.mul_f64(VALIDATION_SHARE));
+        let budget = settings.time_limit.map(|limit| limit.mul_f64(STATING_SHARE));
         let monitor = Monitor::new(&Settings { time_limit: budget, ..settings.clone() }, |_| f64::NAN);
-        let (preparation, penalty, validation, mut start) = match options.penalty {
-            Some(_) => (asked, given, None, None),
-            None => choose::choose(observed, options, &monitor, settings.seed)
-                .map(|choice| (choice.preparation, choice.penalty, Some(choice.validation), Some(choice.factors)))?,
-        };
-        let mut transform = Transform::estimate(observed, preparation, None);
-        let mut low_rank = Factors::zero(observed.rows(), observed.columns());
-        for _ in (0..EFFECT_ROUNDS).take_while(|_| preparation.has_joint_effects() && !monitor.stopped()) {
-            low_rank = quick_fit(&*transform.apply(observed)?, &penalty, &low_rank, &monitor, settings.seed)?;
-            transform = Transform::estimate(observed, preparation, Some(&low_rank));
-        }
-        // Validation's factors serve only when time is short: the printed options could not repeat them.
-        start = start.filter(|_| monitor.stopped()).or((low_rank.rank() > 0).then_some(low_rank));
+        let Stated { penalty, transform, metric, learnt, start, validation } =
+            state(observed, features, options, settings, &monitor)?;
         let spent = monitor.seconds();
         let mut last = Settings {
             time_limit: settings.time_limit.map(|limit| limit.saturating_sub(Duration::from_secs_f64(spent))),
             ..settings.clone()
         };
-        last.warm_start = last.warm_start.or(start.map(Into::into));
-        let last =
-            if monitor.reason() == Some(Status::Interrupted) { last.observer(|_| Control::Cancel) } else { last };
-        let mut solution = complete(&*transform.apply(observed)?, &penalty, &last)?;
-        solution.seconds += spent;
-        solution.history.iter_mut().for_each(|progress| progress.seconds += spent);
-        solution.notes.extend(
-            monitor
-                .reason()
-                .filter(|_| validation.is_some())
-                .map(|_| "validation was cut short, so its choice is the best so far".to_owned()),
-        );
-        let mut fit = Fit { penalty, solution, validation, transform };
-        if !preparation.is_identity() {
-            fit.solution.train_rmse =
-                Some(fit.rmse(observed.cells().map(|(row, column, value)| (Some(row), Some(column), value))));
+        // A learnt metric is made for its own start, which no other can beat.
+        let (given, found) = (last.warm_start.take(), start.map(Into::into));
+        last.warm_start = if learnt.is_some() && !monitor.stopped() { found } else { given.or(found) };
+        if monitor.reason() == Some(Status::Interrupted) {
+            last = last.observer(|_| Control::Cancel);
         }
+        let prepared = transform.apply(observed)?;
+        let mut solution = match metric {
+            Some(metric) => complete_owned(prepared.into_owned(), &penalty, metric, &last)?,
+            None => complete(&prepared, &penalty, &last)?,
+        };
+        solution.history.iter_mut().for_each(|progress| progress.seconds += spent);
+        if monitor.reason().is_some() && validation.is_some() {
+            solution.notes.push("validation was cut short, so its choice is the best so far".into());
+        }
+        let mut fit = Fit::new(penalty, solution, validation, transform, learnt);
+        if !fit.preparation().is_identity() {
+            fit.solution.train_rmse = Some(fit.train_rmse(observed));
+        }
+        fit.solution.seconds = monitor.seconds();
         Ok(fit)
     })
 }
 
-impl FitOptions {
-    /// The preparation that the options ask for, with these defaults.
-    fn preparation(&self, center: Center, scale: Scale) -> Preparation {
-        Preparation {
-            center: self.center.unwrap_or(center),
-            effect_penalty: self.effect_penalty.unwrap_or([0.0; 2]),
-            scale: self.scale.unwrap_or(scale),
-            clip: self.clip.unwrap_or(false),
-        }
+/// States the problem, by validation if no penalty is given.
+fn state(
+    observed: &Observations,
+    features: &Features,
+    options: &FitOptions,
+    settings: &Settings,
+    monitor: &Monitor,
+) -> Result<Stated> {
+    let (penalty, seed) = (options.given_penalty(), settings.seed);
+    let adaptive = || Adaptive::new(observed, features, penalty.rank, monitor, seed);
+    let learnt_parts = options.metric.filter(|parts| !parts.is_off());
+    if options.penalty.is_some() {
+        let preparation = options.preparation(Center::None, Scale::None);
+        return match (learnt_parts, options.metric) {
+            (Some(parts), _) => adaptive().given(preparation, parts, penalty.nuclear),
+            (None, Some(_)) => Stated::given(observed, &Features::new(), preparation, penalty, monitor, seed),
+            (None, None) => Stated::given(observed, features, preparation, penalty, monitor, seed),
+        };
+    }
+    let candidates = Candidates::new(observed, options);
+    let small_table = candidates.is_table && observed.count() <= SMALL_TABLE && features.is_empty();
+    let no_metric = options.metric == Some(MetricParts::OFF) || settings.exact.is_some();
+    if no_metric || small_table && learnt_parts.is_none() {
+        Stated::by_path(observed, candidates, options, monitor, seed)
+    } else {
+        adaptive().validated(candidates, options, learnt_parts)
     }
 }
 
 impl Fit {
+    pub(crate) fn new(
+        penalty: Penalty,
+        solution: Solution,
+        validation: Option<Validation>,
+        transform: Transform,
+        learnt: Option<Learnt>,
+    ) -> Self {
+        Self { penalty, solution, validation, transform, learnt, row_system: OnceLock::new() }
+    }
+
     /// A solution of [`complete`], on the values as they are.
     pub fn of_solution(observed: &Observations, penalty: &Penalty, solution: Solution) -> Self {
-        Self {
-            penalty: *penalty,
-            solution,
-            validation: None,
-            transform: Transform::estimate(observed, Preparation::default(), None),
+        Self::new(*penalty, solution, None, Transform::estimate(observed, Preparation::default(), None), None)
+    }
+
+    /// What the solution's metric was made of, if it was learnt from the data.
+    pub fn metric_parts(&self) -> Option<MetricParts> {
+        self.learnt.as_ref().map(|learnt| learnt.parts)
+    }
+
+    /// Rejects features that are not those which the fit's metric was made from. A side that is not given, or that the
+    /// fit does not use, is not checked.
+    pub fn verify_features(&self, features: &Features) -> Result<()> {
+        match &self.solution.metric {
+            Some(metric) if !features.are_in(metric, self.metric_parts()) => {
+                Err(Error::Rejected("the features differ from those in the model's metric".into()))
+            }
+            _ => Ok(()),
         }
     }
 

@@ -2,27 +2,21 @@
 
 use rayon::prelude::*;
 
-use super::predict::root_mean_square;
+use super::judge::{Judge, Verdict};
+use super::learn::descent::MOST_RANK;
 use super::transform::{Preparation, Transform};
 use super::validation::{Fold, Trial};
 use crate::certificate::leading_singular_value;
 use crate::error::Result;
 use crate::problem::factors::Factors;
+use crate::problem::loss::Residual;
 use crate::problem::penalty::Penalty;
 use crate::problem::progress::Monitor;
 use crate::solver::quick_fit;
 
-/// With no rank limit, a path ends at this rank.
-pub(super) const MOST_RANK: usize = 128;
-
 pub(super) struct Scorer<'a> {
     pub folds: &'a [Fold],
-    /// What each column's errors are divided by; empty for 1.
-    pub units: Vec<f64>,
-    /// The settings of clipping to try.
-    pub clips: Vec<bool>,
-    /// The factor on the error that a later setting of clipping must beat.
-    pub clip_margin: f64,
+    pub judge: Judge,
     /// From a nuclear weight for all the data to one for a fold. Noise grows with the root of the cells.
     pub shrink: f64,
     pub monitor: &'a Monitor,
@@ -45,7 +39,7 @@ impl Scorer<'_> {
             (self.transform(fold, preparation, None), Factors::zero(fold.train.rows(), fold.train.columns()))
         };
         let fits: Vec<_> = self.folds.par_iter().map(fit).collect();
-        self.scored(Trial { preparation, rank_limit, nuclear: f64::INFINITY, rank: 0, error: 0.0 }, fits)
+        self.scored(Trial { preparation, metric: None, rank_limit, nuclear: f64::INFINITY, rank: 0, error: 0.0 }, fits)
     }
 
     /// Walks the nuclear weight from that of `from` by `factor` a step, while the error falls or has only just risen.
@@ -54,7 +48,9 @@ impl Scorer<'_> {
         if from.trial.nuclear.is_infinite() {
             let train = &self.folds[0].train;
             let prepared = Transform::estimate(train, from.trial.preparation, None).apply(train)?.into_owned();
-            from.trial.nuclear = (leading_singular_value(&prepared)? / self.shrink).max(f64::MIN_POSITIVE);
+            let (data, units) = (Residual::new(&prepared, &Factors::zero(train.rows(), train.columns())), prepared.units());
+            let largest = leading_singular_value(None, prepared.longer_side(), data, 15)? * units.value * units.weight;
+            from.trial.nuclear = (largest / self.shrink).max(f64::MIN_POSITIVE);
         }
         let (mut best, mut idle) = (from.clone(), 0);
         for _ in 0..most_steps {
@@ -99,32 +95,8 @@ impl Scorer<'_> {
     }
 
     fn scored(&self, trial: Trial, fits: Vec<(Transform, Factors)>) -> Scored {
-        let with_clip = |&clip: &bool| {
-            let error = |(transform, factors): &(Transform, Factors), &(row, column, value): &(usize, usize, f64)| {
-                let estimate = transform.estimate_cell(factors, Some(row), Some(column));
-                (column, if clip { transform.clip(column, estimate) } else { estimate } - value)
-            };
-            let errors: Vec<(usize, f64)> = self
-                .folds
-                .iter()
-                .zip(&fits)
-                .flat_map(|(fold, fit)| fold.held.iter().map(move |cell| error(fit, cell)))
-                .collect();
-            let in_units = |&(column, error): &(usize, f64)| {
-                self.units.get(column).map_or(error, |&unit| if unit > 0.0 { error / unit } else { 0.0 })
-            };
-            (
-                root_mean_square(errors.iter().map(in_units)),
-                root_mean_square(errors.iter().map(|(_, error)| *error)),
-                clip,
-            )
-        };
-        let (error, rmse, clip) = self
-            .clips
-            .iter()
-            .map(with_clip)
-            .reduce(|kept, next| if next.0 < self.clip_margin * kept.0 { next } else { kept })
-            .unwrap_or_default();
+        let held = fits.iter().zip(self.folds).map(|((transform, factors), fold)| (transform, factors, &fold.held[..]));
+        let Verdict { error, rmse, clip } = self.judge.verdict(held);
         let factors: Vec<Factors> = fits.into_iter().map(|(_, factors)| factors).collect();
         let rank = factors.iter().map(Factors::rank).max().unwrap_or(0);
         Scored {

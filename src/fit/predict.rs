@@ -1,12 +1,11 @@
 //! Predictions in the data's own units.
 
-use nalgebra::{DMatrix, DVector};
-
 use super::Fit;
+use super::new_rows::{NewRow, RowSystem};
 use super::transform::{Center, Transform};
 use crate::error::{Error, Result};
 use crate::problem::factors::Factors;
-use crate::problem::observations::{Side, check_value};
+use crate::problem::observations::{Observations, Side, check_value};
 
 impl Transform {
     /// The prediction before clipping. `None` is a row or column that the data did not have.
@@ -41,17 +40,16 @@ impl Fit {
     /// It solves the ridge system that each of the data's own rows solves at the optimum.
     pub fn predict_new_row(&self, entries: &[(usize, f64)]) -> Result<Vec<f64>> {
         Ok(self
-            .estimate_new_row(entries)?
+            .estimate_new_row(entries, None)?
             .into_iter()
             .enumerate()
             .map(|(column, value)| self.transform.clip(column, value))
             .collect())
     }
 
-    /// [`Self::predict_new_row`] before clipping.
-    pub(crate) fn estimate_new_row(&self, entries: &[(usize, f64)]) -> Result<Vec<f64>> {
-        let (Factors { s, v, .. }, transform) = (&self.solution.factors, &self.transform);
-        let (preparation, columns, rank) = (transform.preparation, v.nrows(), s.len());
+    /// [`Self::predict_new_row`] before clipping. The row has the given features of the fit's row `like`.
+    pub(crate) fn estimate_new_row(&self, entries: &[(usize, f64)], like: Option<usize>) -> Result<Vec<f64>> {
+        let (columns, transform) = (self.solution.factors.v.nrows(), &self.transform);
         for &(column, value) in entries {
             let inside = if column < columns { Ok(()) } else { Err(format!("there are only {columns} columns")) };
             inside
@@ -59,39 +57,31 @@ impl Fit {
                 .map_err(|cause| Error::Invalid(format!("the entry for column {column}: {cause}")))?;
         }
         if entries.is_empty() {
+            let featured = like.filter(|_| self.solution.metric.is_some());
             return Ok((0..columns)
-                .map(|column| transform.estimate_cell(&self.solution.factors, None, Some(column)))
+                .map(|column| transform.estimate_cell(&self.solution.factors, featured, Some(column)))
                 .collect());
         }
-        let mut values = DVector::from_iterator(
-            entries.len(),
-            entries.iter().map(|&(column, value)| transform.standardise(column, value)),
-        );
-        let (joint, count) = (preparation.has_joint_effects(), entries.len() as f64);
-        let offset = if preparation.centers(Side::Rows) && !joint {
-            values.sum() / (count + preparation.effect_penalty[0])
-        } else {
-            0.0
+        let system = match self.row_system.get() {
+            Some(system) => system,
+            None => {
+                let system = RowSystem::new(&self.solution, &self.penalty, self.learnt.as_ref())?;
+                self.row_system.get_or_init(|| system)
+            }
         };
-        values.add_scalar_mut(-offset);
-        // A row's scale cancels out of its own ridge system. A joint effect is one more unknown in it.
-        let row_of = |column: usize| {
-            DVector::from_fn(rank + 1, |index, _| if index < rank { v[(column, index)] } else { f64::from(joint) })
+        system.estimate(&NewRow { entries, like }, transform, self.solution.metric.as_ref(), self.learnt.as_ref())
+    }
+
+    /// The root mean square error of the predictions for the fit's own cells.
+    pub(super) fn train_rmse(&self, observed: &Observations) -> f64 {
+        let (cells, unit) = (observed.lines(Side::Rows), observed.units().value);
+        let (low_rank, transform) = (self.solution.factors.by_rows(), &self.transform);
+        let squared_error = |row: usize, at: usize| {
+            let column = cells.indices[at] as usize;
+            let estimate = transform.clip(column, transform.restore_cell(row, column, low_rank.get(row, column)));
+            (estimate / unit - cells.values[at]).powi(2)
         };
-        let ridges = s
-            .iter()
-            .map(|value| self.penalty.nuclear / value + self.penalty.gamma.map_or(0.0, f64::recip))
-            .chain([preparation.effect_penalty[0]]);
-        let mut normal = DMatrix::from_diagonal(&DVector::from_iterator(rank + 1, ridges.map(|ridge| ridge + 1e-12)));
-        let mut right = DVector::zeros(rank + 1);
-        for (&(column, _), &value) in entries.iter().zip(&values) {
-            let row = row_of(column);
-            normal.ger(1.0, &row, &row, 1.0);
-            right.axpy(value, &row, 1.0);
-        }
-        let solution =
-            normal.cholesky().ok_or_else(|| Error::Numerical("a new row's system is singular".into()))?.solve(&right);
-        Ok((0..columns).map(|column| transform.restore(column, offset + row_of(column).dot(&solution))).collect())
+        (cells.line_sums(squared_error).iter().sum::<f64>() / cells.count().max(1) as f64).sqrt() * unit
     }
 
     /// The root mean square error of the predictions for some `(row, column, value)` cells.

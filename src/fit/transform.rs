@@ -77,6 +77,11 @@ impl Preparation {
         self.scale == Scale::Both || self.scale == if side == Side::Rows { Scale::Rows } else { Scale::Columns }
     }
 
+    /// Whether a side has effects that the effect penalty shrinks.
+    pub(super) fn shrinks(&self, side: Side) -> bool {
+        self.centers(side) && !(side == Side::Columns && self.scales(side))
+    }
+
     /// Whether the effects are fitted together with the low-rank part.
     pub(super) fn has_joint_effects(&self) -> bool {
         self.center == Center::Both && self.scale == Scale::None
@@ -157,7 +162,7 @@ impl Transform {
         if preparation.scales(Side::Columns) {
             transform.standardise_columns(observed);
         }
-        let free_columns = preparation.centers(Side::Columns) && !preparation.scales(Side::Columns);
+        let free_columns = preparation.shrinks(Side::Columns);
         for _ in 0..if free_columns && preparation.centers(Side::Rows) { EFFECT_SWEEPS } else { 1 } {
             transform.fit_effects(rest.as_ref().unwrap_or(observed), free_columns);
         }
@@ -175,6 +180,17 @@ impl Transform {
         transform
     }
 
+    /// The same, with or without the ranges that predictions are clipped to.
+    pub fn clipping(mut self, clip: bool, observed: &Observations) -> Self {
+        self.preparation.clip = clip;
+        if !clip {
+            (self.lists.column_lows, self.lists.column_highs) = Default::default();
+        } else if self.lists.column_lows.is_empty() {
+            self.find_ranges(observed);
+        }
+        self
+    }
+
     /// The prepared values.
     pub fn apply<'a>(&self, observed: &'a Observations) -> Result<Cow<'a, Observations>> {
         let Lists { column_offsets, column_scales, row_offsets, row_scales, .. } = &self.lists;
@@ -188,6 +204,20 @@ impl Transform {
     pub fn of_row(&self, row: Option<usize>) -> (f64, f64) {
         let pick = |list: &[f64], default: f64| row.and_then(|row| list.get(row).copied()).unwrap_or(default);
         (pick(&self.lists.row_offsets, 0.0), pick(&self.lists.row_scales, 1.0))
+    }
+
+    /// About the scale that a new row with these standardised values and this offset would have had.
+    pub fn scale_of_new_row(&self, values: &[f64], offset: f64) -> f64 {
+        if self.lists.row_scales.is_empty() {
+            return 1.0;
+        }
+        (values.iter().map(|value| (value - offset).powi(2)).sum::<f64>() / values.len() as f64).sqrt()
+    }
+
+    /// A prepared value in the data's units.
+    pub fn restore_cell(&self, row: usize, column: usize, prepared: f64) -> f64 {
+        let (offset, scale) = self.of_row(Some(row));
+        self.restore(column, offset + scale * prepared)
     }
 
     /// A value with its column's offset and scale taken out.
@@ -209,7 +239,7 @@ impl Transform {
         range.map_or(value, |(&low, &high)| value.max(low).min(high))
     }
 
-    fn prepare(&self, row: usize, column: usize, value: f64) -> f64 {
+    pub fn prepare(&self, row: usize, column: usize, value: f64) -> f64 {
         let (offset, scale) = self.of_row(Some(row));
         (self.standardise(column, value) - offset) / scale
     }

@@ -13,6 +13,7 @@ use super::source::{Source, open};
 use super::text::Text;
 use super::{matrix_market, npy, table, xlsx};
 use crate::error::{Error, Result};
+use crate::fit::features::Features;
 use crate::problem::cells::{Batch, Cell, Repeats};
 use crate::problem::observations::{Observations, Side, check_weight};
 
@@ -29,6 +30,8 @@ pub struct Dataset {
     pub row_ids: Ids,
     /// The columns' ids, in order of first appearance.
     pub column_ids: Ids,
+    /// The features that were read for its rows and columns.
+    pub features: Features,
     /// How the file was understood, in one line.
     pub description: String,
     /// What the user should check.
@@ -114,6 +117,7 @@ pub(super) fn read_source(path: &Path, source: Source, options: &ReadOptions) ->
         observed,
         row_ids,
         column_ids,
+        features: Features::new(),
         description,
         warnings,
         options: options.clone(),

@@ -29,6 +29,11 @@ impl Ids {
         names.into_iter().all(|name| set.insert(name)).then_some(Self(Kind::Named(set)))
     }
 
+    /// Adds a new id and returns its position, unless the ids are only numbers.
+    pub(super) fn push(&mut self, id: &str) -> Option<usize> {
+        if let Kind::Named(names) = &mut self.0 { Some(names.insert_full(id.to_owned()).0) } else { None }
+    }
+
     /// How many there are.
     pub fn len(&self) -> usize {
         match &self.0 {

@@ -7,6 +7,7 @@
 mod atomic;
 mod dataset;
 mod distances;
+mod features;
 mod ids;
 mod matrix_market;
 mod model;
@@ -25,6 +26,7 @@ mod xlsx;
 pub use atomic::write_atomically;
 pub use dataset::{Dataset, read};
 pub use distances::{DistanceFile, read_distances};
+pub use features::FeatureReport;
 pub use ids::Ids;
 pub use matrix_market::{write_dense_matrix_market, write_matrix_market};
 pub use model::npz::write_factors;

@@ -71,6 +71,17 @@ pub(crate) fn scale_columns(mut matrix: DMatrix<f64>, factors: impl IntoIterator
     matrix
 }
 
+/// `diag(factors) * matrix`.
+pub(crate) fn scale_rows(mut matrix: DMatrix<f64>, factor: impl Fn(usize) -> f64) -> DMatrix<f64> {
+    if !matrix.is_empty() {
+        let factors: Vec<f64> = (0..matrix.nrows()).map(factor).collect();
+        for column in matrix.as_mut_slice().chunks_exact_mut(factors.len()) {
+            column.iter_mut().zip(&factors).for_each(|(entry, factor)| *entry *= factor);
+        }
+    }
+    matrix
+}
+
 /// The Gram matrix of the centred points that have these squared distances.
 pub(crate) fn double_centred(squares: &DMatrix<f64>) -> DMatrix<f64> {
     let (means, mean) = (squares.column_mean(), squares.mean());
@@ -138,13 +149,24 @@ fn decompose(matrix: &DMatrix<f64>, vectors: Option<MatMut<'_, f64>>) -> Result<
     Ok(values.into())
 }
 
-/// Solves a positive definite system, reading its lower triangle; `None` if it is not definite.
-pub(crate) fn cholesky_solve(mut matrix: DMatrix<f64>, right: &[f64]) -> Option<Vec<f64>> {
-    let mut memory = MemBuffer::new(llt::factor::cholesky_in_place_scratch::<f64>(right.len(), Par::Seq, default()));
-    let (stack, mut solution) = (MemStack::new(&mut memory), right.to_vec());
+/// The Cholesky factor in the lower triangle, from the matrix's lower triangle; `None` if it is not definite.
+pub(crate) fn cholesky(mut matrix: DMatrix<f64>) -> Option<DMatrix<f64>> {
+    let mut memory = MemBuffer::new(llt::factor::cholesky_in_place_scratch::<f64>(matrix.nrows(), Par::Seq, default()));
+    let stack = MemStack::new(&mut memory);
     llt::factor::cholesky_in_place(view_mut(&mut matrix), default(), Par::Seq, stack, default()).ok()?;
-    llt::solve::solve_in_place(view(&matrix), ColMut::from_slice_mut(&mut solution).as_mat_mut(), Par::Seq, stack);
-    Some(solution)
+    Some(matrix)
+}
+
+/// Solves the system whose [`cholesky`] factor this is.
+pub(crate) fn solve_factored(factor: &DMatrix<f64>, mut right: DMatrix<f64>) -> DMatrix<f64> {
+    let mut memory = MemBuffer::new(llt::solve::solve_in_place_scratch::<f64>(right.nrows(), right.ncols(), Par::Seq));
+    llt::solve::solve_in_place(view(factor), view_mut(&mut right), Par::Seq, MemStack::new(&mut memory));
+    right
+}
+
+/// Solves a positive definite system, reading its lower triangle; `None` if it is not definite.
+pub(crate) fn cholesky_solve(matrix: DMatrix<f64>, right: &[f64]) -> Option<Vec<f64>> {
+    Some(solve_factored(&cholesky(matrix)?, DMatrix::from_column_slice(right.len(), 1, right)).data.into())
 }
 
 /// The thin singular value decomposition.

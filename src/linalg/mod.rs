@@ -6,8 +6,10 @@ pub(crate) mod dense;
 #[cfg(feature = "builtin-lapack")]
 mod fortran;
 pub(crate) mod packed;
+mod products;
 pub(crate) mod random;
 pub(crate) mod scalar;
 pub(crate) mod simd;
 pub(crate) mod sparse;
 pub(crate) mod table;
+mod tall;

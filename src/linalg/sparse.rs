@@ -130,6 +130,40 @@ impl Sparse {
         })
     }
 
+    /// For each line, the sum of `term(line, position)` over its entries.
+    pub fn line_sums(&self, term: impl Fn(usize, usize) -> f64 + Sync) -> Vec<f64> {
+        let of_line = |line: usize| {
+            // Four sums at once, as each addition would otherwise wait for the last.
+            let (Range { start, end }, mut sums) = (self.span(line), [0.0; 4]);
+            let rest = end - (end - start) % 4;
+            for at in (start..rest).step_by(4) {
+                (0..4).for_each(|lane| sums[lane] += term(line, at + lane));
+            }
+            (rest..end).fold(sums.iter().sum(), |sum: f64, at| sum + term(line, at))
+        };
+        self.parts(4, 64).into_par_iter().flat_map_iter(|lines| lines.map(of_line)).collect()
+    }
+
+    /// The sum of each line's weights.
+    pub fn line_weights(&self) -> Vec<f64> {
+        match &self.weights {
+            Some(weights) => self.line_sums(|_, at| weights[at]),
+            None => (0..self.lines()).map(|line| self.span(line).len() as f64).collect(),
+        }
+    }
+
+    /// Sets each of `output`, which has one number an entry, to `entry(line, position)`.
+    pub fn fill(&self, output: &mut [f64], entry: impl Fn(usize, usize) -> f64 + Sync) {
+        let parts = self.parts(4, 64);
+        let outputs = split_by(output, parts.iter().map(|part| self.starts[part.end] - self.starts[part.start]));
+        (parts, outputs).into_par_iter().for_each(|(lines, output)| {
+            let first = self.starts[lines.start];
+            for line in lines {
+                self.span(line).for_each(|at| output[at - first] = entry(line, at));
+            }
+        });
+    }
+
     /// The number of groups of entries that share no line and no index with each other.
     pub fn connected_blocks(&self) -> usize {
         let mut parents: Vec<u32> = (0..self.width as u32).collect();

@@ -38,6 +38,16 @@ impl<T: Real> Table<T> {
         table
     }
 
+    /// From the first `width` values of each of some rows.
+    pub fn from_rows<'a>(rows: usize, width: usize, source: impl Iterator<Item = &'a [T]>) -> Self {
+        let mut table = Self::zeros(rows, width);
+        let stride = table.stride;
+        for (values, row) in table.values_mut().chunks_exact_mut(stride).zip(source) {
+            values[..width].copy_from_slice(&row[..width]);
+        }
+        table
+    }
+
     pub fn from_matrix(matrix: &DMatrix<f64>) -> Self {
         Self::from_fn(matrix.nrows(), matrix.ncols(), |row, column| matrix[(row, column)])
     }

@@ -11,6 +11,7 @@ use crate::problem::factors::Factors;
 use crate::problem::loss::Candidate;
 use crate::problem::phi::{Form, Phi};
 use crate::problem::progress::Stage;
+use crate::problem::work;
 
 /// A rank limit up to this is taken as the working rank at once. A larger one is grown into.
 const DIRECT_WIDTH: usize = 64;
@@ -58,7 +59,8 @@ impl Goal {
 
 /// Whether variable projection applies at this working rank, and a step costs at most `most_cost`.
 pub(super) fn can_project(context: &Context, phi: &Phi, width: usize, most_cost: f64) -> bool {
-    phi.cap.is_infinite()
+    context.observed.roots().is_none()
+        && phi.cap.is_infinite()
         && phi.price == 0.0
         && width == phi.rank
         && projection::step_cost(context.observed, width) <= most_cost
@@ -67,9 +69,9 @@ pub(super) fn can_project(context: &Context, phi: &Phi, width: usize, most_cost:
 /// Variable projection from `start`, as a local solution.
 pub(super) fn project(context: &Context, phi: &Phi, start: &Factors, goal: Goal) -> Result<Local> {
     let factors = if start.rank() > 0 { projection::minimise(context, phi, start, goal)? } else { start.clone() };
-    let iterate = Iterate::of(&factors);
+    let iterate = Iterate::of(context.observed, &factors)?;
     Ok(Local {
-        candidate: Candidate::new(context.observed, &context.phi, Form::Exact, factors),
+        candidate: Candidate::new(context.observed, &context.phi, Form::Exact, factors)?,
         iterate,
         tier: Tier::Double,
         settled: true,
@@ -95,6 +97,9 @@ pub(crate) fn descend(context: &mut Context, phi: &Phi, mut sweeper: Sweeper, go
         trend.push(step.objective);
         since_growth += 1;
         let width = sweeper.spectrum().values.len();
+        if !goal.rough {
+            context.monitor.expect(trend.steps_left(goal.tolerance) * work::sweep(context.observed, width));
+        }
         let (live, tolerance) = (
             sweeper.spectrum().live(),
             if sweeper.tier() == Tier::Double { goal.tolerance } else { goal.tolerance.max(1e-6) },
@@ -117,7 +122,7 @@ pub(crate) fn descend(context: &mut Context, phi: &Phi, mut sweeper: Sweeper, go
         last_unrest = step.unrest;
     }
     let iterate = sweeper.checkpoint(context)?.clone();
-    let candidate = Candidate::new(context.observed, &context.phi, Form::Exact, iterate.factors(phi)?);
+    let candidate = Candidate::new(context.observed, &context.phi, Form::Exact, iterate.factors(context.observed, phi)?)?;
     Ok(Local { candidate, iterate, tier: sweeper.tier(), settled: finished })
 }
 

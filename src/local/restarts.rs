@@ -46,7 +46,7 @@ pub(crate) fn search(
         // Sweeps would lead a random start into the nearest basin; variable projection finds wider ones.
         let fixed = Phi { rank, price: 0.0, ..phi };
         if !phi.regularises() && can_project(context, &fixed, rank, 5.0 * CHEAP_STEP) {
-            return project(context, &fixed, &start.factors(&fixed)?, rough);
+            return project(context, &fixed, &start.factors(observed, &fixed)?, rough);
         }
         refine(context, start, rough)
     };
@@ -61,15 +61,16 @@ pub(crate) fn search(
 
 /// Randomised rounding: a subspace drawn with the relaxation's `Y` as its covariance.
 fn sample(context: &mut Context, guide: &Factors, rank: usize) -> Result<Iterate> {
-    let shares = context.phi.shares(guide.s.as_slice());
+    let Iterate { bases: [u, v], spectrum } = Iterate::of(context.observed, guide)?;
+    let shares = context.phi.shares(&spectrum.values);
     let draw = scale_columns(
-        gaussian(rank, guide.rank(), &mut context.random),
+        gaussian(rank, shares.len(), &mut context.random),
         shares.iter().map(|share| share.sqrt() + 1e-3),
     );
     let mix = orthonormal_basis(&draw.transpose(), 0.0)?;
-    let right = times(&scale_columns(guide.v.clone(), guide.s.iter().copied()), &mix);
-    let factors = Factors::from_product(&times(&guide.u, &mix), &right)?;
-    Iterate::of(&factors).resized(context, rank)
+    let right = times(&scale_columns(v, spectrum.values), &mix);
+    let factors = Factors::from_product(&times(&u, &mix), &right)?;
+    Iterate::of_coordinates(factors).resized(context, rank)
 }
 
 /// Random subspaces, kept as they are: a spectral start would send every attempt the same way.

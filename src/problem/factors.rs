@@ -26,6 +26,18 @@ pub struct Factors {
     pub v: DMatrix<f64>,
 }
 
+/// The two factors of a matrix, with each line's numbers side by side in memory.
+pub(crate) struct RowFactors {
+    left: DMatrix<f64>,
+    right: DMatrix<f64>,
+}
+
+impl RowFactors {
+    pub fn get(&self, row: usize, column: usize) -> f64 {
+        self.left.column(row).dot(&self.right.column(column))
+    }
+}
+
 impl Factors {
     /// The decomposition of `left * right'`.
     pub fn from_product(left: &DMatrix<f64>, right: &DMatrix<f64>) -> Result<Self> {
@@ -55,6 +67,12 @@ impl Factors {
     /// Every cell of the matrix. This takes `rows * columns` numbers.
     pub fn to_dense(&self) -> DMatrix<f64> {
         outer(&scale_columns(self.u.clone(), self.s.iter().copied()), &self.v)
+    }
+
+    /// A copy that gives many single cells quickly.
+    pub(crate) fn by_rows(&self) -> RowFactors {
+        let (left, right) = rayon::join(|| self.u.transpose(), || scale_columns(self.v.clone(), self.s.iter().copied()).transpose());
+        RowFactors { left, right }
     }
 
     pub(crate) fn zero(rows: usize, columns: usize) -> Self {

@@ -2,12 +2,14 @@
 
 use std::ops::Range;
 
+use nalgebra::DMatrix;
 use pulp::{Simd, WithSimd};
 use rayon::prelude::*;
 
 use super::factors::Factors;
 use super::observations::{Observations, Side};
 use super::phi::{Form, Phi};
+use crate::error::Result;
 use crate::linalg::simd::{Real, prefetch};
 use crate::linalg::sparse::{Sparse, split_by};
 use crate::linalg::table::Table;
@@ -18,7 +20,7 @@ pub(crate) const ROUNDING: f64 = 1e-22;
 /// Differences between objectives up to this are rounding error in the data.
 pub(crate) fn rounding_level(observed: &Observations) -> f64 {
     let cells = observed.lines(observed.longer_side());
-    ROUNDING * cells.values.iter().enumerate().map(|(at, value)| cells.weight(at) * value * value).sum::<f64>()
+    ROUNDING * cells.line_sums(|_, at| cells.weight(at) * cells.values[at] * cells.values[at]).iter().sum::<f64>()
 }
 
 /// How far two correct calculations of an objective may differ. The error of a small residual is
@@ -60,26 +62,55 @@ impl std::ops::Add for Sums {
 #[derive(Clone, Debug)]
 pub(crate) struct Candidate {
     pub factors: Factors,
+    /// The singular values that the penalty acts on: those of `factors`, unless there is a metric.
+    pub values: Vec<f64>,
     pub objective: f64,
     pub sums: Sums,
 }
 
 impl Candidate {
-    pub fn new(observed: &Observations, phi: &Phi, form: Form, factors: Factors) -> Self {
+    pub fn new(observed: &Observations, phi: &Phi, form: Form, factors: Factors) -> Result<Self> {
         let sums = measure(observed, &factors, None);
-        Self::from_sums(phi, form, factors, sums)
+        Self::from_sums(observed, phi, form, factors, sums)
     }
 
     /// The zero matrix, whose residual is the data.
     pub fn zero(observed: &Observations) -> Self {
         let factors = Factors::zero(observed.rows(), observed.columns());
         let sums = measure(observed, &factors, None);
-        Self { factors, objective: sums.loss, sums }
+        Self { factors, values: Vec::new(), objective: sums.loss, sums }
     }
 
-    pub fn from_sums(phi: &Phi, form: Form, factors: Factors, sums: Sums) -> Self {
-        Self { objective: sums.loss + phi.value(form, factors.s.as_slice()), factors, sums }
+    pub fn from_sums(observed: &Observations, phi: &Phi, form: Form, factors: Factors, sums: Sums) -> Result<Self> {
+        let values = match observed.roots() {
+            Some(roots) => roots.singular_values(&factors)?,
+            None => factors.s.as_slice().to_vec(),
+        };
+        Ok(Self { objective: sums.loss + phi.value(form, &values), factors, values, sums })
     }
+
+    /// The objective under either form of the penalty.
+    pub fn objective_in(&self, phi: &Phi, form: Form) -> f64 {
+        self.sums.loss + phi.value(form, &self.values)
+    }
+
+    pub fn in_form(&self, phi: &Phi, form: Form) -> Self {
+        Self { objective: self.objective_in(phi, form), ..self.clone() }
+    }
+}
+
+/// Shrinks a matrix that rounding has pushed past the cap or the relaxed rank limit.
+pub(crate) fn within_limits(observed: &Observations, phi: &Phi, mut factors: Factors) -> Result<Factors> {
+    /// The singular values in a metric are computed again at each use, so they keep this far inside the limits.
+    const ROOM: f64 = 1e-9;
+    match observed.roots() {
+        None => phi.clip(factors.s.as_mut_slice()),
+        Some(roots) if phi.cap.is_finite() => {
+            factors.s /= (phi.excess(&roots.singular_values(&factors)?) * (1.0 + ROOM)).max(1.0);
+        }
+        Some(_) => {}
+    }
+    Ok(factors)
 }
 
 /// The weighted residual `alpha` of a point, in the order of the longer side's lines.
@@ -87,13 +118,32 @@ pub(crate) struct Residual<'a> {
     pub pattern: &'a Sparse,
     pub alpha: Vec<f64>,
     pub sums: Sums,
+    /// Empty until a certificate takes the residual into a metric.
+    pub border: Border,
+}
+
+/// What features add to a residual: the matrix becomes `[alpha beside; below']`.
+pub(crate) struct Border {
+    /// One row for each line.
+    pub beside: DMatrix<f64>,
+    /// One row for each column of `[alpha beside]`.
+    pub below: DMatrix<f64>,
+    /// At least the Frobenius norm of the whole matrix's rounding error.
+    pub error: f64,
 }
 
 impl<'a> Residual<'a> {
     pub fn new(observed: &'a Observations, factors: &Factors) -> Self {
         let mut alpha = vec![0.0; observed.count()];
         let sums = measure(observed, factors, Some(&mut alpha));
-        Self { pattern: observed.lines(observed.longer_side()), alpha, sums }
+        let pattern = observed.lines(observed.longer_side());
+        let (beside, below) = (DMatrix::zeros(pattern.lines(), 0), DMatrix::zeros(pattern.width, 0));
+        Self { pattern, alpha, sums, border: Border { beside, below, error: 0.0 } }
+    }
+
+    /// The number of columns, with the border.
+    pub fn order(&self) -> usize {
+        self.border.below.nrows()
     }
 }
 

@@ -1,9 +1,13 @@
 //! The observed cells of a matrix.
 
+use std::sync::Arc;
+
 use nalgebra::DMatrix;
 use rayon::prelude::*;
 
 use super::cells::{Batch, Cell, Merged, Repeats, merge_repeats};
+use super::metric::Metric;
+use super::roots::Roots;
 use crate::error::{Error, Result};
 use crate::linalg::sparse::{Entry, Sparse};
 
@@ -27,6 +31,8 @@ pub struct Observations {
     by_row: Sparse,
     by_column: Sparse,
     units: Units,
+    /// The metric in which a penalty measures a matrix of this shape. Only a solve sets it.
+    roots: Option<Arc<Roots>>,
 }
 
 /// The powers of two that the stored values and weights were divided by, so that the largest of
@@ -137,7 +143,7 @@ impl Observations {
             drop(by_column);
             by_column = by_row.transpose();
         }
-        Ok((Self { by_row, by_column, units }, merged))
+        Ok((Self { by_row, by_column, units, roots: None }, merged))
     }
 
     /// The number of rows.
@@ -176,23 +182,119 @@ impl Observations {
     }
 
     /// The same cells and weights, with `change(row, column, value)` as values.
-    pub(crate) fn map_values(&self, change: impl Fn(usize, usize, f64) -> f64) -> Result<Self> {
-        let changed = |entry: Entry| change(entry.line as usize, entry.index as usize, entry.value * self.units.value);
-        let mut by_row = Sparse { values: self.by_row.entries().map(changed).collect(), ..self.by_row.clone() };
-        by_row
-            .values
-            .iter()
-            .try_for_each(|&value| check_value(value))
-            .map_err(|cause| Error::Invalid(format!("after centring and scaling, {cause}")))?;
-        let units = Units { value: normalise(&mut by_row.values, by_row.weights.as_deref()), ..self.units };
-        Ok(Self { by_column: by_row.transpose(), by_row, units })
+    pub(crate) fn map_values(&self, change: impl Fn(usize, usize, f64) -> f64 + Sync) -> Result<Self> {
+        let mut changed = self.clone();
+        changed.set_values(self, change)?;
+        Ok(changed)
+    }
+
+    /// Takes `change(row, column, value)` as values, from a `source` with the same cells.
+    pub(crate) fn set_values(&mut self, source: &Self, change: impl Fn(usize, usize, f64) -> f64 + Sync) -> Result<()> {
+        let (rows, columns, unit) = (&source.by_row, &source.by_column, source.units.value);
+        rows.fill(&mut self.by_row.values, |row, at| change(row, rows.indices[at] as usize, rows.values[at] * unit));
+        if let Some(&value) = self.by_row.values.par_iter().find_first(|value| !(..=MAX_MAGNITUDE).contains(&value.abs())) {
+            check_value(value).map_err(|cause| Error::Invalid(format!("after centring and scaling, {cause}")))?;
+        }
+        self.units.value = normalise(&mut self.by_row.values, self.by_row.weights.as_deref());
+        let scale = self.units.value.recip();
+        columns.fill(&mut self.by_column.values, |column, at| {
+            change(columns.indices[at] as usize, column, columns.values[at] * unit) * scale
+        });
+        Ok(())
+    }
+
+    /// Takes the weights of a `source` with the same cells, times the metric's weights of each cell's row and column.
+    /// With no `source`, this is its own.
+    pub(crate) fn set_line_weights(&mut self, source: Option<&Self>, metric: &Metric) {
+        let largest = |side: Side| metric.side(side).weights.as_ref().map_or(1.0, |weights| weights.max());
+        let unit = power_of_two_below(largest(Side::Rows) * largest(Side::Columns));
+        for (side, cells) in [(Side::Rows, &mut self.by_row), (Side::Columns, &mut self.by_column)] {
+            let (own, other) = (metric.side(side), metric.side(side.other()));
+            let reused = if source.is_some() { cells.weights.take() } else { None };
+            let mut weights = reused.unwrap_or_else(|| vec![0.0; cells.count()]);
+            let given = source.map_or(&*cells, |source| source.lines(side));
+            given.fill(&mut weights, |line, at| {
+                given.weight(at) * (own.weight(line) * other.weight(given.indices[at] as usize) * unit.recip())
+            });
+            cells.weights = Some(weights);
+        }
+        self.units.weight = source.map_or(self.units, |source| source.units).weight * unit;
+    }
+
+    /// Adds empty rows and columns, up to this shape.
+    pub(crate) fn pad(&mut self, rows: usize, columns: usize) {
+        let (rows, columns) = (rows.max(self.rows()), columns.max(self.columns()));
+        for (cells, lines, width) in [(&mut self.by_row, rows, columns), (&mut self.by_column, columns, rows)] {
+            cells.starts.resize(lines + 1, cells.count());
+            cells.width = width;
+        }
+    }
+
+    /// Takes the weight from some observed cells, which come row by row.
+    pub(crate) fn hide(&mut self, places: impl Iterator<Item = (usize, usize)> + Clone + Send) {
+        fn on_side(cells: &mut Sparse, places: impl Iterator<Item = (usize, usize)>) {
+            // A line's hidden cells come in order, so each search goes on from the last.
+            let (mut next, count) = (cells.starts.clone(), cells.count());
+            for (line, index) in places {
+                next[line] += cells.indices[next[line]..].iter().take_while(|&&found| found as usize != index).count();
+                cells.weights.get_or_insert_with(|| vec![1.0; count])[next[line]] = 0.0;
+            }
+        }
+        let swapped = places.clone().map(|(row, column)| (column, row));
+        rayon::join(|| on_side(&mut self.by_row, places), || on_side(&mut self.by_column, swapped));
+    }
+
+    /// The cells of some lines of one side, in order. Returns the rows and the columns that are kept: of the other
+    /// side, those that still have a cell.
+    pub(crate) fn select(&self, side: Side, lines: Vec<usize>) -> (Self, [Vec<usize>; 2]) {
+        let cells = self.lines(side);
+        let mut others: Vec<usize> = lines.iter().flat_map(|&line| cells.line(line).indices).map(|&at| at as usize).collect();
+        others.par_sort_unstable();
+        others.dedup();
+        let mut places = vec![0; cells.width];
+        others.iter().enumerate().for_each(|(place, &index)| places[index] = place as u32);
+        let entry = |line: usize, at: usize| Entry {
+            line: line as u32,
+            index: places[cells.indices[at] as usize],
+            value: cells.values[at],
+            weight: cells.weight(at),
+        };
+        let entries = || lines.iter().enumerate().flat_map(|(place, &line)| cells.span(line).map(move |at| entry(place, at)));
+        let own = Sparse::group(lines.len(), others.len(), cells.weights.is_some(), entries);
+        let (mut both, mut kept) = ([own.transpose(), own], [others, lines]);
+        if side == Side::Rows {
+            both.reverse();
+            kept.reverse();
+        }
+        let [by_row, by_column] = both;
+        (Self { by_row, by_column, units: self.units, roots: None }, kept)
+    }
+
+    /// Makes a penalty measure matrices in this metric. Its weights are set apart from this.
+    pub(crate) fn set_roots(&mut self, roots: Option<Arc<Roots>>) {
+        self.roots = roots;
+    }
+
+    pub(crate) fn roots(&self) -> Option<&Roots> {
+        self.roots.as_deref()
+    }
+
+    /// The data of the problem with this metric. Where the penalty only counts the rank, `K` changes nothing.
+    pub(crate) fn in_metric(mut self, metric: &Metric, regularised: bool) -> Result<Self> {
+        metric.check(self.rows(), self.columns())?;
+        if metric.has_weights() {
+            self.set_line_weights(None, metric);
+        }
+        let plain = metric.rows.is_identity() && metric.columns.is_identity();
+        self.roots = (regularised && !plain).then(|| Arc::new(Roots::new(metric)));
+        Ok(self)
     }
 
     /// The cells whose positions in [`Self::cells`] pass `keep`.
     pub(crate) fn subset(&self, keep: impl Fn(usize) -> bool + Sync) -> Self {
         let kept = || self.by_row.entries().enumerate().filter(|(at, _)| keep(*at)).map(|(_, entry)| entry);
         let by_row = Sparse::group(self.rows(), self.columns(), self.by_row.weights.is_some(), kept);
-        Self { by_column: by_row.transpose(), by_row, units: self.units }
+        Self { by_column: by_row.transpose(), by_row, units: self.units, roots: None }
     }
 
     pub(crate) fn longer_side(&self) -> Side {
@@ -201,7 +303,7 @@ impl Observations {
 
     /// The largest weight in solver units: the most that the loss curves in any direction.
     pub(crate) fn largest_weight(&self) -> f64 {
-        let largest = |weights: &Vec<f64>| weights.iter().fold(1.0, |largest: f64, &weight| largest.max(weight));
+        let largest = |weights: &Vec<f64>| weights.par_iter().copied().with_min_len(1 << 16).reduce(|| 1.0, f64::max);
         self.by_row.weights.as_ref().map_or(1.0, largest)
     }
 
@@ -257,15 +359,19 @@ pub(crate) fn check_weight(weight: f64) -> std::result::Result<(), String> {
 /// Divides by the power of two that brings the largest magnitude into `[1, 2)`, and returns it.
 /// A value with no weight may be any placeholder, so it is only kept from overflowing.
 fn normalise(values: &mut [f64], weights: Option<&[f64]>) -> f64 {
-    const EXPONENT_BITS: u64 = 0x7ff << 52;
     let size = |(at, value): (usize, &f64)| {
         value.abs() * if weights.is_some_and(|weights| weights[at] == 0.0) { 1e-140 } else { 1.0 }
     };
-    let largest = values.iter().enumerate().map(size).fold(0.0, f64::max);
+    let largest = values.par_iter().enumerate().with_min_len(1 << 16).map(size).reduce(|| 0.0, f64::max);
     if largest == 0.0 {
         return 1.0;
     }
-    let unit = f64::from_bits(largest.to_bits() & EXPONENT_BITS).max(f64::MIN_POSITIVE);
-    values.iter_mut().for_each(|value| *value *= 1.0 / unit);
+    let unit = power_of_two_below(largest);
+    values.par_iter_mut().with_min_len(1 << 16).for_each(|value| *value *= 1.0 / unit);
     unit
+}
+
+fn power_of_two_below(value: f64) -> f64 {
+    const EXPONENT_BITS: u64 = 0x7ff << 52;
+    f64::from_bits(value.to_bits() & EXPONENT_BITS).max(f64::MIN_POSITIVE)
 }

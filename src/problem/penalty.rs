@@ -64,6 +64,11 @@ impl Penalty {
         Self { spectral_bound: (bound != f64::INFINITY).then_some(bound), ..self }
     }
 
+    /// Whether it holds the singular values' sizes, and not only their number.
+    pub(crate) fn regularises(&self) -> bool {
+        self.gamma.is_some() || self.nuclear > 0.0 || self.spectral_bound.is_some()
+    }
+
     /// What to tell the user if the rank limit is above a matrix's shorter side.
     pub(crate) fn clamping_note(&self, side: usize) -> Option<String> {
         let rank = self.rank.filter(|&rank| rank > side)?;

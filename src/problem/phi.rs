@@ -54,6 +54,11 @@ impl Phi {
         self.frobenius > 0.0 || self.nuclear > 0.0 || self.cap.is_finite()
     }
 
+    /// Whether the nuclear term is all that limits a singular value, so that a bound depends only on the largest slope.
+    pub fn is_nuclear(&self) -> bool {
+        self.frobenius == 0.0 && self.cap.is_infinite()
+    }
+
     /// Whether the relaxation is the problem itself.
     pub fn is_convex(&self) -> bool {
         self.rank == self.full_rank && self.price == 0.0
@@ -106,6 +111,17 @@ impl Phi {
         values.iter().map(|&value| share(value, knee)).collect()
     }
 
+    /// The penalty's slope at each singular value, with no multiplier for the cap or for the relaxed rank limit on it.
+    pub fn slopes(&self, form: Form, values: &[f64]) -> Vec<f64> {
+        let knee = if form == Form::Relaxed && self.frobenius > 0.0 { self.water_level(values) } else { 0.0 };
+        values.iter().map(|value| self.nuclear + self.frobenius * value.max(knee)).collect()
+    }
+
+    /// The factor by which singular values, largest first, pass the cap or the relaxed rank limit.
+    pub fn excess(&self, values: &[f64]) -> f64 {
+        values.first().map_or(0.0, |largest| (largest / self.cap).max(values.iter().sum::<f64>() / self.budget()))
+    }
+
     /// Shrinks singular values that rounding has pushed past the cap or the relaxed rank limit.
     pub fn clip(&self, values: &mut [f64]) {
         values.iter_mut().for_each(|value| *value = value.min(self.cap));
@@ -117,11 +133,18 @@ impl Phi {
 
     /// Minimises `curvature / 2 * |s - targets|^2` plus the penalty. The targets descend.
     pub fn proximal(&self, form: Form, targets: &[f64], curvature: f64) -> Vec<f64> {
+        self.proximal_by_direction(form, targets, |_| curvature)
+    }
+
+    /// The same with a curvature for each target. They may be in any order if the rank limit allows them all.
+    pub fn proximal_by_direction(&self, form: Form, targets: &[f64], curvatures: impl Fn(usize) -> f64) -> Vec<f64> {
+        let curvatures = &curvatures;
         let whole =
-            |target: f64| ((curvature * target - self.nuclear) / (curvature + self.frobenius)).clamp(0.0, self.cap);
+            |target: f64, curvature: f64| ((curvature * target - self.nuclear) / (curvature + self.frobenius)).clamp(0.0, self.cap);
         if form == Form::Exact {
             let worth_keeping = |(index, &target): (usize, &f64)| {
-                let value = whole(target);
+                let curvature = curvatures(index);
+                let value = whole(target, curvature);
                 let gain = value * (curvature * target - self.nuclear - 0.5 * (curvature + self.frobenius) * value);
                 if index < self.rank && gain > self.price { value } else { 0.0 }
             };
@@ -132,9 +155,10 @@ impl Phi {
             let knee = self.knee(price);
             let sloped = price > 0.0 && knee > 0.0 && knee.is_finite();
             let slope = self.nuclear + if sloped { 0.5 * self.frobenius * knee + price / knee } else { 0.0 };
-            targets.iter().map(move |&target| {
+            targets.iter().enumerate().map(move |(index, &target)| {
+                let curvature = curvatures(index);
                 let linear = (target - slope / curvature).max(0.0);
-                let value = if linear < knee { linear } else { whole(target).max(knee) };
+                let value = if linear < knee { linear } else { whole(target, curvature).max(knee) };
                 (value, share(value, knee))
             })
         };

@@ -1,5 +1,6 @@
 //! Progress reports, the clock and cancellation.
 
+use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Mutex, OnceLock};
 use std::time::{Duration, Instant};
 
@@ -27,6 +28,8 @@ pub enum Stage {
     Refine,
     /// Closing the gap by stronger bounds and branching.
     Search,
+    /// Learning the penalty's metric on all the data. It comes between `Validate` and `Local`.
+    Adapt,
 }
 
 /// The state of a solve, in the problem's own units.
@@ -46,6 +49,9 @@ pub struct Progress {
     pub bound: Option<f64>,
     /// The nodes that the search has expanded.
     pub nodes: usize,
+    /// An estimate of the seconds that a completion still needs, from its pace so far and the work that is expected.
+    #[serde(default)]
+    pub remaining: Option<f64>,
 }
 
 /// An observer's answer.
@@ -70,6 +76,11 @@ pub(crate) struct Monitor {
     convert: Box<dyn Fn(f64) -> f64 + Send + Sync>,
     reason: OnceLock<Status>,
     history: Mutex<Vec<Progress>>,
+    /// The work that is done, and the total at which the solve is expected to end; see [`super::work`].
+    work: AtomicU64,
+    expected_work: AtomicU64,
+    /// The seconds after which the present part of the solve is to end early, as the bits of an `f64`.
+    pause: AtomicU64,
 }
 
 impl Monitor {
@@ -81,6 +92,9 @@ impl Monitor {
             convert: Box::new(convert),
             reason: OnceLock::new(),
             history: Mutex::default(),
+            work: AtomicU64::new(0),
+            expected_work: AtomicU64::new(0),
+            pause: AtomicU64::new(f64::INFINITY.to_bits()),
         }
     }
 
@@ -98,7 +112,35 @@ impl Monitor {
         if self.limit.is_some_and(|limit| self.started.elapsed() >= limit) {
             self.reason.get_or_init(|| Status::TimeLimit);
         }
-        self.reason.get().is_some()
+        self.reason.get().is_some() || self.seconds() >= f64::from_bits(self.pause.load(Ordering::Relaxed))
+    }
+
+    /// Runs `part`, for which the time is up after this share of the time left.
+    pub fn within<T>(&self, share: f64, part: impl FnOnce() -> T) -> T {
+        self.pause.store((self.seconds() + share * self.remaining()).to_bits(), Ordering::Relaxed);
+        let result = part();
+        self.pause.store(f64::INFINITY.to_bits(), Ordering::Relaxed);
+        result
+    }
+
+    /// Adds to the work that is done.
+    pub fn count(&self, work: u64) {
+        self.work.fetch_add(work, Ordering::Relaxed);
+    }
+
+    pub fn work(&self) -> u64 {
+        self.work.load(Ordering::Relaxed)
+    }
+
+    /// Says how much more work is expected.
+    pub fn expect(&self, work: u64) {
+        self.expected_work.store(self.work().saturating_add(work), Ordering::Relaxed);
+    }
+
+    /// The seconds that the expected work would take at the pace so far. There is no estimate once it is used up.
+    fn estimate_remaining(&self) -> Option<f64> {
+        let (done, expected) = (self.work(), self.expected_work.load(Ordering::Relaxed));
+        (0 < done && done < expected).then(|| self.seconds() * (expected - done) as f64 / done as f64)
     }
 
     /// Why the solve was cut short, if it was.
@@ -137,9 +179,10 @@ impl Monitor {
 
     fn publish(&self, change: impl FnOnce(&mut Progress)) {
         let Ok(mut history) = self.history.lock() else { return };
+        let (seconds, remaining) = (self.seconds(), self.estimate_remaining());
         let first =
-            Progress { stage: Stage::Local, seconds: 0.0, estimate: None, objective: None, bound: None, nodes: 0 };
-        let mut progress = Progress { seconds: self.seconds(), ..history.last().copied().unwrap_or(first) };
+            Progress { stage: Stage::Local, seconds, estimate: None, objective: None, bound: None, nodes: 0, remaining };
+        let mut progress = Progress { seconds, remaining, ..history.last().copied().unwrap_or(first) };
         change(&mut progress);
         if history.len() == HISTORY {
             *history = history.iter().step_by(2).copied().collect();

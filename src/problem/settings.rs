@@ -73,6 +73,8 @@ pub(crate) type Observer = Arc<dyn Fn(&Progress) -> Control + Send + Sync>;
 #[derive(Clone)]
 pub struct Settings {
     pub(crate) gap: f64,
+    /// Whether the gap was asked for, and is not just the default.
+    pub(crate) gap_given: bool,
     pub(crate) time_limit: Option<Duration>,
     pub(crate) device: Device,
     pub(crate) threads: Option<usize>,
@@ -90,6 +92,7 @@ impl Default for Settings {
     fn default() -> Self {
         Self {
             gap: 1e-3,
+            gap_given: false,
             time_limit: None,
             device: Device::Auto,
             threads: None,
@@ -111,10 +114,11 @@ impl Settings {
         Self::default()
     }
 
-    /// The relative gap that counts as optimal.
+    /// The relative gap that counts as optimal. Giving it, or a time limit, lifts the budget on the work for a
+    /// completion's bound.
     #[must_use]
     pub fn gap(self, gap: f64) -> Self {
-        Self { gap, ..self }
+        Self { gap, gap_given: true, ..self }
     }
 
     /// Returns the best solution and bound so far once this much time has passed.
@@ -201,6 +205,19 @@ impl Settings {
         }
         if self.threads.is_some_and(|threads| !(1..=1024).contains(&threads)) {
             return Err(Error::Invalid("the thread count must be between 1 and 1024".into()));
+        }
+        Ok(())
+    }
+
+    /// Whether a bound that cannot close the gap may be left unfinished.
+    pub(crate) fn has_budget(&self) -> bool {
+        !self.gap_given && self.time_limit.is_none() && self.stop_after.is_none()
+    }
+
+    /// Refuses the stages that cannot take a metric.
+    pub(crate) fn check_metric(&self) -> Result<()> {
+        if self.exact.is_some() {
+            return Err(Error::Invalid("an exact solve (--exact) cannot take features or any other metric".into()));
         }
         Ok(())
     }

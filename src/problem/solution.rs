@@ -4,6 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::factors::Factors;
 use super::lift::LiftProof;
+use super::metric::Metric;
 use super::progress::Progress;
 
 /// How a solve ended, and so what its solution means.
@@ -137,6 +138,8 @@ pub struct Solution {
     pub status: Status,
     /// The matrix found. It has rank 0 when `objective` is `None`.
     pub factors: Factors,
+    /// The metric of a completion's penalty, if it has one. The objective and the bound are those of the problem with it.
+    pub metric: Option<Metric>,
     /// The objective of `factors`, in `f64`.
     pub objective: Option<f64>,
     /// No solution is better than this: a lower bound, or an upper one if `maximized`.

@@ -1,5 +1,6 @@
 //! The convex relaxation of a completion: the paper's Algorithm 2, factored, with rank growth.
 
+use super::budget::Budget;
 use super::schedule::{Schedule, roomy};
 use crate::alternating::Context;
 use crate::alternating::iterate::Iterate;
@@ -11,6 +12,7 @@ use crate::problem::loss::{Candidate, Residual};
 use crate::problem::phi::Form;
 use crate::problem::progress::Stage;
 use crate::problem::solution::relative_gap;
+use crate::problem::work;
 
 /// Below this gap, `f32` iterates stop being worth their speed.
 const SINGLE_GAP: f64 = 2e-5;
@@ -28,13 +30,16 @@ pub(crate) struct Relaxed {
     /// The relaxed objective of the last iterate before any polish in `f64`.
     pub device_objective: f64,
     polishing: bool,
+    pub budget: Budget,
+    /// Whether the budget ended it.
+    pub abandoned: bool,
 }
 
 impl Relaxed {
     /// Starts at a feasible point, whose relaxed objective is no more than its own.
     pub fn at(context: &Context, point: &Candidate, iterate: Iterate) -> Self {
-        let best = Candidate::from_sums(&context.phi, Form::Relaxed, point.factors.clone(), point.sums);
-        Self { device_objective: best.objective, best, iterate, sweeps: 0, polishing: false }
+        let best = point.in_form(&context.phi, Form::Relaxed);
+        Self { device_objective: best.objective, best, iterate, sweeps: 0, polishing: false, budget: Budget::UNLIMITED, abandoned: false }
     }
 
     /// Sweeps until the relaxation's gap is within `tolerance`. If a little more would put `incumbent`
@@ -63,13 +68,19 @@ impl Relaxed {
         loop {
             let tolerance = if self.sweeps < FREE_SWEEPS { context.free_tolerance(tolerance) } else { tolerance };
             let width = sweeper.spectrum().values.len();
-            let out_of_time = context.monitor.stopped() || self.sweeps >= MOST_SWEEPS;
+            let out_of_time = context.monitor.stopped() || self.sweeps >= MOST_SWEEPS || self.abandoned;
             if !out_of_time {
                 let step = sweeper.sweep(context)?;
                 context.monitor.step(Stage::Relax, Some(step.objective));
                 self.sweeps += 1;
                 schedule.record(step);
-                if let Some(width) = schedule.resize(sweeper.spectrum(), context.most_width()) {
+                let (done, sweep) = (context.monitor.work(), work::sweep(context.observed, width));
+                let sweeps_left = schedule.sweeps_left(tolerance).saturating_mul(sweep);
+                context.monitor.expect(sweeps_left.min(self.budget.left(done).max(sweep)) + certifier.work());
+                self.abandoned = self.budget.is_spent(done, step.objective);
+                if self.abandoned {
+                    continue;
+                } else if let Some(width) = schedule.resize(sweeper.spectrum(), context.most_width()) {
                     sweeper.restart(context, width, sweeper.tier())?;
                     continue;
                 }
@@ -111,9 +122,9 @@ impl Relaxed {
     ) -> Result<f64> {
         let phi = context.phi;
         self.iterate = sweeper.checkpoint(context)?.clone();
-        let factors = self.iterate.factors(&phi)?;
+        let factors = self.iterate.factors(context.observed, &phi)?;
         let residual = Residual::new(context.observed, &factors);
-        let point = Candidate::from_sums(&phi, Form::Relaxed, factors, residual.sums);
+        let point = Candidate::from_sums(context.observed, &phi, Form::Relaxed, factors, residual.sums)?;
         let objective = point.objective.min(self.best.objective);
         // The margin keeps the reported gap inside the tolerance after the change of units.
         let within = |value: f64, gap: f64| value * (1.0 - gap * (1.0 - 1e-9));
@@ -121,7 +132,7 @@ impl Relaxed {
         let goal = within(if provable { incumbent.max(objective) } else { objective }, tolerance);
         certifier.certify(
             &point.factors,
-            &residual,
+            residual,
             Effort { goal, objective, most_steps: most_steps(&phi) },
             context.monitor,
         )?;

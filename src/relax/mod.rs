@@ -1,5 +1,6 @@
 //! Lower bounds from convex relaxations.
 
+pub(crate) mod budget;
 pub(crate) mod completion;
 pub(crate) mod conic;
 mod enclosure;

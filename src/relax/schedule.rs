@@ -1,7 +1,7 @@
 //! When the relaxation changes its working rank, pays for a certificate, or gives up.
 
 use crate::alternating::iterate::Spectrum;
-use crate::alternating::sweeper::Step;
+use crate::alternating::step::Step;
 use crate::alternating::trend::Trend;
 
 /// Dead directions come in whole vectors of this many.
@@ -53,6 +53,11 @@ impl Schedule {
         self.sweeps += 1;
         self.since_resize += 1;
         self.since_check += 1;
+    }
+
+    /// About how many sweeps are left. The certificate needs more digits than the gap does.
+    pub fn sweeps_left(&self, tolerance: f64) -> u64 {
+        self.trend.steps_left(0.01 * tolerance)
     }
 
     /// The working rank to change to, if any.

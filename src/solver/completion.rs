@@ -2,6 +2,7 @@
 
 use super::stages::Stages;
 use crate::error::{Error, Result};
+use crate::problem::metric::Metric;
 use crate::problem::observations::Observations;
 use crate::problem::penalty::Penalty;
 use crate::problem::progress::Monitor;
@@ -42,6 +43,28 @@ pub fn complete(observed: &Observations, penalty: &Penalty, settings: &Settings)
     })
 }
 
+/// [`complete`] with the penalty, and the weights of the lines, of a [`Metric`]. An exact solve takes none.
+pub fn complete_in_metric(
+    observed: &Observations,
+    penalty: &Penalty,
+    metric: &Metric,
+    settings: &Settings,
+) -> Result<Solution> {
+    settings.run(|| complete_owned(observed.clone(), penalty, metric.clone(), settings))
+}
+
+/// [`complete_in_metric`], for a caller that has no further use for the data.
+pub(crate) fn complete_owned(
+    observed: Observations,
+    penalty: &Penalty,
+    metric: Metric,
+    settings: &Settings,
+) -> Result<Solution> {
+    settings.check_metric()?;
+    let solution = complete(&observed.in_metric(&metric, penalty.regularises())?, penalty, settings)?;
+    Ok(Solution { metric: Some(metric), ..solution })
+}
+
 pub(super) fn pipeline(stages: &mut Stages, stop_after: Option<StopAfter>) -> Result<()> {
     match stop_after {
         Some(StopAfter::Local) => return stages.start(),
@@ -56,7 +79,8 @@ pub(super) fn pipeline(stages: &mut Stages, stop_after: Option<StopAfter>) -> Re
     }
     if !stages.done() && stages.can_bound() {
         stages.relax()?;
-        if !stages.closed() {
+        // Rounding a relaxation that is far from solved would only repeat the first local search.
+        if !stages.closed() && !stages.relaxed.abandoned {
             let rounded = stages.round()?;
             stages.refine(rounded)?;
         }

@@ -14,8 +14,7 @@ impl Stages<'_> {
         let Context { observed, phi, monitor, rounding, .. } = self.context;
         let (units, stop_after) = (observed.units(), self.settings.stop_after);
         let relaxed = stop_after == Some(StopAfter::Relax);
-        let relaxed_incumbent =
-            self.incumbent.sums.loss + phi.value(Form::Relaxed, self.incumbent.factors.s.as_slice());
+        let relaxed_incumbent = self.incumbent.objective_in(&phi, Form::Relaxed);
         let least = self.relaxed.best.objective.min(if relaxed { f64::INFINITY } else { relaxed_incumbent });
         let (most_width, point) = (self.context.most_width(), if relaxed { self.relaxed.best } else { self.incumbent });
         let (certified, searched) =
@@ -60,6 +59,7 @@ impl Stages<'_> {
             relaxed,
             train_rmse: Some((point.sums.errors / observed.count().max(1) as f64).sqrt() * units.value),
             factors: in_units(point.factors),
+            metric: None,
             variables: Vec::new(),
             violation: None,
             maximized: false,

@@ -177,6 +177,7 @@ impl<'a, T> Ledger<'a, T> {
         );
         self.notes.extend(device.fallback.then(|| "the GPU failed, so the CPU went on".to_owned()));
         Ok(Solution {
+            metric: None,
             status,
             factors,
             objective: objective.map(in_units),

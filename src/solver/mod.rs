@@ -11,7 +11,8 @@ mod quadratic;
 mod quick;
 mod stages;
 
-pub use completion::complete;
+pub(crate) use completion::complete_owned;
+pub use completion::{complete, complete_in_metric};
 pub use embed::embed;
 pub use program::solve;
 pub use quadratic::solve_quadratic;

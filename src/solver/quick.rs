@@ -8,7 +8,7 @@ use crate::error::Result;
 use crate::linalg::random::{Purpose, stream};
 use crate::local::descent::{Goal, descend};
 use crate::problem::factors::Factors;
-use crate::problem::loss::rounding_level;
+use crate::problem::loss::{rounding_level, within_limits};
 use crate::problem::observations::Observations;
 use crate::problem::penalty::Penalty;
 use crate::problem::phi::{Form, Phi};
@@ -26,9 +26,8 @@ pub(crate) fn quick_fit(
     let (engine, random) = (Engine::on(observed, None, false), stream(seed, Purpose::Solver, 0));
     let context = &mut Context { observed, phi, monitor, engine, random, rounding: rounding_level(observed) };
     let width = (start.rank() + start.rank() / 4 + 4).next_multiple_of(8).min(phi.rank).min(context.most_width());
-    let mut start = start.leading(width).scaled(unit.recip());
-    phi.clip(start.s.as_mut_slice());
-    let start = Iterate::of(&start).resized(context, width)?;
+    let start = within_limits(observed, &phi, start.leading(width).scaled(unit.recip()))?;
+    let start = Iterate::of(observed, &start)?.resized(context, width)?;
     let sweeper = Sweeper::new(context, phi, Form::Exact, context.engine.fastest_cpu(), start);
     let goal = Goal { stage: Stage::Validate, tolerance: 2e-4, unrest: f64::INFINITY, most_sweeps: 150, rough: true };
     Ok(descend(context, &phi, sweeper, goal)?.candidate.factors.scaled(unit))

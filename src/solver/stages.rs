@@ -4,7 +4,7 @@ use crate::alternating::Context;
 use crate::alternating::iterate::Iterate;
 use crate::alternating::sweeper::Sweeper;
 use crate::backend::engine::Engine;
-use crate::certificate::{Certifier, Effort, most_steps};
+use crate::certificate::{Certifier, Effort, leading_singular_value, most_steps};
 use crate::error::{Error, Result};
 use crate::exact::{Findings, search};
 use crate::linalg::dense::scale_columns;
@@ -12,13 +12,14 @@ use crate::linalg::random::{Purpose, stream};
 use crate::local::descent::{Goal, descend, first_width, polish, refine};
 use crate::local::{restarts, rounding};
 use crate::problem::factors::Factors;
-use crate::problem::loss::{Candidate, Residual, rounding_level};
+use crate::problem::loss::{Candidate, Residual, rounding_level, within_limits};
 use crate::problem::observations::Observations;
 use crate::problem::penalty::Penalty;
 use crate::problem::phi::{Form, Phi};
 use crate::problem::progress::{Monitor, Stage};
 use crate::problem::settings::Settings;
 use crate::problem::solution::relative_gap;
+use crate::relax::budget::Budget;
 use crate::relax::completion::Relaxed;
 
 pub(super) struct Stages<'a> {
@@ -52,7 +53,7 @@ impl<'a> Stages<'a> {
         }
         let mut stages = Self {
             certifier: Certifier::new(observed, phi, settings.certificate, settings.seed)?,
-            relaxed: Relaxed::at(&context, &incumbent, Iterate::of(&incumbent.factors)),
+            relaxed: Relaxed::at(&context, &incumbent, Iterate::of(observed, &incumbent.factors)?),
             tolerance: settings.gap.max(1e-10),
             refinement: if settings.exact.is_some() { 1e-8 } else { settings.gap },
             notes: Vec::from_iter(penalty.clamping_note(phi.full_rank)),
@@ -72,12 +73,11 @@ impl<'a> Stages<'a> {
             return Err(Error::Invalid("the warm start does not have the data's shape".into()));
         }
         let left = scale_columns(start.u.clone(), start.s.iter().map(|value| value / observed.units().value));
-        let mut factors = Factors::from_product(&left, &start.v)?.leading(phi.rank.min(self.context.most_width()));
-        phi.clip(factors.s.as_mut_slice());
-        let point = Candidate::new(observed, &phi, Form::Exact, factors);
+        let factors = Factors::from_product(&left, &start.v)?.leading(phi.rank.min(self.context.most_width()));
+        let point = Candidate::new(observed, &phi, Form::Exact, within_limits(observed, &phi, factors)?)?;
         // A start far worse than nothing is of another problem, and would only mislead.
         if point.objective < 4.0 * self.incumbent.objective {
-            self.relaxed = Relaxed::at(&self.context, &point, Iterate::of(&point.factors));
+            self.relaxed = Relaxed::at(&self.context, &point, Iterate::of(observed, &point.factors)?);
             self.offer(point);
         }
         Ok(())
@@ -93,8 +93,7 @@ impl<'a> Stages<'a> {
         let start = self.relaxed.iterate.clone().resized(context, width)?;
         let sweeper = Sweeper::new(context, phi, Form::Exact, context.engine.fastest(), start);
         let rough = descend(context, &phi, sweeper, goal.before_projection(context, &phi, width))?;
-        let device_objective =
-            rough.candidate.sums.loss + phi.value(Form::Relaxed, rough.candidate.factors.s.as_slice());
+        let device_objective = rough.candidate.objective_in(&phi, Form::Relaxed);
         let local = polish(context, &phi, rough, goal)?;
         self.relaxed = Relaxed::at(context, &local.candidate, local.iterate);
         self.relaxed.device_objective = device_objective;
@@ -110,7 +109,7 @@ impl<'a> Stages<'a> {
             let effort = Effort { goal, objective: *objective, most_steps: most_steps(&self.context.phi) };
             self.certifier.certify(
                 factors,
-                &Residual::new(self.context.observed, factors),
+                Residual::new(self.context.observed, factors),
                 effort,
                 self.context.monitor,
             )?;
@@ -120,12 +119,33 @@ impl<'a> Stages<'a> {
 
     pub fn relax(&mut self) -> Result<()> {
         let incumbent = if self.settings.stop_after.is_none() { self.incumbent.objective } else { f64::INFINITY };
+        if self.settings.has_budget() && !self.context.phi.is_convex() {
+            self.relaxed.budget = Budget::new(self.context.monitor.work(), incumbent, self.tolerance);
+        }
         self.relaxed.solve(&mut self.context, &mut self.certifier, incumbent, self.tolerance)?;
         if self.settings.stop_after.is_none() {
-            let Candidate { factors, sums, .. } = &self.relaxed.best;
-            self.offer(Candidate::from_sums(&self.context.phi, Form::Exact, factors.clone(), *sums));
+            self.offer(self.relaxed.best.in_form(&self.context.phi, Form::Exact));
+        }
+        if self.relaxed.abandoned {
+            self.notes.push(self.advice()?);
         }
         Ok(())
+    }
+
+    /// Why the bound was left unfinished, and what would tighten it.
+    fn advice(&self) -> Result<String> {
+        const STEPS: usize = 15;
+        let (observed, incumbent) = (self.context.observed, &self.incumbent);
+        let residual = Residual::new(observed, &incumbent.factors);
+        let edge = leading_singular_value(observed.roots(), observed.longer_side(), residual, STEPS)?;
+        let edge = edge * observed.units().value * observed.units().weight;
+        // Rounded down, as the claim is that no smaller gap can be proved.
+        let least_gap = (1000.0 * (1.0 - self.relaxed.best.objective / incumbent.objective)).floor().max(0.0) / 10.0;
+        Ok(format!(
+            "the relaxation cannot bring the gap below {least_gap}%, so its work was cut short. Give --time-limit or \
+             --gap to let it go on. To close the gap, the penalty's slope must reach the residual's largest singular \
+             value: try a nuclear weight of about {edge:.2e}, or give no penalty"
+        ))
     }
 
     /// Rounds the relaxation greedily, and returns the result for refinement.

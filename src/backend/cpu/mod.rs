@@ -2,6 +2,7 @@
 
 pub(crate) mod cuts;
 mod gram;
+mod passes;
 mod product;
 mod ridge;
 mod rotate;

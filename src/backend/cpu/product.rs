@@ -31,13 +31,13 @@ impl<'a, S: Simd, T: Real> Gather<'a, S, T> {
     /// Sets `gradient = sum w * (a - u.x) * u` and `diagonal = sum w * u^2`, and returns the loss.
     #[inline(always)]
     pub fn gradient(self, x: &[T::Vector<S>], gradient: &mut [T::Vector<S>], diagonal: &mut [T::Vector<S>]) -> f64 {
-        0.5 * self.pass::<true>(x, gradient, diagonal)
+        0.5 * self.pass::<true, true>(x, gradient, diagonal)
     }
 
-    /// Sets `image = sum w * (u.x) * u`.
+    /// Sets `image = sum w * (u.x) * u`. `COLD` says that no pass has just brought this line's rows into the cache.
     #[inline(always)]
-    pub fn curvature(self, x: &[T::Vector<S>], image: &mut [T::Vector<S>]) {
-        self.pass::<false>(x, image, &mut []);
+    pub fn curvature<const COLD: bool>(self, x: &[T::Vector<S>], image: &mut [T::Vector<S>]) {
+        self.pass::<false, COLD>(x, image, &mut []);
     }
 
     /// Sets the lower triangle of the `width` rows of `normal` to `sum w * u * u'`.
@@ -66,29 +66,29 @@ impl<'a, S: Simd, T: Real> Gather<'a, S, T> {
 
     /// Short rows get code for their exact length, with the sums in registers.
     #[inline(always)]
-    fn pass<const FIRST: bool>(
+    fn pass<const FIRST: bool, const COLD: bool>(
         self,
         x: &[T::Vector<S>],
         sums: &mut [T::Vector<S>],
         diagonal: &mut [T::Vector<S>],
     ) -> f64 {
         match self.length {
-            1 => self.short_pass::<FIRST, 1>(x, sums, diagonal),
-            2 => self.short_pass::<FIRST, 2>(x, sums, diagonal),
-            3 => self.short_pass::<FIRST, 3>(x, sums, diagonal),
-            4 => self.short_pass::<FIRST, 4>(x, sums, diagonal),
-            5 => self.short_pass::<FIRST, 5>(x, sums, diagonal),
-            6 => self.short_pass::<FIRST, 6>(x, sums, diagonal),
+            1 => self.short_pass::<FIRST, COLD, 1>(x, sums, diagonal),
+            2 => self.short_pass::<FIRST, COLD, 2>(x, sums, diagonal),
+            3 => self.short_pass::<FIRST, COLD, 3>(x, sums, diagonal),
+            4 => self.short_pass::<FIRST, COLD, 4>(x, sums, diagonal),
+            5 => self.short_pass::<FIRST, COLD, 5>(x, sums, diagonal),
+            6 => self.short_pass::<FIRST, COLD, 6>(x, sums, diagonal),
             length => {
                 sums.fill(Zeroable::zeroed());
                 diagonal.fill(Zeroable::zeroed());
-                self.add_cells::<FIRST>(length, x, sums, diagonal)
+                self.add_cells::<FIRST, COLD>(length, x, sums, diagonal)
             }
         }
     }
 
     #[inline(always)]
-    fn short_pass<const FIRST: bool, const LENGTH: usize>(
+    fn short_pass<const FIRST: bool, const COLD: bool, const LENGTH: usize>(
         self,
         x: &[T::Vector<S>],
         sums: &mut [T::Vector<S>],
@@ -96,7 +96,7 @@ impl<'a, S: Simd, T: Real> Gather<'a, S, T> {
     ) -> f64 {
         let [mut own_x, mut own_sums, mut own_diagonal] = [[Zeroable::zeroed(); LENGTH]; 3];
         own_x.copy_from_slice(x);
-        let squares = self.add_cells::<FIRST>(LENGTH, &own_x, &mut own_sums, &mut own_diagonal);
+        let squares = self.add_cells::<FIRST, COLD>(LENGTH, &own_x, &mut own_sums, &mut own_diagonal);
         sums.copy_from_slice(&own_sums);
         if FIRST {
             diagonal.copy_from_slice(&own_diagonal);
@@ -107,7 +107,7 @@ impl<'a, S: Simd, T: Real> Gather<'a, S, T> {
     /// Takes a block's inner products first and its sums after. Done cell by cell, the long chain from
     /// one to the other would fill the processor's queue.
     #[inline(always)]
-    fn add_cells<const FIRST: bool>(
+    fn add_cells<const FIRST: bool, const COLD: bool>(
         self,
         length: usize,
         x: &[T::Vector<S>],
@@ -122,7 +122,7 @@ impl<'a, S: Simd, T: Real> Gather<'a, S, T> {
             let (group_factors, rest_factors) = factors.as_chunks_mut::<4>();
             let mut ahead = self.upcoming.get(cells.start + AHEAD..).unwrap_or_default().as_chunks::<4>().0.iter();
             for (indices, dots) in groups.iter().zip(group_factors) {
-                if FIRST && let Some(ahead) = ahead.next() {
+                if COLD && let Some(ahead) = ahead.next() {
                     for &index in ahead {
                         prefetch(self.table, index as usize * length, length);
                     }
@@ -135,28 +135,19 @@ impl<'a, S: Simd, T: Real> Gather<'a, S, T> {
             let weights = self.line.weights.map(|weights| &weights[cells.clone()]);
             squares += weigh::<T, FIRST>(factors, &self.line.values[cells], weights);
             let (group_factors, rest_factors) = factors.as_chunks::<4>();
-            let plain_diagonal = FIRST && weights.is_none();
-            for (indices, &factors) in groups.iter().zip(group_factors) {
+            for (group, (indices, &factors)) in groups.iter().zip(group_factors).enumerate() {
                 let rows = self.rows(length, indices);
                 accumulate::<S, T, 4>(simd, &mut sums[..length], factors, rows);
-                if plain_diagonal {
-                    add_squares::<S, T, 4>(simd, &mut diagonal[..length], None, rows);
+                if FIRST {
+                    add_squares::<S, T, 4>(simd, &mut diagonal[..length], weights.map(|all| &all[4 * group..]), rows);
                 }
             }
-            for (&index, &factor) in rest.iter().zip(rest_factors) {
+            for (at, (&index, &factor)) in (4 * groups.len()..).zip(rest.iter().zip(rest_factors)) {
                 let rows = self.rows(length, &[index]);
                 accumulate::<S, T, 1>(simd, &mut sums[..length], [factor], rows);
-                if plain_diagonal {
-                    add_squares::<S, T, 1>(simd, &mut diagonal[..length], None, rows);
+                if FIRST {
+                    add_squares::<S, T, 1>(simd, &mut diagonal[..length], weights.map(|all| &all[at..]), rows);
                 }
-            }
-            for (&index, &weight) in indices.iter().zip(weights.filter(|_| FIRST).unwrap_or_default()) {
-                add_squares::<S, T, 1>(
-                    simd,
-                    &mut diagonal[..length],
-                    Some(T::narrow(weight)),
-                    self.rows(length, &[index]),
-                );
             }
         }
         squares
@@ -196,7 +187,15 @@ fn weigh<T: Real, const ERRORS: bool>(factors: &mut [T], values: &[f64], weights
     }
     let mut squares = [T::narrow(0.0); 8];
     if let Some(weights) = weights {
-        for (factor, &weight) in factors.iter_mut().zip(weights) {
+        let ((groups, rest), (group_weights, rest_weights)) = (factors.as_chunks_mut::<8>(), weights.as_chunks::<8>());
+        for (group, weights) in groups.iter_mut().zip(group_weights) {
+            for lane in 0..8 {
+                let weighted = T::narrow(weights[lane]) * group[lane];
+                squares[lane] += weighted * group[lane];
+                group[lane] = weighted;
+            }
+        }
+        for (factor, &weight) in rest.iter_mut().zip(rest_weights) {
             squares[0] += T::narrow(weight) * *factor * *factor;
             *factor = T::narrow(weight) * *factor;
         }
@@ -211,23 +210,26 @@ fn weigh<T: Real, const ERRORS: bool>(factors: &mut [T], values: &[f64], weights
     if ERRORS { ((halves[0] + halves[2]) + (halves[1] + halves[3])).widen() } else { 0.0 }
 }
 
-/// `sums += weight * sum rows^2`, entry by entry.
+/// `sums += sum weights * rows^2`, entry by entry.
 #[inline(always)]
 fn add_squares<S: Simd, T: Real, const N: usize>(
     simd: S,
     sums: &mut [T::Vector<S>],
-    weight: Option<T>,
+    weights: Option<&[f64]>,
     rows: [&[T::Vector<S>]; N],
 ) {
+    let mut factors = [T::narrow(1.0); N];
+    if let Some(weights) = weights {
+        factors.iter_mut().zip(&weights[..N]).for_each(|(factor, &weight)| *factor = T::narrow(weight));
+    }
     for (index, sum) in sums.iter_mut().enumerate() {
-        let mut part = T::times(simd, rows[0][index], rows[0][index]);
-        for row in &rows[1..] {
-            part = T::fused(simd, row[index], row[index], part);
+        let mut part = Zeroable::zeroed();
+        for cell in 0..N {
+            let row = rows[cell][index];
+            let weighted = if weights.is_some() { T::times(simd, T::splat(simd, factors[cell]), row) } else { row };
+            part = if cell == 0 { T::times(simd, weighted, row) } else { T::fused(simd, weighted, row, part) };
         }
-        *sum = match weight {
-            Some(weight) => T::fused(simd, T::splat(simd, weight), part, *sum),
-            None => T::plus(simd, *sum, part),
-        };
+        *sum = T::plus(simd, *sum, part);
     }
 }
 

@@ -143,7 +143,7 @@ fn conjugate_gradients<S: Simd, T: Real>(
         if size <= enough {
             break;
         }
-        gather.curvature(direction, image);
+        gather.curvature::<false>(direction, image);
         for at in 0..length {
             image[at] = T::fused(simd, shift[at], direction[at], image[at]);
         }

@@ -13,14 +13,7 @@ const BLOCK: usize = 1 << 14;
 
 pub(super) fn in_place<T: Real>(table: &mut Table<T>, turn: &DMatrix<f64>) {
     let (width, stride) = (table.width, table.stride);
-    // Entries this small change nothing, and their products would be slow subnormal numbers.
-    let least = turn.amax() * T::PRECISION.powi(3);
-    let turn =
-        Table::<T>::from_fn(
-            width,
-            width,
-            |row, column| if turn[(row, column)].abs() < least { 0.0 } else { turn[(row, column)] },
-        );
+    let turn = Table::<T>::without_subnormals(turn);
     let turn = MatRef::from_column_major_slice(turn.values(), stride, width);
     table.values_mut().par_chunks_mut(BLOCK.div_ceil(stride) * stride).for_each_init(Vec::new, |copy, block| {
         let rows = block.len() / stride;

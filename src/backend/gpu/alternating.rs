@@ -7,9 +7,10 @@ use super::decompose::{SMALL_ORDER, resident_eigen};
 use super::device::Gpu;
 use super::kernels::{self, Coefficients, Gram, Product, Residual, Ridge, Rotate};
 use super::tiles::{self, Tile};
-use crate::backend::{Backend, HalfSweep, RIDGE_TOLERANCE, RidgeSolver, Rotation, Totals};
+use crate::backend::{Backend, Gradient, HalfSweep, Passes, RIDGE_TOLERANCE, RidgeSolver, Rotation, Totals};
 use crate::error::{Error, Result};
 use crate::linalg::dense::{Eigen, eigen};
+use crate::linalg::table::Table;
 use crate::problem::observations::{Observations, Side};
 
 /// The bytes of a `vec4<f32>`.
@@ -147,6 +148,34 @@ impl<'a> GpuBackend<'a> {
         Ok(())
     }
 
+    /// Uploads a table in place of one buffer of each of a side's panels.
+    fn replace(&mut self, side: Side, table: &Table<f32>, buffer: fn(&mut Panel) -> &mut Buffer) -> Result<()> {
+        for (number, panel) in self.panels[side as usize].iter_mut().enumerate() {
+            let mut rows = vec![0.0_f32; panel.lines * 4 * self.length];
+            for (line, row) in (number * self.panel_lines..).zip(rows.chunks_exact_mut(4 * self.length)) {
+                row[..table.width].copy_from_slice(&table.row(line)[..table.width]);
+            }
+            *buffer(panel) = self.gpu.upload(&rows)?;
+        }
+        Ok(())
+    }
+
+    /// [`Self::multiply`] at `own`, with every line's sums read back.
+    fn pass(&mut self, side: Side, own: &Table<f32>, gradient: bool) -> Result<Vec<f32>> {
+        self.replace(side, own, |panel| &mut panel.direction)?;
+        let vectors = if gradient { 2 * self.length + 1 } else { self.length };
+        for panel in &mut self.panels[side as usize] {
+            panel.sums = self.gpu.zeros(panel.lines * vectors * VECTOR)?;
+        }
+        self.multiply(side, gradient)?;
+        let mut all = Vec::new();
+        for panel in &self.panels[side as usize] {
+            let [sums] = self.gpu.read([&panel.sums])?;
+            all.extend(sums);
+        }
+        Ok(all)
+    }
+
     fn ridge_stage(&mut self, kernel: kernels::Kernel, sweep: &HalfSweep, coefficients: &Buffer) -> Result<()> {
         let tolerance = if sweep.solver == RidgeSolver::Exact { 1e-12 } else { RIDGE_TOLERANCE as f32 };
         for panel in &self.panels[sweep.side as usize] {
@@ -280,6 +309,29 @@ impl Backend for GpuBackend<'_> {
 
     fn precision(&self) -> f64 {
         f64::from(f32::EPSILON)
+    }
+}
+
+/// The cells stay on the device. The factors go up and the sums come down at each pass.
+impl Passes<f32> for GpuBackend<'_> {
+    fn gradient(&mut self, side: Side, own: &Table<f32>, other: &Table<f32>) -> Result<Gradient<f32>> {
+        if self.scratch.is_none() || self.width != own.width {
+            let empty = [self.observed.rows(), self.observed.columns()].map(|lines| DMatrix::zeros(lines, own.width));
+            self.load(empty.each_ref())?;
+        }
+        self.replace(side.other(), other, |panel| &mut panel.basis)?;
+        let padded = 4 * self.length;
+        let sums = self.pass(side, own, true)?;
+        let lines = || sums.chunks_exact(2 * padded + 4);
+        let part = |first: usize| Table::from_rows(own.rows, own.width, lines().map(|line| &line[first..]));
+        let loss = lines().map(|line| f64::from(line[2 * padded])).sum();
+        Ok(Gradient { descent: part(0), diagonal: part(padded), loss })
+    }
+
+    fn hessian_product(&mut self, side: Side, direction: &Table<f32>, _: &Table<f32>) -> Result<Table<f32>> {
+        let mut sums = self.pass(side, direction, false)?;
+        sums.iter_mut().for_each(|sum| *sum = -*sum);
+        Ok(Table::from_rows(direction.rows, direction.width, sums.chunks_exact(4 * self.length)))
     }
 }
 

@@ -54,7 +54,7 @@ pub fn completion(fit: &Fit, observed: &Observations, test: Option<Score>, secon
         "penalty": fit.penalty,
         "preparation": fit.preparation(),
         "validation": fit.validation.as_ref().map(validation),
-        "options": crate::problem::spell(fit),
+        "metric": crate::metric::json(fit),
     });
     result(&fit.solution, seconds, own)
 }

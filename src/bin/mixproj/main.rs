@@ -7,6 +7,7 @@ mod embed;
 mod generate;
 mod input;
 mod json;
+mod metric;
 mod penalty;
 mod predict;
 mod problem;

@@ -1,8 +1,9 @@
 //! The options that state a completion problem, and how to spell a fit's choices as those options.
 
 use clap::Args;
-use mixproj::{Center, Error, Fit, FitOptions, Penalty, Result, Scale};
+use mixproj::{Center, Error, Fit, FitOptions, MetricParts, Penalty, Result, Scale};
 
+use crate::metric;
 use crate::penalty::Terms;
 use crate::solving::one_of;
 
@@ -38,6 +39,9 @@ pub struct Problem {
     /// Never clip predictions
     #[arg(long)]
     no_clip: bool,
+    /// The parts of the metric that is learnt from the data: `none`, or strengths such as `balance=0.6,adaptation=3`
+    #[arg(long, value_name = "PARTS", value_parser = metric::parse_parts)]
+    metric: Option<MetricParts>,
 }
 
 fn pair(text: &str) -> std::result::Result<[f64; 2], Error> {
@@ -59,12 +63,13 @@ impl Problem {
         (options.rank, options.center, options.scale) = (rank, self.center, self.scale);
         (options.effect_penalty, options.clip) =
             (self.effect_penalty, (self.clip || self.no_clip).then_some(self.clip));
+        options.metric = self.metric;
         Ok(options)
     }
 }
 
-/// The options that repeat a fit with no validation.
-pub fn spell(fit: &Fit) -> String {
+/// The options that repeat a fit with no validation, beside the same files. `featured` says that those include features.
+pub fn spell(fit: &Fit, featured: bool) -> String {
     let (Penalty { rank, gamma, nuclear, rank_price, spectral_bound, .. }, preparation) =
         (fit.penalty, fit.preparation());
     let positive = |value: f64| Some(value).filter(|&value| value > 0.0);
@@ -92,5 +97,7 @@ pub fn spell(fit: &Fit) -> String {
         SCALES[1..].iter().filter(|(_, scale)| *scale == preparation.scale).map(|(name, _)| format!("--scale {name}")),
     );
     words.extend(preparation.clip.then(|| "--clip".to_owned()));
+    let unused = (featured && fit.solution.metric.is_none()).then_some(MetricParts::OFF);
+    words.extend(fit.metric_parts().or(unused).map(|parts| format!("--metric {}", metric::spell_parts(parts))));
     words.join(" ")
 }

@@ -34,9 +34,10 @@ pub struct Solving {
     /// How a completion's outer approximation finds its first cuts
     #[arg(long, requires = "exact", value_name = "METHOD", default_value = "in-out", value_parser = one_of([("in-out", RootCuts::InOut), ("kelley", RootCuts::Kelley)]))]
     root_cuts: RootCuts,
-    /// The relative gap that counts as optimal
-    #[arg(long, value_name = "EPS", default_value_t = 0.001)]
-    gap: f64,
+    /// The relative gap that counts as optimal. Giving it, or --time-limit, lifts the budget on a completion's bound
+    /// [default: 0.001]
+    #[arg(long, value_name = "EPS")]
+    gap: Option<f64>,
     /// Return the best solution and bound so far after this long
     #[arg(long, value_name = "SECONDS")]
     time_limit: Option<f64>,
@@ -80,7 +81,8 @@ impl Solving {
             .time_limit
             .and_then(|seconds| Duration::try_from_secs_f64(seconds).ok())
             .map(|limit| limit.saturating_sub(spent));
-        let settings = Settings::new().gap(self.gap).device(self.device).seed(self.seed).root_cuts(self.root_cuts);
+        let settings = Settings::new().device(self.device).seed(self.seed).root_cuts(self.root_cuts);
+        let settings = self.gap.into_iter().fold(settings, Settings::gap);
         let settings = if self.exact { settings.exact(self.method) } else { settings };
         let settings = limit.into_iter().fold(settings, Settings::time_limit);
         let settings = self.threads.into_iter().fold(settings, Settings::threads);

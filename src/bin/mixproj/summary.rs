@@ -62,7 +62,7 @@ impl fmt::Display for Summary {
     }
 }
 
-pub fn completion(fit: &Fit, score: Option<Score>) -> Summary {
+pub fn completion(fit: &Fit, score: Option<Score>, options: &str) -> Summary {
     let (solution, validation) = (&fit.solution, fit.validation.as_ref());
     let compared = |found: &Validation| {
         format!(
@@ -79,13 +79,21 @@ pub fn completion(fit: &Fit, score: Option<Score>) -> Summary {
         ("train RMSE", solution.train_rmse.map(number)),
         ("validation", validation.map(compared)),
         ("test RMSE", score.map(tested)),
-        ("to repeat", validation.map(|_| crate::problem::spell(fit))),
+        ("to repeat", validation.map(|_| options.to_owned())),
     ];
     let mut summary =
         Summary::new(format!("{}, on {}", problem(&fit.penalty), prepared(fit.preparation())), solution, facts);
-    if validation.is_some() && solution.bound.is_some() {
-        summary.verdict +=
-            "\nThe proof is about the problem below, which validation chose, and not about the error in the holes.";
+    if let Some(words) = crate::metric::describe(fit) {
+        summary.facts.insert(1, ("metric", words));
+    }
+    let origin = match (validation, fit.metric_parts()) {
+        (Some(_), Some(_)) => Some("which validation chose, in its frozen metric"),
+        (Some(_), None) => Some("which validation chose"),
+        (None, Some(_)) => Some("in its frozen metric"),
+        (None, None) => None,
+    };
+    if let Some(origin) = origin.filter(|_| solution.bound.is_some()) {
+        summary.verdict += &format!("\nThe proof is about the problem below, {origin}, and not about the error in the holes.");
     }
     summary
 }

@@ -86,15 +86,33 @@ impl Spinner {
                     .filter_map(|(name, value)| value.map(|value| format!("  {name} {}", number(value))))
                     .collect();
                 let doing = if cancelled {
-                    "stopping (Ctrl-C again to quit)".into()
+                    "stopping (Ctrl-C again to quit)".to_owned()
                 } else {
-                    format!("{:?}", progress.stage).to_lowercase()
+                    stage_name(progress.stage).to_owned() + &progress.remaining.map(time_left).unwrap_or_default()
                 };
                 bar.set_message(doing + &figures);
             }
             if cancelled { Control::Cancel } else { Control::Continue }
         }
     }
+}
+
+fn stage_name(stage: Stage) -> &'static str {
+    match stage {
+        Stage::Validate => "validating",
+        Stage::Adapt => "learning the metric",
+        Stage::Local => "finding a local solution",
+        Stage::Certify => "certifying",
+        Stage::Relax => "solving the relaxation",
+        Stage::Round => "rounding",
+        Stage::Refine => "refining",
+        _ => "searching",
+    }
+}
+
+fn time_left(seconds: f64) -> String {
+    let (amount, unit) = if seconds < 100.0 { (seconds, "s") } else { (seconds / 60.0, "min") };
+    format!(", about {} {unit} left", amount.ceil())
 }
 
 /// Adds a line to the search's log when something has changed, less often as time goes on.

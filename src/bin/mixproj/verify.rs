@@ -9,6 +9,7 @@ use mixproj::{Error, Result};
 use serde_json::json;
 
 use crate::input::Reading;
+use crate::metric::FeatureFiles;
 use crate::summary::{number, percent, sureness};
 use crate::terminal;
 
@@ -22,13 +23,16 @@ pub struct Arguments {
     #[arg(long)]
     json: bool,
     #[command(flatten)]
+    features: FeatureFiles,
+    #[command(flatten)]
     reading: Reading,
 }
 
 pub fn run(arguments: &Arguments) -> Result<ExitCode> {
     let model = Model::load(&arguments.model)?;
-    let dataset = arguments.reading.read(&arguments.input, model.read_options.clone())?;
-    let outcome = model.verify(&dataset.observed);
+    let mut dataset = arguments.reading.read(&arguments.input, model.read_options.clone())?;
+    arguments.features.read(&mut dataset)?;
+    let outcome = model.fit.verify_features(&dataset.features).and_then(|()| model.verify(&dataset.observed));
     if let (true, Err(Error::Rejected(reason))) = (arguments.json, &outcome) {
         terminal::print(json!({ "verified": false, "reason": reason }));
     }
@@ -42,6 +46,7 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode> {
             "gap": found.gap,
             "certificate": found.certificate,
             "relaxed": relaxed,
+            "metric": crate::metric::json(&model.fit),
         }));
         return Ok(ExitCode::SUCCESS);
     }
@@ -61,6 +66,9 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode> {
             )
         },
     ));
+    if let Some(words) = crate::metric::describe(&model.fit) {
+        terminal::print(format_args!("That is for the problem in the model's metric ({words})."));
+    }
     if let Some((claimed, checked)) = found.unchecked.zip(found.bound) {
         let rest = percent((claimed - checked).max(0.0) / claimed.abs());
         terminal::print(format_args!(

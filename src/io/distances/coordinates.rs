@@ -9,12 +9,11 @@ use super::edges::AXIS_NAMES;
 use crate::error::{Error, Result};
 use crate::io::dataset::write_maybe_gzipped;
 use crate::io::options::ReadOptions;
-use crate::io::source::{Source, open, quote};
-use crate::io::table::grid::Grid;
+use crate::io::source::quote;
+use crate::io::table::grid;
 use crate::io::table::header::{is_label_name, simplify};
 use crate::io::table::number::Field;
-use crate::io::text::Text;
-use crate::io::{matrix_market, xlsx};
+use crate::io::xlsx;
 use crate::problem::distances::{Distances, MOST_DIMENSION};
 
 impl DistanceFile {
@@ -22,15 +21,8 @@ impl DistanceFile {
     /// anchors. An unknown or repeated id is an error, and an error changes nothing.
     pub fn read_anchors(&mut self, path: impl AsRef<Path>) -> Result<()> {
         let path = path.as_ref();
-        let detected = ReadOptions { encoding: self.options.encoding.clone(), ..Default::default() };
-        // This file may be written differently, so the decimal mark that was given only settles a doubt.
-        let again = |error: Error| match self.options.decimal {
-            Some(_) if path != Path::new("-") => {
-                open_table(path, &ReadOptions { decimal: self.options.decimal, ..detected.clone() })
-            }
-            _ => Err(error),
-        };
-        let grid = open_table(path, &detected).or_else(again)?;
+        let ReadOptions { encoding, decimal, .. } = self.options.clone();
+        let grid = grid::open_companion(path, ReadOptions { encoding, decimal, ..Default::default() }, "anchors")?;
         let (first, dimension) = (&grid.first, grid.filled_width - 1);
         let (known, name) = (self.ids.position(&first[0]).is_some(), simplify(&first[0]));
         let worded = first[1..=dimension].iter().all(|field| grid.classify(field) == Field::Word);
@@ -97,17 +89,5 @@ impl DistanceFile {
         } else {
             Ok(())
         }
-    }
-}
-
-fn open_table<'a>(path: &'a Path, options: &ReadOptions) -> Result<Grid<'a>> {
-    match open(path, options.encoding.as_deref())? {
-        Source::Text { stream, head, .. } if !matrix_market::recognises(path, &head) => {
-            Grid::read(Text::new(path, stream), options)
-        }
-        Source::Xlsx(stream) => {
-            Grid::read(Text::new(path, xlsx::as_text(path, stream, None)?.stream), &xlsx::with_commas(options))
-        }
-        _ => Err(Error::input(path, None, "anchors need a table of ids and coordinates, as text or .xlsx")),
     }
 }

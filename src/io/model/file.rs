@@ -8,9 +8,10 @@ use serde::{Deserialize, Serialize};
 use zip::{ZipArchive, ZipWriter};
 
 use super::npz::{get, get_factors, get_number, open_array, put, put_factors};
-use super::{Model, Seen};
+use super::{Model, Seen, metric};
 use crate::error::{Error, Result};
 use crate::fit::Fit;
+use crate::fit::parts::Learnt;
 use crate::fit::transform::Transform;
 use crate::fit::validation::Validation;
 use crate::io::atomic::write_atomically;
@@ -22,7 +23,9 @@ use crate::problem::observations::check_shape;
 use crate::problem::penalty::Penalty;
 use crate::problem::solution::{Certificate, DeviceReport, Proof, Relaxation, Search, Solution, Status, TreeClaim};
 
-const FORMAT_VERSION: u32 = 1;
+/// A model with a metric has a version of its own, as a reader that ignored the metric would check the wrong problem.
+const PLAIN_VERSION: u32 = 1;
+const METRIC_VERSION: u32 = 2;
 
 /// The JSON in the `metadata` array.
 #[derive(Serialize, Deserialize)]
@@ -46,6 +49,10 @@ struct Metadata {
     transform: Transform,
     validation: Option<Validation>,
     data_hash: String,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    metric_hash: Option<String>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    learnt: Option<Learnt>,
     read_options: ReadOptions,
     layout: Layout,
     row_ids: Ids,
@@ -70,7 +77,10 @@ impl Model {
 
     fn write(&self, mut archive: ZipWriter<impl Write + Seek>) -> io::Result<()> {
         let solution = &self.fit.solution;
-        put(&mut archive, "format_version", &[], [FORMAT_VERSION])?;
+        put(&mut archive, "format_version", &[], [if solution.metric.is_some() { METRIC_VERSION } else { PLAIN_VERSION }])?;
+        if let Some(metric) = &solution.metric {
+            metric::write(&mut archive, metric, self.fit.learnt.as_ref())?;
+        }
         put_factors(&mut archive, "", &solution.factors)?;
         put(&mut archive, "objective", &[], [solution.objective.unwrap_or(f64::NAN)])?;
         put(&mut archive, "bound", &[], [solution.bound.unwrap_or(f64::NAN)])?;
@@ -107,6 +117,8 @@ impl Model {
             transform: self.fit.transform.clone(),
             validation: self.fit.validation.clone(),
             data_hash: self.data_hash.clone(),
+            metric_hash: self.metric_hash.clone(),
+            learnt: self.fit.learnt.clone(),
             read_options: self.read_options.clone(),
             layout: self.layout,
             row_ids: self.row_ids.clone(),
@@ -118,17 +130,20 @@ impl Model {
 
     fn read(archive: &mut ZipArchive<impl Read + Seek>) -> io::Result<Self> {
         let version = get_number(archive, "format_version")?.unwrap_or(f64::NAN);
-        if version != f64::from(FORMAT_VERSION) {
+        if version != f64::from(PLAIN_VERSION) && version != f64::from(METRIC_VERSION) {
             return Err(io::Error::other(format!(
-                "its format version is {version}, and this mixproj reads {FORMAT_VERSION}"
+                "its format version is {version}, and this mixproj reads {PLAIN_VERSION} and {METRIC_VERSION}"
             )));
         }
         let metadata: Metadata = serde_json::from_slice(&open_array(archive, "metadata")?.into_vec::<u8>()?)?;
         let shape = (metadata.row_ids.len(), metadata.column_ids.len());
         let has_dual = archive.index_for_name("dual_s.npy").is_some();
+        let has_metric = version == f64::from(METRIC_VERSION);
+        let mut learnt = metadata.learnt.clone().filter(|_| has_metric);
         let solution = Solution {
             status: metadata.status,
             factors: get_factors(archive, "", shape)?,
+            metric: has_metric.then(|| metric::read(archive, shape, learnt.as_mut())).transpose()?,
             objective: get_number(archive, "objective")?,
             bound: get_number(archive, "bound")?,
             gap: metadata.gap,
@@ -156,7 +171,7 @@ impl Model {
             },
         };
         let Metadata {
-            penalty, mut transform, validation, row_ids, column_ids, read_options, layout, data_hash, ..
+            penalty, mut transform, validation, row_ids, column_ids, read_options, layout, data_hash, metric_hash, ..
         } = metadata;
         penalty
             .check()
@@ -184,13 +199,14 @@ impl Model {
             return Err(io::Error::other("`seen_starts` and `seen_columns` do not describe cells of the matrix"));
         }
         Ok(Self {
-            fit: Fit { penalty, solution, validation, transform },
+            fit: Fit::new(penalty, solution, validation, transform, learnt),
             row_ids,
             column_ids,
             read_options,
             layout,
             seen,
             data_hash,
+            metric_hash,
         })
     }
 }

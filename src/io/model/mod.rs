@@ -1,9 +1,11 @@
 //! A fit with the ids of its rows and columns, which can be saved, checked and asked for predictions.
 
 mod file;
+mod metric;
 pub(super) mod npz;
 pub(super) mod predictor;
 
+use std::borrow::Cow;
 use std::path::Path;
 
 use nalgebra::DMatrix;
@@ -17,6 +19,7 @@ use crate::error::{Error, Result};
 use crate::fit::Fit;
 use crate::linalg::dense::scale_columns;
 use crate::problem::factors::Factors;
+use crate::problem::metric::Metric;
 use crate::problem::observations::{Observations, Side};
 
 /// A solved completion, with what is needed to use it and to check it again.
@@ -46,6 +49,7 @@ pub struct Model {
     layout: Layout,
     seen: Seen,
     data_hash: String,
+    metric_hash: Option<String>,
 }
 
 /// Which cells were observed: row `i` has the columns `starts[i]..starts[i + 1]`, ascending.
@@ -72,6 +76,7 @@ impl Model {
     pub fn new(observed: &Observations, fit: Fit) -> Self {
         let cells = observed.lines(Side::Rows);
         Self {
+            metric_hash: fit.solution.metric.as_ref().map(Metric::fingerprint),
             fit,
             row_ids: Ids::numbered(observed.rows()),
             column_ids: Ids::numbered(observed.columns()),
@@ -94,10 +99,18 @@ impl Model {
 
     /// Checks that `observed` is the data that was solved, and then calls [`Fit::verify`].
     pub fn verify(&self, observed: &Observations) -> Result<Verification> {
+        // Lines that only a table of features had are not in the data.
+        let mut observed = Cow::Borrowed(observed);
+        if observed.rows() < self.row_ids.len() || observed.columns() < self.column_ids.len() {
+            observed.to_mut().pad(self.row_ids.len(), self.column_ids.len());
+        }
         if observed.fingerprint() != self.data_hash {
             return Err(Error::Rejected("the data or its weights differ from what the model was fitted to".into()));
         }
-        self.fit.verify(observed)
+        if self.fit.solution.metric.as_ref().map(Metric::fingerprint) != self.metric_hash {
+            return Err(Error::Rejected("the metric is not the one that the model was solved in".into()));
+        }
+        self.fit.verify(&observed)
     }
 
     /// As [`Dataset::read_companion`], for the file that the model was fitted to.

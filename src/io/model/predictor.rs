@@ -125,7 +125,7 @@ impl<'a> Predictor<'a> {
     fn estimates_of_added(&mut self, row: &str) -> Result<Option<&[f64]>> {
         let Some((number, _, entries)) = self.added.get_full(row) else { return Ok(None) };
         if self.last.as_ref().is_none_or(|(last, _)| *last != number) {
-            self.last = Some((number, self.model.fit.estimate_new_row(entries)?));
+            self.last = Some((number, self.model.fit.estimate_new_row(entries, self.model.row_ids.position(row))?));
         }
         Ok(self.last.as_ref().map(|(_, estimates)| &estimates[..]))
     }

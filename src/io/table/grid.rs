@@ -8,8 +8,9 @@ use super::number::{Field, trim};
 use super::{Start, Table, WINDOWS_WARNING, is_blank, take_lines};
 use crate::error::{Error, Result};
 use crate::io::options::ReadOptions;
-use crate::io::source::decode;
+use crate::io::source::{Source, decode, open};
 use crate::io::text::{Piece, Text};
+use crate::io::{matrix_market, xlsx};
 use crate::problem::program::Checked;
 
 pub(in crate::io) struct Grid<'a> {
@@ -42,14 +43,36 @@ impl Record<'_> {
         decode(trim(&self.1[position]))
     }
 
+    pub fn classify(self, position: usize) -> Field {
+        self.0.numbers.classify(&self.1[position])
+    }
+
     /// A number, or `None` for a hole.
     pub fn number(self, position: usize) -> std::result::Result<Option<f64>, String> {
-        match self.0.numbers.classify(&self.1[position]) {
+        match self.classify(position) {
             Field::Number(value) => Ok(Some(value)),
             Field::Hole => Ok(None),
             Field::Word => Err(self.0.not_a_number(position, &self.1[position])),
             Field::Refused(cause) => Err(cause),
         }
+    }
+}
+
+/// Opens a table of `what` that goes with another file, whose options these are. This one may be written differently,
+/// so their decimal mark only settles a doubt.
+pub(in crate::io) fn open_companion<'a>(path: &'a Path, options: ReadOptions, what: &str) -> Result<Grid<'a>> {
+    let read = |options: &ReadOptions| match open(path, options.encoding.as_deref())? {
+        Source::Text { stream, head, .. } if !matrix_market::recognises(path, &head) => {
+            Grid::read(Text::new(path, stream), options)
+        }
+        Source::Xlsx(stream) => {
+            Grid::read(Text::new(path, xlsx::as_text(path, stream, None)?.stream), &xlsx::with_commas(options))
+        }
+        _ => Err(Error::input(path, None, format!("{what} need a table with an id on each line, as text or .xlsx"))),
+    };
+    match read(&ReadOptions { decimal: None, ..options.clone() }) {
+        Err(_) if options.decimal.is_some() && path != Path::new("-") => read(&options),
+        outcome => outcome,
     }
 }
 

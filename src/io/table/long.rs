@@ -10,13 +10,13 @@ use super::number::{Field, trim};
 use super::records::Writer;
 use super::{Body, Original, Shape, Table, is_blank};
 use crate::error::{Error, Result};
-use crate::io::dataset::{Format, Parsed};
+use crate::io::dataset::{Dataset, Format, Parsed};
 use crate::io::ids::Ids;
 use crate::io::options::Layout;
 use crate::io::source::{decode, quote};
 use crate::io::text::{Piece, Text};
 use crate::problem::cells::{Batch, Cell};
-use crate::problem::observations::{Observations, check_shape, check_weight};
+use crate::problem::observations::{check_shape, check_weight};
 
 /// Short ids, which most are, lie in the set itself.
 type Id = smallvec::SmallVec<[u8; 16]>;
@@ -140,7 +140,7 @@ pub(super) fn write(
     original: &Original,
     Keys { roles, known }: &Keys,
     writer: &mut Writer,
-    observed: &Observations,
+    dataset: &Dataset,
     filled: &dyn Fn(usize, usize) -> f64,
 ) -> io::Result<()> {
     let mut listed = HashSet::new();
@@ -153,9 +153,15 @@ pub(super) fn write(
         listed.extend(hole(record));
         Vec::from_iter(hole(record).map(|(row, column)| (roles.value, filled(row, column))))
     })?;
-    for (row, row_id) in known[0].iter().enumerate() {
-        for (column, column_id) in known[1].iter().enumerate() {
-            if observed.get(row, column).is_none() && !listed.contains(&(row, column)) {
+    // After the table's own ids come those that only a table of features has.
+    let all_ids = |own: usize, ids: &Ids| -> Vec<Vec<u8>> {
+        let added = ids.iter().skip(known[own].len()).map(|id| id.as_bytes().to_vec());
+        known[own].iter().map(|id| id.to_vec()).chain(added).collect()
+    };
+    let column_ids = all_ids(1, &dataset.column_ids);
+    for (row, row_id) in all_ids(0, &dataset.row_ids).iter().enumerate() {
+        for (column, column_id) in column_ids.iter().enumerate() {
+            if dataset.observed.get(row, column).is_none() && !listed.contains(&(row, column)) {
                 let value = original.numbers.spell(filled(row, column));
                 let own = [(roles.row, &row_id[..]), (roles.column, column_id), (roles.value, value.as_bytes())];
                 writer.write(

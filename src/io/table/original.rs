@@ -43,7 +43,7 @@ impl Original {
         let crlf = memchr::memchr(b'\n', first).is_some_and(|end| first[..end].ends_with(b"\r"));
         let mut writer = Writer::new(output, self.separator, crlf);
         match &self.shape {
-            Shape::Long(keys) => long::write(self, keys, &mut writer, &dataset.observed, filled),
+            Shape::Long(keys) => long::write(self, keys, &mut writer, dataset, filled),
             Shape::Wide(columns) => wide::write(self, columns, &mut writer, filled),
         }
     }

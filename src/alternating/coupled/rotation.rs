@@ -1,0 +1,71 @@
+//! The rotation after a half-sweep, from the Gram matrix of its result.
+//!
+//! Live columns hold the matrix and dead ones the loss's gradient. In a metric those differ in size by any factor, so
+//! each kind gets an SVD of its own, the dead ones' after their part along the live ones is taken out.
+
+use nalgebra::DMatrix;
+
+use crate::error::Result;
+use crate::linalg::dense::{Eigen, eigen, inner, scale_columns, scale_rows, svd, times};
+
+/// Up to this ratio of squared column lengths, a plain eigendecomposition keeps enough digits of the shortest.
+const MILD_GRADING: f64 = 1e8;
+
+/// The live directions come first after it.
+pub(super) struct Rotation {
+    /// Makes the result orthonormal.
+    pub own: DMatrix<f64>,
+    /// The orthogonal turn of the other side that keeps the matrix as it is.
+    pub other: DMatrix<f64>,
+    /// The singular values; zero for a direction that is rounding error, and vanishes.
+    pub lengths: Vec<f64>,
+}
+
+impl Rotation {
+    pub fn new(gram: &DMatrix<f64>, live: &[usize], dead: &[usize], precision: f64) -> Result<Self> {
+        let block = |rows: &[usize], columns: &[usize]| gram.select_rows(rows).select_columns(columns);
+        let squares = |indices: &[usize]| indices.iter().map(|&at| gram[(at, at)]).collect::<Vec<f64>>();
+        let first = Self::of_block(&block(live, live), &squares(live), precision)?;
+        let overlap = inner(&first.own, &block(live, dead));
+        let second = Self::of_block(&(block(dead, dead) - inner(&overlap, &overlap)), &squares(dead), precision)?;
+        let removal = -times(&first.own, &times(&overlap, &second.own));
+
+        let (mut own, mut other) = (gram * 0.0, gram * 0.0);
+        let place = |target: &mut DMatrix<f64>, rows: &[usize], first_column: usize, part: &DMatrix<f64>| {
+            for (at, &row) in rows.iter().enumerate() {
+                target.view_mut((row, first_column), (1, part.ncols())).copy_from(&part.row(at));
+            }
+        };
+        place(&mut own, live, 0, &first.own);
+        place(&mut own, live, live.len(), &removal);
+        place(&mut own, dead, live.len(), &second.own);
+        place(&mut other, live, 0, &first.other);
+        place(&mut other, dead, live.len(), &second.other);
+        Ok(Self { own, other, lengths: [first.lengths, second.lengths].concat() })
+    }
+
+    /// The SVD of columns with this Gram matrix, whose rounding error is relative to the roots of `squares`.
+    fn of_block(gram: &DMatrix<f64>, squares: &[f64], precision: f64) -> Result<Self> {
+        let (least, most) = squares.iter().fold((f64::INFINITY, 0.0_f64), |(a, b), &c| (a.min(c), b.max(c)));
+        let sizes: Vec<f64> = squares.iter().map(|square| square.max(1e-280).sqrt()).collect();
+        let (mut lengths, other): (Vec<f64>, _) = if most <= MILD_GRADING * least {
+            let Eigen { values, vectors } = eigen(gram)?;
+            (values.iter().map(|value| value.max(0.0).sqrt()).collect(), vectors)
+        } else {
+            let cosines = gram.map_with_location(|a, b, entry| entry / sizes[a] / sizes[b]);
+            let Eigen { values, vectors } = eigen(&cosines)?;
+            let root = scale_columns(vectors, values.iter().map(|value| value.max(0.0).sqrt()));
+            let parts = svd(&scale_rows(root, |at| sizes[at]))?;
+            (parts.s.as_slice().to_vec(), parts.u)
+        };
+        let resolution = (30.0 * precision).sqrt();
+        for (length, mix) in lengths.iter_mut().zip(other.column_iter()) {
+            let terms: f64 = mix.iter().zip(&sizes).map(|(share, size)| (share * size).powi(2)).sum();
+            if *length <= resolution * terms.sqrt() + 1e-15 * most.sqrt() {
+                *length = 0.0;
+            }
+        }
+        let inverses = lengths.iter().map(|&length| if length > 0.0 { length.recip() } else { 0.0 });
+        Ok(Self { own: scale_columns(other.clone(), inverses), other, lengths })
+    }
+}

@@ -1,0 +1,85 @@
+//! The nuclear weights that a learnt metric passes through: a ladder that hangs from the noise edge.
+//!
+//! The rungs depend only on the data. So a fit that is given the weight that validation chose takes the same way down,
+//! and ends at the same place.
+
+use super::learn::descent::MOST_RANK;
+use super::learn::{Learner, State};
+use crate::error::Result;
+use crate::problem::penalty::Penalty;
+use crate::problem::progress::{Monitor, Stage};
+
+/// The first rung, as a multiple of the edge of the data less its effects. Only directions that are surely not noise
+/// are above it.
+const TOP: f64 = 1.3;
+/// The factor between rungs. The held-out error changes by about a part in a thousand over a step from its least.
+const STEP: f64 = 0.875;
+/// Rungs are skipped down to this multiple of the residual's edge, which matters where there is little noise.
+const SKIP_TO: f64 = 1.6;
+/// No rung is below this share of the first, where `f32` has no digits left.
+const LEAST_SHARE: f64 = 1e-6;
+
+/// Three digits are plenty, and make the printed options repeat the fit exactly.
+pub(super) fn three_digits(value: f64) -> f64 {
+    format!("{value:.2e}").parse().unwrap_or(value)
+}
+
+/// A learner on its way down.
+pub(super) struct Ladder<'a> {
+    pub learner: Learner<'a>,
+    rank: Option<usize>,
+    /// From a weight for all the data to one for the cells that the learner has. Noise grows with the root of the cells.
+    shrink: f64,
+    /// The weight of rung 0 for all the data.
+    top: f64,
+}
+
+impl<'a> Ladder<'a> {
+    pub fn new(learner: Learner<'a>, rank: Option<usize>, shrink: f64) -> Self {
+        let top = TOP * learner.state.edge / shrink;
+        // Data that the effects explain exactly has no edge, and any weight does.
+        Self { top: if top > f64::MIN_POSITIVE.sqrt() { top } else { 1.0 }, learner, rank, shrink }
+    }
+
+    /// The weight of a rung for all the data. Rungs count down from 0, and those below 0 are above the top.
+    pub fn weight(&self, rung: i32) -> f64 {
+        three_digits(self.top * STEP.powi(rung))
+    }
+
+    /// The rung to take after this one, if the fit has room to grow.
+    pub fn next(&self, rung: i32) -> Option<i32> {
+        let State { edge, low_rank, .. } = &self.learner.state;
+        let last = (LEAST_SHARE.ln() / STEP.ln()) as i32;
+        let skipped_to = ((SKIP_TO * edge / self.shrink / self.top).ln() / STEP.ln()) as i32;
+        let full = self.rank.is_none() && low_rank.rank() >= MOST_RANK;
+        (rung < last && !full).then(|| skipped_to.clamp(rung + 1, last))
+    }
+
+    /// Fits at a weight for all the data, and then refits the effects and the noise.
+    pub fn step_to(&mut self, weight: f64, monitor: &Monitor, stage: Stage) -> Result<()> {
+        let penalty = Penalty { rank: self.rank, nuclear: weight * self.shrink, ..Penalty::new() };
+        self.learner.descend(&penalty, monitor, stage)?;
+        if self.learner.state.low_rank.rank() > 0 && !monitor.stopped() {
+            self.learner.refit()?;
+        }
+        Ok(())
+    }
+
+    /// Takes each rung that is no lower than `weight`.
+    pub fn descend_to(&mut self, weight: f64, monitor: &Monitor) -> Result<()> {
+        let mut rung = Some(0);
+        while let Some(at) = rung.filter(|&at| self.weight(at) >= weight && !monitor.stopped()) {
+            self.step_to(self.weight(at), monitor, Stage::Adapt)?;
+            rung = self.next(at);
+        }
+        Ok(())
+    }
+
+    /// Ends at `weight` on all the cells.
+    pub fn finish(mut self, weight: f64, monitor: &Monitor) -> Result<Learner<'a>> {
+        self.learner.reveal()?;
+        let penalty = Penalty { rank: self.rank, nuclear: weight, ..Penalty::new() };
+        self.learner.descend(&penalty, monitor, Stage::Adapt)?;
+        Ok(self.learner)
+    }
+}

@@ -1,0 +1,50 @@
+//! The sweeps of a metric that is being learnt: a local search in which strong directions grow cheap.
+
+use crate::alternating::Context;
+use crate::alternating::coupled::Solve;
+use crate::alternating::iterate::Iterate;
+use crate::alternating::step::Rule;
+use crate::alternating::sweeper::Sweeper;
+use crate::alternating::trend::Trend;
+use crate::error::Result;
+use crate::problem::progress::Stage;
+
+/// With no rank limit, a search ends at this rank.
+pub(in crate::fit) const MOST_RANK: usize = 128;
+/// The preconditioner is good enough that more sweeps gain more than further steps within a sweep do.
+const ONE_STEP: Solve = Solve { most_steps: 1, tolerance: 0.0 };
+/// The part of the objective that may be left to gain. The held-out error has then settled to about four digits.
+const TOLERANCE: f64 = 3e-4;
+const MOST_SWEEPS: usize = 40;
+/// The working rank is a whole number of vectors, and has this many directions to spare.
+const WIDTH_STEP: usize = 8;
+const SPARE: usize = 3;
+
+/// Sweeps from `start` until the objective settles, adding directions as they come to life.
+pub(super) fn descend(context: &mut Context, rule: Rule, start: Iterate, stage: Stage) -> Result<Iterate> {
+    let most = rule.phi.rank.min(context.most_width()).min(MOST_RANK);
+    // A weaker weight than the last brings some more directions to life.
+    let roomy = |live: usize| (live + live / 3 + SPARE).next_multiple_of(WIDTH_STEP).min(most);
+    let width = roomy(start.spectrum.live());
+    let start = start.resized(context, width)?;
+    let mut sweeper = Sweeper::new(context, rule.phi, rule.form, context.engine.fastest_cpu(), start).adapting(rule.adaptation, ONE_STEP);
+    let (mut trend, mut since_growth) = (Trend::default(), 0);
+    for _ in 0..MOST_SWEEPS {
+        if context.monitor.stopped() {
+            break;
+        }
+        trend.push(sweeper.sweep(context)?.objective);
+        context.monitor.step(stage, None);
+        since_growth += 1;
+        let (live, width) = (sweeper.spectrum().live(), sweeper.spectrum().values.len());
+        if live < width || width == most {
+            if trend.remaining() <= TOLERANCE * trend.latest() + context.rounding {
+                break;
+            }
+        } else if since_growth >= 2 {
+            sweeper.restart(context, roomy(live), sweeper.tier())?;
+            (trend, since_growth) = (Trend::default(), 0);
+        }
+    }
+    sweeper.checkpoint(context).cloned()
+}

@@ -1,0 +1,260 @@
+//! Learns a metric from the data, together with the effects and a low-rank fit, and then freezes it.
+//!
+//! This is a local search, and proves nothing. Its result is a convex problem, and a start near that problem's optimum.
+//!
+//! Adaptation divides the nuclear weight on a direction of size `s` by `m = 1 + rate * s`, which is the slope of a
+//! logarithmic penalty. Freezing adds that direction to both sides' features with length `sqrt(m - 1)`. A stationary
+//! point of the one problem is then a stationary point of the other, and so its optimum.
+
+pub(super) mod descent;
+mod effects;
+pub(super) mod evidence;
+mod noise;
+pub(super) mod pattern;
+
+use std::sync::Arc;
+
+use nalgebra::DVector;
+
+use super::parts::{Learnt, MetricParts};
+use super::transform::{Center, Preparation, Transform};
+use super::validation::HeldCell;
+use crate::alternating::Context;
+use crate::alternating::iterate::Iterate;
+use crate::alternating::step::Rule;
+use crate::backend::engine::Engine;
+use crate::certificate::leading_singular_value;
+use crate::error::Result;
+use crate::linalg::dense::scale_columns;
+use crate::linalg::random::{Purpose, Random, stream};
+use crate::problem::factors::Factors;
+use crate::problem::loss::{Residual, rounding_level};
+use crate::problem::metric::Metric;
+use crate::problem::observations::{Observations, Side};
+use crate::problem::penalty::Penalty;
+use crate::problem::phi::{Form, Phi};
+use crate::problem::progress::{Monitor, Stage};
+use crate::problem::roots::Roots;
+use effects::Effects;
+use evidence::Evidence;
+use noise::Noise;
+
+/// What a [`Learner`] has learnt. It is small beside the data, so a search keeps copies to go back to.
+#[derive(Clone)]
+pub(super) struct State {
+    pub transform: Transform,
+    effects: [Effects; 2],
+    weights: [Option<DVector<f64>>; 2],
+    /// In the units of the prepared values.
+    iterate: Iterate,
+    /// The same matrix as `u * diag(s) * v'`, which is no SVD.
+    pub low_rank: Factors,
+    /// Adaptation's rate at the last descent.
+    rate: f64,
+    /// The noise edge at the last refit.
+    pub edge: f64,
+    random: Random,
+}
+
+pub(super) struct Learner<'a> {
+    observed: &'a Observations,
+    /// Cells that have no weight for now.
+    hidden: &'a [HeldCell],
+    /// The data less its effects, with the noise weights and the roots of `metric`.
+    prepared: Observations,
+    /// The metric before adaptation.
+    metric: Metric,
+    learnt: Learnt,
+    mean: f64,
+    /// The loss's mean curvature in balanced units.
+    curvature: f64,
+    noisy_side: Option<Side>,
+    pub state: State,
+}
+
+/// A metric that no longer changes, with its data and a start.
+pub(super) struct Frozen {
+    pub metric: Metric,
+    pub learnt: Learnt,
+    pub transform: Transform,
+    pub start: Factors,
+}
+
+impl<'a> Learner<'a> {
+    /// Starts from the effects alone.
+    pub fn new(
+        evidence: &Evidence<'a>,
+        hidden: &'a [HeldCell],
+        preparation: Preparation,
+        parts: MetricParts,
+    ) -> Result<Self> {
+        let observed = evidence.observed;
+        let (rows, columns) = rayon::join(|| evidence.base(Side::Rows, &parts), || evidence.base(Side::Columns, &parts));
+        let (rows, metric_columns) = (rows?, columns?.metric);
+        let learnt = Learnt::new(parts, rows.diagonal_scale, rows.pattern_map);
+        let metric = Metric { rows: rows.metric, columns: metric_columns };
+        let center = if preparation.has_joint_effects() { Center::Mean } else { preparation.center };
+        let first = Transform::estimate(observed, Preparation { center, ..preparation }, None);
+        let transform = Transform { preparation, ..first };
+        let mut prepared = transform.apply(observed)?.into_owned();
+        prepared.set_roots(Some(Arc::new(Roots::new(&metric))));
+        prepared.hide(hidden.iter().map(|&(row, column, _)| (row, column)));
+        let low_rank = Factors::zero(observed.rows(), observed.columns());
+        let state = State {
+            effects: [Effects::zero(observed.rows()), Effects::zero(observed.columns())],
+            weights: [None, None],
+            iterate: Iterate::of(&prepared, &low_rank)?,
+            low_rank,
+            rate: 0.0,
+            edge: 0.0,
+            random: stream(evidence.seed, Purpose::Solver, 1),
+            transform,
+        };
+        let (mean, curvature) = (state.transform.mean, mean_curvature(&prepared, &metric));
+        let mut learner = Self { observed, hidden, prepared, metric, learnt, mean, curvature, noisy_side: None, state };
+        // First the effects, then the weights from what the effects leave, and then the edge under those weights.
+        learner.refit()?;
+        if parts.noise > 0.0 {
+            let noise = learner.noise();
+            learner.noisy_side = Some(noise.uneven_side());
+            learner.take_in(&noise)?;
+        }
+        learner.state.edge = learner.edge_of(&learner.noise());
+        Ok(learner)
+    }
+
+    /// Goes on from the low-rank part of a fit in another metric.
+    pub fn adopt(&mut self, other: &State) -> Result<()> {
+        self.state.iterate = Iterate::of(&self.prepared, &other.low_rank)?;
+        (self.state.low_rank, self.state.rate) = (other.low_rank.clone(), other.rate);
+        self.refit()
+    }
+
+    /// Goes back to an earlier state.
+    pub fn restore(&mut self, state: State) -> Result<()> {
+        self.state = state;
+        self.prepare()
+    }
+
+    /// Gives the hidden cells their weights.
+    pub fn reveal(&mut self) -> Result<()> {
+        self.curvature *= self.observed.count() as f64 / (self.observed.count() - self.hidden.len()).max(1) as f64;
+        self.hidden = &[];
+        self.prepare()
+    }
+
+    /// Fits the effects and the noise weights again, around the low-rank part.
+    pub fn refit(&mut self) -> Result<()> {
+        self.take_in(&self.noise())
+    }
+
+    /// Fits the low-rank part at a nuclear weight, from where it is.
+    pub fn descend(&mut self, penalty: &Penalty, monitor: &Monitor, stage: Stage) -> Result<()> {
+        let (observed, state) = (&self.prepared, &mut self.state);
+        let (phi, unit) = (Phi::new(penalty, observed), observed.units().value);
+        // Strength 1 halves the weight on a direction that the plain nuclear term would shrink by half.
+        state.rate = self.learnt.parts.adaptation * self.curvature / penalty.nuclear;
+        let rule = Rule { phi, form: Form::Exact, adaptation: state.rate * unit };
+        let (engine, random) = (Engine::on(observed, None, false), state.random.clone());
+        let context = &mut Context { observed, phi, monitor, engine, random, rounding: rounding_level(observed) };
+        let mut start = state.iterate.leading(usize::MAX);
+        start.spectrum.values.iter_mut().for_each(|value| *value /= unit);
+        state.iterate = descent::descend(context, rule, start, stage)?;
+        state.iterate.spectrum.values.iter_mut().for_each(|value| *value *= unit);
+        state.random = context.random.clone();
+        state.low_rank = product(observed, &state.iterate);
+        Ok(())
+    }
+
+    /// An estimate of the nuclear weight above which the low-rank part is zero.
+    pub fn largest_weight(&self) -> Result<f64> {
+        const STEPS: usize = 30;
+        let (data, units) = (&self.prepared, self.prepared.units());
+        let residual = Residual::new(data, &Factors::zero(data.rows(), data.columns()));
+        Ok(leading_singular_value(data.roots(), data.longer_side(), residual, STEPS)? * units.value * units.weight)
+    }
+
+    pub fn freeze(self) -> Result<Frozen> {
+        let Self { mut metric, mut learnt, state: State { transform, effects, iterate, rate, .. }, prepared, .. } = self;
+        let Factors { u, s, v } = product(&prepared, &iterate);
+        drop(prepared);
+        let start = Factors::from_product(&scale_columns(u.clone(), s.iter().copied()), &v)?;
+        if rate > 0.0 {
+            for (line_metric, vectors) in [(&mut metric.rows, u), (&mut metric.columns, v)] {
+                let known = line_metric.features.ncols();
+                line_metric.features.resize_horizontally_mut(known + s.len(), 0.0);
+                let added = scale_columns(vectors, s.iter().map(|value| (rate * value).sqrt()));
+                line_metric.features.columns_mut(known, s.len()).copy_from(&added);
+            }
+            (learnt.adapted, learnt.rate) = (s.len(), rate);
+        }
+        let [rows, _] = effects;
+        learnt.effect_coefficients = rows.coefficients;
+        Ok(Frozen { metric, learnt, transform, start })
+    }
+
+    fn noise(&self) -> Noise {
+        let low_rank = self.state.low_rank.clone().scaled(self.prepared.units().value.recip());
+        Noise::new(&self.prepared, &Residual::new(&self.prepared, &low_rank), &self.metric)
+    }
+
+    fn edge_of(&self, noise: &Noise) -> f64 {
+        noise.edge() * self.prepared.units().value * self.prepared.units().weight
+    }
+
+    fn take_in(&mut self, noise: &Noise) -> Result<()> {
+        self.state.edge = self.edge_of(noise);
+        let (units, State { transform, effects, weights, .. }) = (self.prepared.units(), &mut self.state);
+        let joint = transform.preparation.has_joint_effects();
+        if joint {
+            let in_units = |lines: &Vec<noise::LineSums>| -> Vec<f64> {
+                lines.iter().map(|line| line.residual * units.value * units.weight).collect()
+            };
+            let (sums, features) = (noise.0.each_ref().map(in_units), [&self.metric.rows.features, &self.metric.columns.features]);
+            effects::refit(effects, &self.prepared, &sums, features, transform.preparation.effect_penalty)?;
+            // An unknown line gets no offset of its own, so the intercepts go into what all lines share.
+            let [rows, columns] = &*effects;
+            transform.mean = self.mean + rows.intercept + columns.intercept;
+            transform.lists.row_offsets = rows.values.iter().map(|effect| effect - rows.intercept).collect();
+            let level = self.mean + rows.intercept;
+            transform.lists.column_offsets = columns.values.iter().map(|effect| level + effect).collect();
+        }
+        if let Some(side) = self.noisy_side {
+            weights[side as usize] = Some(noise.weights(side, self.learnt.parts.noise));
+        }
+        self.prepare()
+    }
+
+    /// Makes `prepared` follow the state.
+    fn prepare(&mut self) -> Result<()> {
+        let transform = &self.state.transform;
+        if transform.preparation.has_joint_effects() {
+            self.prepared.set_values(self.observed, |row, column, value| transform.prepare(row, column, value))?;
+        }
+        [self.metric.rows.weights, self.metric.columns.weights] = self.state.weights.clone();
+        if self.metric.has_weights() || self.prepared.lines(Side::Rows).weights.is_some() {
+            self.prepared.set_line_weights(Some(self.observed), &self.metric);
+            self.prepared.hide(self.hidden.iter().map(|&(row, column, _)| (row, column)));
+        }
+        Ok(())
+    }
+}
+
+/// The live directions of an iterate as `u * diag(s) * v'`, without making that an SVD.
+fn product(observed: &Observations, iterate: &Iterate) -> Factors {
+    let live = iterate.spectrum.live();
+    let vectors = |side: Side| {
+        let basis = iterate.bases[side as usize].columns(0, live).into_owned();
+        observed.roots().map_or_else(|| basis.clone(), |roots| roots.side(side).times(&basis))
+    };
+    let (u, v) = rayon::join(|| vectors(Side::Rows), || vectors(Side::Columns));
+    Factors { u, s: DVector::from_column_slice(&iterate.spectrum.values[..live]), v }
+}
+
+/// The loss's second derivative along a direction that is spread evenly over the lines with cells, in the user's units.
+fn mean_curvature(observed: &Observations, metric: &Metric) -> f64 {
+    let (cells, Metric { rows, columns }) = (observed.lines(Side::Rows), metric);
+    let sums = cells.line_sums(|row, at| cells.weight(at) * rows.diagonal[row] * columns.diagonal[cells.indices[at] as usize]);
+    let used = |side: Side| observed.lines(side).starts.windows(2).filter(|pair| pair[0] < pair[1]).count().max(1) as f64;
+    sums.iter().sum::<f64>() * observed.units().weight / used(Side::Rows) / used(Side::Columns)
+}

@@ -1,0 +1,233 @@
+//! Chooses the preparation, the parts of the metric and the nuclear weight, by trials around the noise edge.
+
+use rayon::prelude::*;
+
+use super::judge::{Judge, Verdict};
+use super::ladder::Ladder;
+use super::learn::evidence::Evidence;
+use super::learn::{Learner, State};
+use super::parts::MetricParts;
+use super::transform::{Center, Preparation};
+use super::validation::{HeldCell, Trial};
+use crate::error::Result;
+use crate::problem::observations::Side;
+use crate::problem::progress::{Monitor, Stage};
+
+/// The parts that are on unless validation is against them. Each strength is near the best on synthetic ratings, and
+/// the error is flat around it on real ones.
+const USUAL: MetricParts = MetricParts { balance: 0.6, noise: 0.8, adaptation: 3.0, ..MetricParts::OFF };
+/// The pattern's strength on the side where it says more, and on the other. With both strong, a direction that is
+/// cheap on both sides would be nearly free, and would fit noise.
+const PATTERN: [f64; 2] = [0.1, 0.02];
+/// The given features' first strength, and the factor by which it is then varied.
+const FEATURES: f64 = 0.1;
+const FEATURES_STEP: f64 = 5.0;
+/// A change must lower the error by this factor to be taken. Less is within the noise of the comparison.
+const CLEARLY: f64 = 0.9995;
+/// The same for a later preparation. The earlier ones are the safer.
+const CLEARLY_PREPARED: f64 = 0.995;
+/// Data may have an exact low rank, which effects would raise, only if its low-rank part leaves less than this share of
+/// the error of the effects alone.
+const NEARLY_EXACT: f64 = 0.7;
+/// A walk ends after this many rungs that gain nothing.
+const PATIENCE: usize = 3;
+
+/// Training data, and cells to score a fit of it on.
+pub(super) struct Split<'a> {
+    pub evidence: Evidence<'a>,
+    pub held: &'a [HeldCell],
+    /// Whether the held-out cells are still in the evidence, and must be hidden.
+    pub hides: bool,
+}
+
+pub(super) struct Search<'a> {
+    pub splits: &'a [Split<'a>],
+    pub judge: &'a Judge,
+    pub rank: Option<usize>,
+    pub shrink: f64,
+    pub monitor: &'a Monitor,
+    pub stage: Stage,
+    pub trials: Vec<Trial>,
+}
+
+/// One setting with its fits, one a split.
+#[derive(Clone)]
+pub(super) struct Point {
+    pub preparation: Preparation,
+    pub parts: MetricParts,
+    /// `None` for no low-rank part.
+    pub rung: Option<i32>,
+    pub verdict: Verdict,
+    pub states: Vec<State>,
+}
+
+/// One preparation and metric on every split.
+pub(super) struct Walkers<'a> {
+    preparation: Preparation,
+    parts: MetricParts,
+    pub ladders: Vec<Ladder<'a>>,
+}
+
+impl<'a> Search<'a> {
+    /// The best setting. `fixed` parts are kept, and `featured` says which sides have given features.
+    pub fn choose(&mut self, preparations: &[Preparation], fixed: Option<MetricParts>, featured: [bool; 2]) -> Result<Point> {
+        let mut walkers = self.start(preparations[0], fixed.unwrap_or(USUAL))?;
+        let bare = self.point(&walkers, None);
+        let mut best = self.walk(&mut walkers)?;
+        drop(walkers);
+        for &preparation in &preparations[1..] {
+            let worth_trying = preparation.center != Center::None || best.verdict.error < NEARLY_EXACT * bare.verdict.error;
+            if worth_trying && !self.monitor.stopped() {
+                let mut walkers = self.start(preparation, best.parts)?;
+                let found = self.walk(&mut walkers)?;
+                // With no effects there is less to estimate, so that preparation need not be clearly better.
+                let margin = if preparation.center == Center::None { 1.0 } else { CLEARLY_PREPARED };
+                if found.verdict.error < margin * best.verdict.error {
+                    best = found;
+                }
+            }
+        }
+        if fixed.is_some() {
+            return Ok(best);
+        }
+        best = self.weigh_pattern(best)?;
+        for side in [Side::Rows, Side::Columns] {
+            if featured[side as usize] {
+                best = self.weigh_features(best, side)?;
+            }
+        }
+        let switches: [fn(&mut MetricParts); 3] =
+            [|parts| parts.noise = 0.0, |parts| parts.balance = 0.0, |parts| parts.adaptation = 0.0];
+        for switch_off in switches {
+            if best.rung.is_some() {
+                self.vary(&mut best, switch_off, 1)?;
+            }
+        }
+        Ok(best)
+    }
+
+    fn weigh_pattern(&mut self, mut best: Point) -> Result<Point> {
+        let mut strengths = PATTERN;
+        if self.splits[0].evidence.observed.longer_side() == Side::Columns {
+            strengths.reverse();
+        }
+        if self.vary(&mut best, |parts| [parts.row_pattern, parts.column_pattern] = strengths, -1)? {
+            self.vary(&mut best, |parts| [parts.column_pattern, parts.row_pattern] = strengths, -1)?;
+        }
+        Ok(best)
+    }
+
+    /// Tries features at their first strength, and then stronger or weaker for as long as that helps.
+    fn weigh_features(&mut self, mut best: Point, side: Side) -> Result<Point> {
+        const MOST_STEPS: i32 = 3;
+        let mut try_strength = |best: &mut Point, steps: i32| {
+            let strength = super::ladder::three_digits(FEATURES * FEATURES_STEP.powi(steps));
+            self.vary(best, |parts| *parts.features_mut(side) = strength, -1)
+        };
+        let mut stronger = 0;
+        while stronger <= MOST_STEPS && try_strength(&mut best, stronger)? {
+            stronger += 1;
+        }
+        if stronger <= 1 {
+            try_strength(&mut best, -1)?;
+        }
+        Ok(best)
+    }
+
+    pub fn start(&self, preparation: Preparation, parts: MetricParts) -> Result<Walkers<'a>> {
+        let ladder = |split: &'a Split<'a>| {
+            let hidden = if split.hides { split.held } else { &[] };
+            let learner = Learner::new(&split.evidence, hidden, Preparation { clip: true, ..preparation }, parts)?;
+            Ok(Ladder::new(learner, self.rank, self.shrink))
+        };
+        Ok(Walkers { preparation, parts, ladders: self.splits.par_iter().map(ladder).collect::<Result<_>>()? })
+    }
+
+    /// Goes down from the top rung while the error falls.
+    pub fn walk(&mut self, walkers: &mut Walkers) -> Result<Point> {
+        let mut best = self.point(walkers, None);
+        let (mut rung, mut idle, mut last_gain) = (Some(0), 0, 0.0);
+        while let Some(at) = rung.filter(|_| idle < PATIENCE && !self.monitor.stopped()) {
+            let point = self.try_rung(walkers, at)?;
+            let gain = 1.0 - point.verdict.error / best.verdict.error;
+            // Near its least the error is a parabola, whose gains fall evenly. That spares the dearest trial.
+            let spent = best.rung.is_some_and(|before| before > 0 && before + 1 == at) && 2.0 * gain < last_gain && last_gain < 0.02;
+            idle = if gain > 1.0 - CLEARLY { 0 } else { idle + 1 };
+            if gain > 0.2 * (1.0 - CLEARLY) {
+                best = point;
+            }
+            if spent || gain < CLEARLY - 1.0 {
+                break;
+            }
+            (last_gain, rung) = (gain, walkers.ladders[0].next(at));
+        }
+        Ok(best)
+    }
+
+    /// Tries changed parts from the best fit, at its rung and at those beyond it in the `likely` direction, or else in
+    /// the other. Returns whether they became the best.
+    fn vary(&mut self, best: &mut Point, change: impl Fn(&mut MetricParts), likely: i32) -> Result<bool> {
+        const MOST_RUNGS: usize = 8;
+        if self.monitor.stopped() {
+            return Ok(false);
+        }
+        let mut parts = best.parts;
+        change(&mut parts);
+        let mut walkers = self.start(best.preparation, parts)?;
+        let found = match best.rung {
+            None => self.walk(&mut walkers)?,
+            Some(first) => {
+                let adopt = |(ladder, state): (&mut Ladder, &State)| ladder.learner.adopt(state);
+                walkers.ladders.par_iter_mut().zip(&best.states).try_for_each(adopt)?;
+                let (mut found, mut rung, mut step) = (self.try_rung(&mut walkers, first)?, first, likely);
+                for _ in (0..MOST_RUNGS).take_while(|_| !self.monitor.stopped()) {
+                    let point = self.try_rung(&mut walkers, rung + step)?;
+                    let gain = found.verdict.error - point.verdict.error;
+                    let lag = point.verdict.error.min(found.verdict.error) - best.verdict.error;
+                    // Gains shrink from rung to rung, so a setting that lags by more than the last cannot catch up.
+                    let hopeless = lag > 0.5 * gain.abs();
+                    if gain > 0.0 {
+                        (found, rung) = (point, rung + step);
+                    }
+                    if hopeless || gain <= 0.0 && (rung != first || step != likely) {
+                        break;
+                    } else if gain <= 0.0 {
+                        step = -likely;
+                        let restore = |(ladder, state): (&mut Ladder, &State)| ladder.learner.restore(state.clone());
+                        walkers.ladders.par_iter_mut().zip(&found.states).try_for_each(restore)?;
+                    }
+                }
+                found
+            }
+        };
+        let better = found.verdict.error < CLEARLY * best.verdict.error;
+        if better {
+            *best = found;
+        }
+        Ok(better)
+    }
+
+    fn try_rung(&mut self, walkers: &mut Walkers, rung: i32) -> Result<Point> {
+        let step = |ladder: &mut Ladder| ladder.step_to(ladder.weight(rung), self.monitor, self.stage);
+        walkers.ladders.par_iter_mut().try_for_each(step)?;
+        let point = self.point(walkers, Some(rung));
+        self.trials.push(Trial {
+            preparation: point.preparation,
+            metric: Some(point.parts).filter(|parts| !parts.is_off()),
+            rank_limit: self.rank,
+            nuclear: walkers.ladders[0].weight(rung),
+            rank: point.states.iter().map(|state| state.low_rank.rank()).max().unwrap_or(0),
+            error: point.verdict.error,
+        });
+        if std::env::var_os("V").is_some() { let t = &self.trials[self.trials.len() - 1]; let p = point.parts; eprintln!("{:.3} {:?}/{:?} b{} n{} a{} p{},{} f{},{} rung {rung} mu {} rank {} {:.5}", self.monitor.seconds(), t.preparation.center, t.preparation.scale, p.balance, p.noise, p.adaptation, p.row_pattern, p.column_pattern, p.row_features, p.column_features, t.nuclear, t.rank, t.error); }
+        Ok(point)
+    }
+
+    fn point(&self, walkers: &Walkers, rung: Option<i32>) -> Point {
+        let states: Vec<State> = walkers.ladders.iter().map(|ladder| ladder.learner.state.clone()).collect();
+        let fits = states.iter().zip(self.splits).map(|(state, split)| (&state.transform, &state.low_rank, split.held));
+        let verdict = self.judge.verdict(fits);
+        let preparation = Preparation { clip: verdict.clip, ..walkers.preparation };
+        Point { preparation, parts: walkers.parts, rung, verdict, states }
+    }
+}
