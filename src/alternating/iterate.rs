@@ -68,6 +68,9 @@ impl Iterate {
         let kept = (0..self.width().min(width)).take_while(present).count();
         for (side, basis) in [Side::Rows, Side::Columns].into_iter().zip(&mut self.bases) {
             basis.resize_horizontally_mut(width, 0.0);
+            if kept == width {
+                continue;
+            }
             let cells = context.observed.lines(side);
             let mut fresh = gaussian(cells.lines(), width - kept, &mut context.random);
             // Nothing would ever move a line with no cells back to zero.

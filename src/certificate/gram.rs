@@ -57,9 +57,9 @@ impl<'a> Gram<'a> {
     ///
     /// If the Cholesky factorisation of a matrix of order `n` runs to its end, no eigenvalue is below about
     /// `-(n + 1) * eps` times the trace. Here that matrix is `guess * I - gram`, whose trace is at most `n * guess`.
-    pub fn prove_above(&self, guess: f64) -> Option<f64> {
+    pub fn prove_above(self, guess: f64) -> Option<f64> {
         let order = self.lower.nrows();
-        let mut slack = -&self.lower;
+        let mut slack = -self.lower;
         (0..order).for_each(|at| slack[(at, at)] += guess);
         let finished = cholesky(slack)?.diagonal().iter().all(|pivot| pivot.is_finite());
         let factoring = 4.0 * ((order + 1) * order) as f64 * f64::EPSILON * guess;

@@ -8,7 +8,7 @@ use nalgebra::DMatrix;
 use rayon::prelude::*;
 
 use super::dual::rounding;
-use crate::linalg::dense::inner;
+use crate::linalg::dense::{inner, stack};
 use crate::linalg::sparse::{Sparse, split_by};
 use crate::problem::loss::{Border, Residual};
 use crate::problem::observations::Side;
@@ -19,9 +19,9 @@ pub(super) fn apply(roots: Option<&Roots>, long_side: Side, residual: &mut Resid
     let (Some(roots), pattern) = (roots, residual.pattern) else { return };
     let (long, short) = (roots.side(long_side), roots.side(long_side.other()));
     let energy = scale(pattern, &mut residual.alpha, &long.scales, &short.scales);
-    let beside = pattern.times(|at| residual.alpha[at], &short.features);
-    let mut below = pattern.transpose_times(|at| residual.alpha[at], &long.features).resize_vertically(short.dimension(), 0.0);
-    below.rows_mut(pattern.width, beside.ncols()).copy_from(&inner(&beside, &long.features));
+    let alpha = |at: usize| residual.alpha[at];
+    let beside = pattern.times(alpha, &short.features);
+    let below = stack(pattern.transpose_times(alpha, &long.features), &inner(&beside, &long.features));
     // Each entry of `N` is a sum of sums over a line, so its error is at most `rounding` times that entry of
     // `|Lr|' |alpha| |Lc|`. The constants cover what underflows.
     let error = (rounding(residual) * (energy + 1e-290).sqrt() + 1e-200) * roots.amplification();

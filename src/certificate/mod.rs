@@ -138,18 +138,18 @@ impl<'a> Certifier<'a> {
     }
 
     fn deterministic(&mut self, residual: &Residual, effort: Effort) -> Result<f64> {
-        let (dual, gram) = (dual::Dual::new(self.phi, residual), gram::Gram::new(residual));
+        let dual = dual::Dual::new(self.phi, residual);
         // A plain nuclear term needs only the top eigenvalue, and a check of a claim needs every digit.
         if self.phi.is_nuclear() && residual.order() >= CHOLESKY_ORDER && effort.objective.is_finite() {
             let estimate = lanczos::estimate(residual, ESTIMATE_STEPS, &mut self.random)?;
             let hoped = dual.bound(&[], estimate);
             let spare = if hoped > effort.goal { 0.5 * (hoped - effort.goal) } else { 0.1 * (effort.objective - hoped) };
             let (guess, _) = bracket(estimate, 1.02 * estimate, |top| dual.bound(&[], top) < hoped - spare);
-            if let Some(top) = gram.prove_above(guess) {
+            if let Some(top) = gram::Gram::new(residual).prove_above(guess) {
                 return Ok(dual.bound(&[], top));
             }
         }
-        Ok(dual.bound(&gram.eigenvalue_bounds()?, 0.0))
+        Ok(dual.bound(&gram::Gram::new(residual).eigenvalue_bounds()?, 0.0))
     }
 
     /// The bound and the Lanczos steps that it took.

@@ -5,7 +5,7 @@ use std::ops::Range;
 use nalgebra::DMatrix;
 use rayon::prelude::*;
 
-use crate::linalg::dense::{inner, times};
+use crate::linalg::dense::{inner, stack, times};
 use crate::linalg::sparse::split_by;
 use crate::problem::loss::{Border, Residual};
 
@@ -25,9 +25,7 @@ pub(super) fn apply(residual: &Residual, block: &DMatrix<f64>) -> DMatrix<f64> {
         middle += pattern.times(|at| residual.alpha[at], &block.rows(0, side).into());
         pattern.transpose_times(|at| residual.alpha[at], &middle)
     };
-    let mut image = on_cells.resize_vertically(side + count, 0.0);
-    image.rows_mut(side, count).copy_from(&inner(beside, &middle));
-    image + times(below, &inner(below, block))
+    stack(on_cells, &inner(beside, &middle)) + times(below, &inner(below, block))
 }
 
 /// Both products with one vector in a single pass over the cells.

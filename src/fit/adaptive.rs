@@ -23,8 +23,8 @@ use crate::problem::work;
 /// Data with more cells has its metric chosen on a sample. Only the nuclear weight is then validated on all of it.
 const LARGE: usize = 400_000;
 /// The least sample, in cells, and its share of larger data. The parts that help on it help on the whole.
-const LEAST_SAMPLE: usize = 160_000;
-const SAMPLE_SHARE: f64 = 0.05;
+const LEAST_SAMPLE: usize = 120_000;
+const SAMPLE_SHARE: f64 = 0.04;
 /// Folds cost by their lines as well as their cells. Very sparse data gets only as many as hold this many lines.
 const FOLD_LINES: usize = 16_000;
 /// The part of the time for stating the problem that the choice of a metric may take on large data.
@@ -91,7 +91,7 @@ impl<'a> Adaptive<'a> {
         let mut ladder = walkers.ladders.swap_remove(0);
         let nuclear = match rung {
             Some(rung) => ladder.weight(rung),
-            None => three_digits(ABOVE_LARGEST * ladder.learner.largest_weight()? / self.shrink()).max(ladder.weight(-1)),
+            None => three_digits(ABOVE_LARGEST * ladder.learner.largest_slope()? / self.shrink()).max(ladder.weight(-1)),
         };
         if parts.is_off() {
             drop(ladder);
@@ -171,7 +171,7 @@ impl<'a> Adaptive<'a> {
     }
 
     fn state(&self, ladder: Ladder, preparation: Preparation, nuclear: f64) -> Result<Stated> {
-        let Frozen { metric, learnt, transform, start } = ladder.finish(nuclear, self.monitor)?.freeze()?;
+        let Frozen { metric, learnt, transform, start } = ladder.finish(nuclear, self.monitor)?.freeze(nuclear)?;
         Ok(Stated {
             penalty: Penalty { rank: self.rank, nuclear, ..Penalty::new() },
             transform: transform.clipping(preparation.clip, self.observed),

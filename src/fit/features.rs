@@ -2,7 +2,7 @@
 
 use nalgebra::DMatrix;
 
-use super::parts::MetricParts;
+use super::parts::Learnt;
 use crate::error::{Error, Result};
 use crate::problem::metric::{Metric, check_feature, check_feature_count};
 use crate::problem::observations::Side;
@@ -102,10 +102,10 @@ impl Features {
     }
 
     /// Whether each side's features that are here are those that a metric begins with.
-    pub(crate) fn are_in(&self, metric: &Metric, parts: Option<MetricParts>) -> bool {
+    pub(crate) fn are_in(&self, metric: &Metric, learnt: Option<&Learnt>) -> bool {
         [Side::Rows, Side::Columns].into_iter().all(|side| {
             let (Some(features), stored) = (self.side(side), &metric.side(side).features) else { return true };
-            let expected = match parts.map(|parts| parts.features(side)) {
+            let expected = match learnt.map(|learnt| learnt.parts.features(side) / learnt.markup) {
                 Some(0.0) => return true,
                 Some(strength) => features.standardised() * strength.sqrt(),
                 None => return features.raw() == *stored,

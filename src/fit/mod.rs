@@ -186,7 +186,7 @@ impl Fit {
     /// fit does not use, is not checked.
     pub fn verify_features(&self, features: &Features) -> Result<()> {
         match &self.solution.metric {
-            Some(metric) if !features.are_in(metric, self.metric_parts()) => {
+            Some(metric) if !features.are_in(metric, self.learnt.as_ref()) => {
                 Err(Error::Rejected("the features differ from those in the model's metric".into()))
             }
             _ => Ok(()),

@@ -8,7 +8,7 @@ use super::parts::Learnt;
 use super::transform::Transform;
 use crate::error::{Error, Result};
 use crate::linalg::dense::scale_columns;
-use crate::problem::metric::Metric;
+use crate::problem::metric::{LineMetric, Metric};
 use crate::problem::observations::Side;
 use crate::problem::penalty::Penalty;
 use crate::problem::roots::Roots;
@@ -38,7 +38,7 @@ pub(super) struct NewRow<'a> {
 
 impl RowSystem {
     pub fn new(solution: &Solution, penalty: &Penalty, learnt: Option<&Learnt>) -> Result<Self> {
-        let (adapted, rate) = learnt.map_or((0, 0.0), |learnt| (learnt.adapted, learnt.rate));
+        let (adapted, rate, markup) = learnt.map_or((0, 0.0, 1.0), |learnt| (learnt.adapted, learnt.rate, learnt.markup));
         let ridge = |value: &f64| penalty.nuclear / (1.0 + rate * value) / value + penalty.gamma.map_or(0.0, f64::recip);
         let Some(mut metric) = solution.metric.clone() else {
             let (loadings, values) = (solution.factors.v.clone(), &solution.factors.s);
@@ -46,8 +46,10 @@ impl RowSystem {
             return Ok(Self { loadings, ridges: values.iter().map(ridge).collect(), regression });
         };
         // Adaptation's features are the rows' own factors. A new row has none, and gets their discount instead.
-        for features in [&mut metric.rows.features, &mut metric.columns.features] {
+        for LineMetric { diagonal, features, .. } in [&mut metric.rows, &mut metric.columns] {
             features.resize_horizontally_mut(features.ncols().saturating_sub(adapted), 0.0);
+            *features *= markup.sqrt();
+            *diagonal *= markup;
         }
         let roots = Roots::new(&metric);
         let inner = roots.coordinates(&solution.factors)?;
@@ -105,6 +107,7 @@ impl RowSystem {
         let Some(learnt) = learnt else {
             return (row.like.map_or_else(|| metric.rows.diagonal.mean(), |like| metric.rows.diagonal[like]), features);
         };
+        features *= learnt.markup.sqrt();
         let diagonal = learnt.row_diagonal_scale * balance(row.entries.len() as f64, learnt.parts.balance);
         let columns: Vec<usize> = row.entries.iter().map(|&(column, _)| column).collect();
         let pattern = features_of(&learnt.row_pattern_map, &columns) * diagonal.sqrt();

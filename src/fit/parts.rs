@@ -97,6 +97,8 @@ pub(crate) struct Learnt {
     pub adapted: usize,
     /// Adaptation divided the nuclear weight on a singular value `s` by `1 + rate * s`.
     pub rate: f64,
+    /// Freezing divided both sides of the metric by this. The other fields are of the metric before that.
+    pub markup: f64,
     /// The factor on the balance of every row.
     pub row_diagonal_scale: f64,
     /// The regression of the row effects on the rows' features, those of adaptation aside.
@@ -109,6 +111,6 @@ pub(crate) struct Learnt {
 impl Learnt {
     /// Before any fit.
     pub fn new(parts: MetricParts, row_diagonal_scale: f64, row_pattern_map: DMatrix<f64>) -> Self {
-        Self { parts, adapted: 0, rate: 0.0, row_diagonal_scale, effect_coefficients: Vec::new(), row_pattern_map }
+        Self { parts, adapted: 0, rate: 0.0, markup: 1.0, row_diagonal_scale, effect_coefficients: Vec::new(), row_pattern_map }
     }
 }

@@ -29,6 +29,22 @@ const CLEARLY_PREPARED: f64 = 0.995;
 /// Data may have an exact low rank, which effects would raise, only if its low-rank part leaves less than this share of
 /// the error of the effects alone.
 const NEARLY_EXACT: f64 = 0.7;
+/// Where noise is hard to tell from weak directions, as in most real ratings, this much adaptation is better.
+const WEAK_ADAPTATION: f64 = 1.0;
+/// With no adaptation, the solve must find every faint direction at the noise edge, which takes several times as long.
+/// So it must be better by this factor.
+const CLEARLY_UNADAPTED: f64 = 0.997;
+/// A rung must gain this part of the error to be preferred to its neighbour.
+const LEAST_GAIN: f64 = 1e-4;
+/// After a rung that gains less than this, the next gains nothing.
+const FLATTENING: f64 = 2e-3;
+/// Gains below this come from near the least error. Larger ones come from a strong direction.
+const PARABOLIC_GAIN: f64 = 0.02;
+/// Up to this rank a trial is cheap, and the error may still fall in steps.
+const FEW_DIRECTIONS: usize = 12;
+/// On all of a large data set, the rank about doubles with each rung near the edge, and the time with it. The walk goes
+/// on only while a rung gains this part of the error for each unit of rank.
+const GAIN_PER_DIRECTION: f64 = 2.5e-4;
 /// A walk ends after this many rungs that gain nothing.
 const PATIENCE: usize = 3;
 
@@ -59,6 +75,29 @@ pub(super) struct Point {
     pub rung: Option<i32>,
     pub verdict: Verdict,
     pub states: Vec<State>,
+}
+
+impl Point {
+    fn rank(&self) -> usize {
+        self.states.iter().map(|state| state.low_rank.rank()).max().unwrap_or(0)
+    }
+}
+
+/// What is expected of a change of the parts.
+#[derive(Clone, Copy)]
+struct Guess {
+    /// How many rungs lower its best weight lies.
+    rungs: i32,
+    /// The factor on the error that it must beat.
+    margin: f64,
+    /// The most that other rungs than the expected one can make up, as a factor on the error.
+    reach: f64,
+}
+
+impl Guess {
+    const SAME: Self = Self { rungs: 0, margin: CLEARLY, reach: 1.001 };
+    /// Less adaptation shrinks the strong directions more, which a lower weight makes up for.
+    const LOWER: Self = Self { rungs: 1, margin: CLEARLY, reach: 1.006 };
 }
 
 /// One preparation and metric on every split.
@@ -96,12 +135,13 @@ impl<'a> Search<'a> {
                 best = self.weigh_features(best, side)?;
             }
         }
-        let switches: [fn(&mut MetricParts); 3] =
-            [|parts| parts.noise = 0.0, |parts| parts.balance = 0.0, |parts| parts.adaptation = 0.0];
-        for switch_off in switches {
-            if best.rung.is_some() {
-                self.vary(&mut best, switch_off, 1)?;
+        // With no low-rank part to speak of, these parts have nothing to act on.
+        if best.verdict.error < CLEARLY * CLEARLY * bare.verdict.error {
+            if self.vary(&mut best, |parts| parts.adaptation = WEAK_ADAPTATION, Guess::LOWER)? {
+                self.vary(&mut best, |parts| parts.adaptation = 0.0, Guess { margin: CLEARLY_UNADAPTED, ..Guess::LOWER })?;
             }
+            self.vary(&mut best, |parts| parts.noise = 0.0, Guess::SAME)?;
+            self.vary(&mut best, |parts| parts.balance = 0.0, Guess::SAME)?;
         }
         Ok(best)
     }
@@ -111,8 +151,8 @@ impl<'a> Search<'a> {
         if self.splits[0].evidence.observed.longer_side() == Side::Columns {
             strengths.reverse();
         }
-        if self.vary(&mut best, |parts| [parts.row_pattern, parts.column_pattern] = strengths, -1)? {
-            self.vary(&mut best, |parts| [parts.column_pattern, parts.row_pattern] = strengths, -1)?;
+        if self.vary(&mut best, |parts| [parts.row_pattern, parts.column_pattern] = strengths, Guess::SAME)? {
+            self.vary(&mut best, |parts| [parts.column_pattern, parts.row_pattern] = strengths, Guess::SAME)?;
         }
         Ok(best)
     }
@@ -122,7 +162,7 @@ impl<'a> Search<'a> {
         const MOST_STEPS: i32 = 3;
         let mut try_strength = |best: &mut Point, steps: i32| {
             let strength = super::ladder::three_digits(FEATURES * FEATURES_STEP.powi(steps));
-            self.vary(best, |parts| *parts.features_mut(side) = strength, -1)
+            self.vary(best, |parts| *parts.features_mut(side) = strength, Guess::SAME)
         };
         let mut stronger = 0;
         while stronger <= MOST_STEPS && try_strength(&mut best, stronger)? {
@@ -150,13 +190,15 @@ impl<'a> Search<'a> {
         while let Some(at) = rung.filter(|_| idle < PATIENCE && !self.monitor.stopped()) {
             let point = self.try_rung(walkers, at)?;
             let gain = 1.0 - point.verdict.error / best.verdict.error;
+            let rank = point.rank();
             // Near its least the error is a parabola, whose gains fall evenly. That spares the dearest trial.
-            let spent = best.rung.is_some_and(|before| before > 0 && before + 1 == at) && 2.0 * gain < last_gain && last_gain < 0.02;
+            let past_least = at > 1 && rank > FEW_DIRECTIONS && 2.0 * gain < last_gain && last_gain < PARABOLIC_GAIN;
+            let too_dear = self.stage == Stage::Adapt && rank > FEW_DIRECTIONS && gain < GAIN_PER_DIRECTION * rank as f64;
             idle = if gain > 1.0 - CLEARLY { 0 } else { idle + 1 };
-            if gain > 0.2 * (1.0 - CLEARLY) {
+            if gain > LEAST_GAIN {
                 best = point;
             }
-            if spent || gain < CLEARLY - 1.0 {
+            if past_least || too_dear || gain < CLEARLY - 1.0 {
                 break;
             }
             (last_gain, rung) = (gain, walkers.ladders[0].next(at));
@@ -164,47 +206,55 @@ impl<'a> Search<'a> {
         Ok(best)
     }
 
-    /// Tries changed parts from the best fit, at its rung and at those beyond it in the `likely` direction, or else in
-    /// the other. Returns whether they became the best.
-    fn vary(&mut self, best: &mut Point, change: impl Fn(&mut MetricParts), likely: i32) -> Result<bool> {
-        const MOST_RUNGS: usize = 8;
+    /// Tries changed parts from the best fit. Returns whether they became the best.
+    fn vary(&mut self, best: &mut Point, change: impl Fn(&mut MetricParts), guess: Guess) -> Result<bool> {
         if self.monitor.stopped() {
             return Ok(false);
         }
         let mut parts = best.parts;
         change(&mut parts);
-        let mut walkers = self.start(best.preparation, parts)?;
+        let (mut walkers, to_beat) = (self.start(best.preparation, parts)?, guess.margin * best.verdict.error);
         let found = match best.rung {
             None => self.walk(&mut walkers)?,
-            Some(first) => {
+            Some(rung) => {
                 let adopt = |(ladder, state): (&mut Ladder, &State)| ladder.learner.adopt(state);
                 walkers.ladders.par_iter_mut().zip(&best.states).try_for_each(adopt)?;
-                let (mut found, mut rung, mut step) = (self.try_rung(&mut walkers, first)?, first, likely);
-                for _ in (0..MOST_RUNGS).take_while(|_| !self.monitor.stopped()) {
-                    let point = self.try_rung(&mut walkers, rung + step)?;
-                    let gain = found.verdict.error - point.verdict.error;
-                    let lag = point.verdict.error.min(found.verdict.error) - best.verdict.error;
-                    // Gains shrink from rung to rung, so a setting that lags by more than the last cannot catch up.
-                    let hopeless = lag > 0.5 * gain.abs();
-                    if gain > 0.0 {
-                        (found, rung) = (point, rung + step);
-                    }
-                    if hopeless || gain <= 0.0 && (rung != first || step != likely) {
-                        break;
-                    } else if gain <= 0.0 {
-                        step = -likely;
-                        let restore = |(ladder, state): (&mut Ladder, &State)| ladder.learner.restore(state.clone());
-                        walkers.ladders.par_iter_mut().zip(&found.states).try_for_each(restore)?;
-                    }
-                }
-                found
+                self.climb(&mut walkers, rung + guess.rungs, to_beat * guess.reach)?
             }
         };
-        let better = found.verdict.error < CLEARLY * best.verdict.error;
+        let better = found.verdict.error < to_beat;
         if better {
             *best = found;
         }
         Ok(better)
+    }
+
+    /// The best rung near `first`. If the error there is above `hopeless`, no other is tried.
+    fn climb(&mut self, walkers: &mut Walkers, first: i32, hopeless: f64) -> Result<Point> {
+        const MOST_RUNGS: i32 = 8;
+        let mut best = self.try_rung(walkers, first)?;
+        for step in [1, -1] {
+            if best.verdict.error > hopeless || best.rung != Some(first) {
+                break;
+            } else if step < 0 {
+                let restore = |(ladder, state): (&mut Ladder, &State)| ladder.learner.restore(state.clone());
+                walkers.ladders.par_iter_mut().zip(&best.states).try_for_each(restore)?;
+            }
+            for rung in (1..=MOST_RUNGS).map(|count| first + count * step) {
+                if self.monitor.stopped() {
+                    break;
+                }
+                let point = self.try_rung(walkers, rung)?;
+                let gain = 1.0 - point.verdict.error / best.verdict.error;
+                if gain > LEAST_GAIN {
+                    best = point;
+                }
+                if gain < FLATTENING {
+                    break;
+                }
+            }
+        }
+        Ok(best)
     }
 
     fn try_rung(&mut self, walkers: &mut Walkers, rung: i32) -> Result<Point> {
@@ -216,7 +266,7 @@ impl<'a> Search<'a> {
             metric: Some(point.parts).filter(|parts| !parts.is_off()),
             rank_limit: self.rank,
             nuclear: walkers.ladders[0].weight(rung),
-            rank: point.states.iter().map(|state| state.low_rank.rank()).max().unwrap_or(0),
+            rank: point.rank(),
             error: point.verdict.error,
         });
         if std::env::var_os("V").is_some() { let t = &self.trials[self.trials.len() - 1]; let p = point.parts; eprintln!("{:.3} {:?}/{:?} b{} n{} a{} p{},{} f{},{} rung {rung} mu {} rank {} {:.5}", self.monitor.seconds(), t.preparation.center, t.preparation.scale, p.balance, p.noise, p.adaptation, p.row_pattern, p.column_pattern, p.row_features, p.column_features, t.nuclear, t.rank, t.error); }

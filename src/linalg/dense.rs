@@ -82,6 +82,19 @@ pub(crate) fn scale_rows(mut matrix: DMatrix<f64>, factor: impl Fn(usize) -> f64
     matrix
 }
 
+/// `top` above `bottom`.
+pub(crate) fn stack(top: DMatrix<f64>, bottom: &DMatrix<f64>) -> DMatrix<f64> {
+    if bottom.nrows() == 0 {
+        return top;
+    }
+    let mut values = Vec::with_capacity(top.len() + bottom.len());
+    for column in 0..top.ncols() {
+        values.extend_from_slice(top.column(column).as_slice());
+        values.extend_from_slice(bottom.column(column).as_slice());
+    }
+    DMatrix::from_vec(top.nrows() + bottom.nrows(), top.ncols(), values)
+}
+
 /// The Gram matrix of the centred points that have these squared distances.
 pub(crate) fn double_centred(squares: &DMatrix<f64>) -> DMatrix<f64> {
     let (means, mean) = (squares.column_mean(), squares.mean());

@@ -1,4 +1,4 @@
-//! Products of a sparse pattern, holding any values, with dense blocks in `f64`.
+//! Products of a sparse pattern, holding any values, with dense blocks.
 
 use std::ops::Range;
 
@@ -19,13 +19,18 @@ impl Sparse {
         if block.ncols() == 0 {
             return DMatrix::zeros(self.lines(), 0);
         }
-        let (block, mut result) = (&Table::from_matrix(block), Table::zeros(self.lines(), block.ncols()));
+        self.times_table::<f64>(values, &Table::from_matrix(block)).to_matrix()
+    }
+
+    /// The same in any precision.
+    pub fn times_table<T: Real>(&self, values: impl Fn(usize) -> f64 + Sync + Copy, block: &Table<T>) -> Table<T> {
+        let mut result = Table::zeros(self.lines(), block.width);
         let parts = self.parts(block.stride + 4, 64);
         let outputs = split_by(result.values_mut(), parts.iter().map(|part| part.len() * block.stride));
         (parts, outputs).into_par_iter().for_each(|(lines, output)| {
-            pulp::Arch::new().dispatch(Product::<_, false> { pattern: self, values, lines, block, output });
+            pulp::Arch::new().dispatch(Gathering(Part { pattern: self, values, lines, block, output }));
         });
-        result.to_matrix()
+        result
     }
 
     /// The transpose of that matrix times `block`: one row for each index.
@@ -37,7 +42,7 @@ impl Sparse {
         let of_part = |lines: Range<usize>| {
             let mut result = Table::zeros(self.width, block.width);
             let output = result.values_mut();
-            pulp::Arch::new().dispatch(Product::<_, true> { pattern: self, values, lines, block, output });
+            pulp::Arch::new().dispatch(Scattering(Part { pattern: self, values, lines, block, output }));
             result.to_matrix()
         };
         let results: Vec<DMatrix<f64>> = self.scattering_parts(block.width).into_par_iter().map(of_part).collect();
@@ -52,32 +57,56 @@ impl Sparse {
     }
 }
 
-struct Product<'a, V, const TRANSPOSED: bool> {
+struct Part<'a, V, T> {
     pattern: &'a Sparse,
     /// The value at each position.
     values: V,
     lines: Range<usize>,
-    block: &'a Table<f64>,
-    output: &'a mut [f64],
+    block: &'a Table<T>,
+    output: &'a mut [T],
 }
 
-impl<V: Fn(usize) -> f64, const TRANSPOSED: bool> WithSimd for Product<'_, V, TRANSPOSED> {
+struct Gathering<'a, V, T>(Part<'a, V, T>);
+struct Scattering<'a, V>(Part<'a, V, f64>);
+
+impl<V: Fn(usize) -> f64, T: Real> WithSimd for Gathering<'_, V, T> {
     type Output = ();
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) {
-        let length = self.block.stride / S::F64_LANES;
-        let source: &[S::f64s] = bytemuck::cast_slice(self.block.values());
-        let target: &mut [S::f64s] = bytemuck::cast_slice_mut(self.output);
-        for (place, line) in self.lines.enumerate() {
-            for at in self.pattern.span(line) {
-                if let Some(&ahead) = self.pattern.indices.get(at + AHEAD) {
-                    prefetch(if TRANSPOSED { &*target } else { source }, ahead as usize * length, length);
+        let Part { pattern, values, lines, block, output } = self.0;
+        let length = block.stride * size_of::<T>() / size_of::<T::Vector<S>>();
+        let source: &[T::Vector<S>] = bytemuck::cast_slice(block.values());
+        let row = |at: usize| &source[pattern.indices[at] as usize * length..][..length];
+        for (line, sums) in lines.zip(bytemuck::cast_slice_mut(output).chunks_exact_mut(length)) {
+            let Range { start, end } = pattern.span(line);
+            let rest = end - (end - start) % 4;
+            for at in (start..rest).step_by(4) {
+                let factors = [values(at), values(at + 1), values(at + 2), values(at + 3)].map(T::narrow);
+                T::accumulate(simd, sums, factors, [row(at), row(at + 1), row(at + 2), row(at + 3)]);
+            }
+            for at in rest..end {
+                T::add_scaled(simd, sums, T::narrow(values(at)), row(at));
+            }
+        }
+    }
+}
+
+impl<V: Fn(usize) -> f64> WithSimd for Scattering<'_, V> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) {
+        let Part { pattern, values, lines, block, output } = self.0;
+        let length = block.stride / S::F64_LANES;
+        let target: &mut [S::f64s] = bytemuck::cast_slice_mut(output);
+        for line in lines {
+            for at in pattern.span(line) {
+                if let Some(&ahead) = pattern.indices.get(at + AHEAD) {
+                    prefetch(target, ahead as usize * length, length);
                 }
-                let index = self.pattern.indices[at] as usize;
-                let (from, to) = if TRANSPOSED { (line, index) } else { (index, place) };
-                let (sum, term) = (&mut target[to * length..][..length], &source[from * length..][..length]);
-                f64::add_scaled(simd, sum, (self.values)(at), term);
+                let sums = &mut target[pattern.indices[at] as usize * length..][..length];
+                f64::add_scaled(simd, sums, values(at), bytemuck::cast_slice(block.row(line)));
             }
         }
     }

@@ -43,6 +43,23 @@ pub(crate) trait Real:
         Self::total(simd, sum)
     }
 
+    /// `sums += sum factors * rows`. The terms are added up first, which keeps `sums` off the critical path.
+    #[inline(always)]
+    fn accumulate<S: Simd, const N: usize>(
+        simd: S,
+        sums: &mut [Self::Vector<S>],
+        factors: [Self; N],
+        rows: [&[Self::Vector<S>]; N],
+    ) {
+        for (index, sum) in sums.iter_mut().enumerate() {
+            let mut part = Self::times(simd, Self::splat(simd, factors[0]), rows[0][index]);
+            for cell in 1..N {
+                part = Self::fused(simd, Self::splat(simd, factors[cell]), rows[cell][index], part);
+            }
+            *sum = Self::plus(simd, *sum, part);
+        }
+    }
+
     /// `target += factor * source`.
     #[inline(always)]
     fn add_scaled<S: Simd>(simd: S, target: &mut [Self::Vector<S>], factor: Self, source: &[Self::Vector<S>]) {

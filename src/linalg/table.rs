@@ -7,6 +7,9 @@ use nalgebra::DMatrix;
 
 use super::simd::{Real, lanes};
 
+/// The rows that change their order in memory together, while they are in the first-level cache.
+const TRANSPOSED_ROWS: usize = 32;
+
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C, align(64))]
 struct CacheLine([u8; 64]);
@@ -49,13 +52,28 @@ impl<T: Real> Table<T> {
     }
 
     pub fn from_matrix(matrix: &DMatrix<f64>) -> Self {
-        Self::from_fn(matrix.nrows(), matrix.ncols(), |row, column| matrix[(row, column)])
+        Self::from_first_rows(matrix, matrix.nrows())
+    }
+
+    pub fn from_first_rows(matrix: &DMatrix<f64>, rows: usize) -> Self {
+        let mut table = Self::zeros(rows, matrix.ncols());
+        let stride = table.stride;
+        for (block, values) in table.values_mut().chunks_mut(TRANSPOSED_ROWS * stride).enumerate() {
+            for (column, source) in matrix.as_slice().chunks_exact(matrix.nrows()).enumerate() {
+                let rows = values.chunks_exact_mut(stride).zip(&source[block * TRANSPOSED_ROWS..]);
+                rows.for_each(|(row, &value)| row[column] = T::narrow(value));
+            }
+        }
+        table
     }
 
     pub fn to_matrix(&self) -> DMatrix<f64> {
         let mut matrix = DMatrix::zeros(self.rows, self.width);
-        for (row, values) in self.values().chunks_exact(self.stride).enumerate() {
-            values[..self.width].iter().enumerate().for_each(|(column, value)| matrix[(row, column)] = value.widen());
+        for (block, values) in self.values().chunks(TRANSPOSED_ROWS * self.stride).enumerate() {
+            for (column, target) in matrix.as_mut_slice().chunks_exact_mut(self.rows).enumerate() {
+                let rows = values.chunks_exact(self.stride).zip(&mut target[block * TRANSPOSED_ROWS..]);
+                rows.for_each(|(row, value)| *value = row[column].widen());
+            }
         }
         matrix
     }

@@ -38,6 +38,15 @@ impl<T: Real> Table<T> {
         });
     }
 
+    /// `diag(factors) * self`.
+    pub fn scale_rows(mut self, factors: &[T]) -> Self {
+        self.update(|row, values| {
+            let factor = factors[row];
+            values.iter_mut().for_each(|value| *value = factor * *value);
+        });
+        self
+    }
+
     /// A table of this shape whose rows `fill` writes, from zeros.
     pub fn like(&self, fill: impl Fn(usize, &mut [T]) + Sync) -> Self {
         let mut table = Self::zeros(self.rows, self.width);

@@ -12,7 +12,7 @@ use super::factors::Factors;
 use super::metric::{LineMetric, Metric};
 use super::observations::Side;
 use crate::error::{Error, Result};
-use crate::linalg::dense::{Eigen, cholesky, eigen, inner, outer, scale_columns, scale_rows, solve_factored, svd, times};
+use crate::linalg::dense::{Eigen, cholesky, eigen, inner, outer, scale_columns, scale_rows, solve_factored, stack, svd, times};
 
 /// Up to this amplification, Gram matrices keep ten digits of a penalty.
 const MILD_AMPLIFICATION: f64 = 1e3;
@@ -25,6 +25,8 @@ pub(crate) struct Root {
     pub features: DMatrix<f64>,
     /// At least the norm of `[I, features]`.
     pub amplification: f64,
+    /// An orthogonal change of the features that suits the sweeps, kept for the next that need it.
+    pub turn: OnceLock<DMatrix<f64>>,
     /// `I + features' * features`, factored when it is first needed.
     normal: OnceLock<Option<DMatrix<f64>>>,
 }
@@ -33,7 +35,7 @@ impl Root {
     pub fn new(metric: &LineMetric) -> Self {
         let scales: Vec<f64> = metric.diagonal.iter().map(|entry| entry.sqrt()).collect();
         let features = scale_rows(metric.features.clone(), |line| scales[line].recip());
-        Self { amplification: 1.0 + features.norm(), scales, features, normal: OnceLock::new() }
+        Self { amplification: 1.0 + features.norm(), scales, features, turn: OnceLock::new(), normal: OnceLock::new() }
     }
 
     /// The length of a vector of coordinates: one for each line, and then one for each feature.
@@ -51,7 +53,7 @@ impl Root {
 
     /// The least coordinates with `L * coordinates = vectors`: a ridge regression on the features, and its residual.
     pub fn coordinates(&self, vectors: &DMatrix<f64>) -> Result<DMatrix<f64>> {
-        let (lines, count) = self.features.shape();
+        let count = self.features.ncols();
         let mut rest = scale_rows(vectors.clone(), |line| self.scales[line].recip());
         if count == 0 {
             return Ok(rest);
@@ -69,9 +71,7 @@ impl Root {
             rest -= times(&self.features, &change);
             coefficients += change;
         }
-        let mut stacked = rest.resize_vertically(lines + count, 0.0);
-        stacked.rows_mut(lines, count).copy_from(&coefficients);
-        Ok(stacked)
+        Ok(stack(rest, &coefficients))
     }
 
     /// A square `C` with `C' C = basis' K^(-1) basis`.

@@ -3,7 +3,7 @@
 use nalgebra::DMatrix;
 
 use crate::error::Result;
-use crate::linalg::dense::{eigen, inner, scale_columns, scale_rows, svd, times};
+use crate::linalg::dense::{eigen, inner, scale_columns, scale_rows, stack, svd, times};
 use crate::linalg::simd::Real;
 use crate::linalg::sparse::Sparse;
 use crate::linalg::table::Table;
@@ -70,15 +70,11 @@ impl<T: Real> SideRoot<T> {
     pub fn new(root: &Root, cells: &Sparse) -> Result<Self> {
         let loads = cells.line_weights();
         let total = loads.iter().sum::<f64>().max(f64::MIN_POSITIVE);
-        // With the lines eliminated, a line weighs on the features as its curvature does while the ridge is the
-        // larger, and as 1 when the curvature is. The root of the curvature lies between the two.
-        let weighted = scale_rows(root.features.clone(), |line| (loads[line].sqrt() * root.scales[line]).sqrt());
-        let turn = if weighted.ncols() > weighted.nrows() {
-            svd(&root.features)?.v
-        } else {
-            eigen(&inner(&weighted, &weighted))?.vectors
+        let turn = match root.turn.get() {
+            Some(turn) => turn.clone(),
+            None => diagonalising_turn(root, &loads).inspect(|turn| _ = root.turn.set(turn.clone()))?,
         };
-        let features = Table::<T>::from_matrix(&times(&root.features, &turn));
+        let features = Table::<T>::from_matrix(&root.features).times(&turn);
         let squared_features = features.like(|line, row| {
             row.iter_mut().zip(features.row(line)).for_each(|(square, &entry)| *square = entry * entry);
         });
@@ -94,16 +90,13 @@ impl<T: Real> SideRoot<T> {
     pub fn import(&self, basis: &DMatrix<f64>) -> Coordinates<T> {
         let lines = self.scales.len();
         Coordinates {
-            lines: Table::from_fn(lines, basis.ncols(), |line, at| basis[(line, at)]),
+            lines: Table::from_first_rows(basis, lines),
             features: inner(&self.turn, &basis.rows(lines, self.turn.nrows()).into()),
         }
     }
 
     pub fn export(&self, basis: &Coordinates<T>) -> DMatrix<f64> {
-        let (lines, count) = (self.scales.len(), self.turn.nrows());
-        let mut stacked = basis.lines.to_matrix().resize_vertically(lines + count, 0.0);
-        stacked.rows_mut(lines, count).copy_from(&times(&self.turn, &basis.features));
-        stacked
+        stack(basis.lines.to_matrix(), &times(&self.turn, &basis.features))
     }
 
     /// `L * coordinates`.
@@ -117,11 +110,8 @@ impl<T: Real> SideRoot<T> {
     }
 
     /// `L' * vectors`.
-    pub fn transpose_times(&self, mut vectors: Table<T>) -> Coordinates<T> {
-        vectors.update(|line, row| {
-            let scale = self.scales[line];
-            row.iter_mut().for_each(|entry| *entry = scale * *entry);
-        });
+    pub fn transpose_times(&self, vectors: Table<T>) -> Coordinates<T> {
+        let vectors = vectors.scale_rows(&self.scales);
         Coordinates { features: self.features.inner(&vectors), lines: vectors }
     }
 
@@ -133,4 +123,14 @@ impl<T: Real> SideRoot<T> {
         });
         weighted.inner(vectors)
     }
+}
+
+fn diagonalising_turn(root: &Root, loads: &[f64]) -> Result<DMatrix<f64>> {
+    if root.features.ncols() > root.features.nrows() {
+        return Ok(svd(&root.features)?.v);
+    }
+    // With the lines eliminated, a line weighs on the features as its curvature does while the ridge is the larger,
+    // and as 1 when the curvature is. The root of the curvature lies between the two.
+    let weighted = scale_rows(root.features.clone(), |line| (loads[line].sqrt() * root.scales[line]).sqrt());
+    Ok(eigen(&inner(&weighted, &weighted))?.vectors)
 }

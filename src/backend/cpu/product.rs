@@ -54,7 +54,7 @@ impl<'a, S: Simd, T: Real> Gather<'a, S, T> {
             let scalars: [&[T]; 4] = from_fn(|cell| &bytemuck::cast_slice(rows[cell])[..width]);
             for (index, sums) in normal.chunks_exact_mut(self.length).enumerate().take(width) {
                 let factors: [T; 4] = from_fn(|cell| weights[cell] * scalars[cell][index]);
-                accumulate::<S, T, 4>(simd, &mut sums[..=index / lanes], factors, rows);
+                T::accumulate::<S, 4>(simd, &mut sums[..=index / lanes], factors, rows);
             }
         }
     }
@@ -137,14 +137,14 @@ impl<'a, S: Simd, T: Real> Gather<'a, S, T> {
             let (group_factors, rest_factors) = factors.as_chunks::<4>();
             for (group, (indices, &factors)) in groups.iter().zip(group_factors).enumerate() {
                 let rows = self.rows(length, indices);
-                accumulate::<S, T, 4>(simd, &mut sums[..length], factors, rows);
+                T::accumulate::<S, 4>(simd, &mut sums[..length], factors, rows);
                 if FIRST {
                     add_squares::<S, T, 4>(simd, &mut diagonal[..length], weights.map(|all| &all[4 * group..]), rows);
                 }
             }
             for (at, (&index, &factor)) in (4 * groups.len()..).zip(rest.iter().zip(rest_factors)) {
                 let rows = self.rows(length, &[index]);
-                accumulate::<S, T, 1>(simd, &mut sums[..length], [factor], rows);
+                T::accumulate::<S, 1>(simd, &mut sums[..length], [factor], rows);
                 if FIRST {
                     add_squares::<S, T, 1>(simd, &mut diagonal[..length], weights.map(|all| &all[at..]), rows);
                 }
@@ -228,23 +228,6 @@ fn add_squares<S: Simd, T: Real, const N: usize>(
             let row = rows[cell][index];
             let weighted = if weights.is_some() { T::times(simd, T::splat(simd, factors[cell]), row) } else { row };
             part = if cell == 0 { T::times(simd, weighted, row) } else { T::fused(simd, weighted, row, part) };
-        }
-        *sum = T::plus(simd, *sum, part);
-    }
-}
-
-/// `sums += sum factors * rows`. The terms are added up first, which keeps `sums` off the critical path.
-#[inline(always)]
-fn accumulate<S: Simd, T: Real, const N: usize>(
-    simd: S,
-    sums: &mut [T::Vector<S>],
-    factors: [T; N],
-    rows: [&[T::Vector<S>]; N],
-) {
-    for (index, sum) in sums.iter_mut().enumerate() {
-        let mut part = T::times(simd, T::splat(simd, factors[0]), rows[0][index]);
-        for cell in 1..N {
-            part = T::fused(simd, T::splat(simd, factors[cell]), rows[cell][index], part);
         }
         *sum = T::plus(simd, *sum, part);
     }

@@ -5,7 +5,6 @@ use crate::alternating::coupled::Solve;
 use crate::alternating::iterate::Iterate;
 use crate::alternating::step::Rule;
 use crate::alternating::sweeper::Sweeper;
-use crate::alternating::trend::Trend;
 use crate::error::Result;
 use crate::problem::progress::Stage;
 
@@ -13,8 +12,9 @@ use crate::problem::progress::Stage;
 pub(in crate::fit) const MOST_RANK: usize = 128;
 /// The preconditioner is good enough that more sweeps gain more than further steps within a sweep do.
 const ONE_STEP: Solve = Solve { most_steps: 1, tolerance: 0.0 };
-/// The part of the objective that may be left to gain. The held-out error has then settled to about four digits.
-const TOLERANCE: f64 = 3e-4;
+/// A sweep that gains less than this part of the objective is the last. The held-out error settles far sooner than the
+/// objective does.
+const TOLERANCE: f64 = 5e-4;
 const MOST_SWEEPS: usize = 40;
 /// The working rank is a whole number of vectors, and has this many directions to spare.
 const WIDTH_STEP: usize = 8;
@@ -28,23 +28,27 @@ pub(super) fn descend(context: &mut Context, rule: Rule, start: Iterate, stage: 
     let width = roomy(start.spectrum.live());
     let start = start.resized(context, width)?;
     let mut sweeper = Sweeper::new(context, rule.phi, rule.form, context.engine.fastest_cpu(), start).adapting(rule.adaptation, ONE_STEP);
-    let (mut trend, mut since_growth) = (Trend::default(), 0);
+    let (mut last, mut since_growth) = (f64::INFINITY, 0);
+    let t0 = context.monitor.seconds(); let mut n = 0;
     for _ in 0..MOST_SWEEPS {
         if context.monitor.stopped() {
             break;
         }
-        trend.push(sweeper.sweep(context)?.objective);
+        let objective = sweeper.sweep(context)?.objective;
+ n += 1;
+        let gain = std::mem::replace(&mut last, objective) - objective;
         context.monitor.step(stage, None);
         since_growth += 1;
         let (live, width) = (sweeper.spectrum().live(), sweeper.spectrum().values.len());
         if live < width || width == most {
-            if trend.remaining() <= TOLERANCE * trend.latest() + context.rounding {
+            if gain.abs() <= TOLERANCE * objective + context.rounding {
                 break;
             }
         } else if since_growth >= 2 {
             sweeper.restart(context, roomy(live), sweeper.tier())?;
-            (trend, since_growth) = (Trend::default(), 0);
+            (last, since_growth) = (f64::INFINITY, 0);
         }
     }
+    if std::env::var_os("V").is_some() { eprint!("[{n} sweeps {:.3}] ", context.monitor.seconds() - t0); }
     sweeper.checkpoint(context).cloned()
 }

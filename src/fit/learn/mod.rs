@@ -39,6 +39,13 @@ use effects::Effects;
 use evidence::Evidence;
 use noise::Noise;
 
+/// How far the frozen nuclear weight stands above the residual's other singular values. It covers the error of their
+/// estimate, and gives the certificate a gap in the spectrum to work with.
+const EDGE_CLEARANCE: f64 = 1.03;
+/// Freezing raises the price of the directions that the fit lacks by at most this factor. Any that are worth more are
+/// not noise at the edge, and the solve must take them in.
+const MOST_MARKUP: f64 = 1.25;
+
 /// What a [`Learner`] has learnt. It is small beside the data, so a search keeps copies to go back to.
 #[derive(Clone)]
 pub(super) struct State {
@@ -113,13 +120,16 @@ impl<'a> Learner<'a> {
         let (mean, curvature) = (state.transform.mean, mean_curvature(&prepared, &metric));
         let mut learner = Self { observed, hidden, prepared, metric, learnt, mean, curvature, noisy_side: None, state };
         // First the effects, then the weights from what the effects leave, and then the edge under those weights.
-        learner.refit()?;
+        if preparation.has_joint_effects() {
+            learner.refit()?;
+        }
+        let mut noise = learner.noise();
         if parts.noise > 0.0 {
-            let noise = learner.noise();
             learner.noisy_side = Some(noise.uneven_side());
             learner.take_in(&noise)?;
+            noise = learner.noise();
         }
-        learner.state.edge = learner.edge_of(&learner.noise());
+        learner.state.edge = learner.edge_of(&noise);
         Ok(learner)
     }
 
@@ -133,14 +143,14 @@ impl<'a> Learner<'a> {
     /// Goes back to an earlier state.
     pub fn restore(&mut self, state: State) -> Result<()> {
         self.state = state;
-        self.prepare()
+        self.prepare(false)
     }
 
     /// Gives the hidden cells their weights.
     pub fn reveal(&mut self) -> Result<()> {
         self.curvature *= self.observed.count() as f64 / (self.observed.count() - self.hidden.len()).max(1) as f64;
-        self.hidden = &[];
-        self.prepare()
+        let was_hiding = !std::mem::take(&mut self.hidden).is_empty();
+        if was_hiding { self.prepare(true) } else { Ok(()) }
     }
 
     /// Fits the effects and the noise weights again, around the low-rank part.
@@ -166,36 +176,46 @@ impl<'a> Learner<'a> {
         Ok(())
     }
 
-    /// An estimate of the nuclear weight above which the low-rank part is zero.
-    pub fn largest_weight(&self) -> Result<f64> {
-        const STEPS: usize = 30;
+    /// An estimate of the residual's largest singular value. With no low-rank part, a larger nuclear weight leaves none.
+    pub fn largest_slope(&self) -> Result<f64> {
+        const STEPS: usize = 25;
         let (data, units) = (&self.prepared, self.prepared.units());
-        let residual = Residual::new(data, &Factors::zero(data.rows(), data.columns()));
-        Ok(leading_singular_value(data.roots(), data.longer_side(), residual, STEPS)? * units.value * units.weight)
+        Ok(leading_singular_value(data.roots(), data.longer_side(), self.residual(), STEPS)? * units.value * units.weight)
     }
 
-    pub fn freeze(self) -> Result<Frozen> {
-        let Self { mut metric, mut learnt, state: State { transform, effects, iterate, rate, .. }, prepared, .. } = self;
-        let Factors { u, s, v } = product(&prepared, &iterate);
+    /// Fixes the metric for this nuclear weight.
+    ///
+    /// At the noise edge, directions without end are worth a hair more than the weight, and the fit has only some of them.
+    /// So an adapted metric is scaled until the rest are a little too dear, while the fit's own keep their price.
+    pub fn freeze(self, nuclear: f64) -> Result<Frozen> {
+        let adapted = self.state.rate > 0.0;
+        let markup = if adapted { (EDGE_CLEARANCE * self.largest_slope()? / nuclear).clamp(1.0, MOST_MARKUP) } else { 1.0 };
+        let Self { mut metric, mut learnt, state: State { transform, effects, low_rank, rate, .. }, prepared, .. } = self;
         drop(prepared);
+        let Factors { u, s, v } = low_rank;
         let start = Factors::from_product(&scale_columns(u.clone(), s.iter().copied()), &v)?;
-        if rate > 0.0 {
+        if adapted {
             for (line_metric, vectors) in [(&mut metric.rows, u), (&mut metric.columns, v)] {
                 let known = line_metric.features.ncols();
                 line_metric.features.resize_horizontally_mut(known + s.len(), 0.0);
-                let added = scale_columns(vectors, s.iter().map(|value| (rate * value).sqrt()));
+                let added = scale_columns(vectors, s.iter().map(|value| (markup * (1.0 + rate * value) - 1.0).sqrt()));
                 line_metric.features.columns_mut(known, s.len()).copy_from(&added);
+                line_metric.diagonal /= markup;
+                line_metric.features /= markup.sqrt();
             }
-            (learnt.adapted, learnt.rate) = (s.len(), rate);
+            (learnt.adapted, learnt.rate, learnt.markup) = (s.len(), rate, markup);
         }
         let [rows, _] = effects;
         learnt.effect_coefficients = rows.coefficients;
         Ok(Frozen { metric, learnt, transform, start })
     }
 
+    fn residual(&self) -> Residual<'_> {
+        Residual::new(&self.prepared, &self.state.low_rank.clone().scaled(self.prepared.units().value.recip()))
+    }
+
     fn noise(&self) -> Noise {
-        let low_rank = self.state.low_rank.clone().scaled(self.prepared.units().value.recip());
-        Noise::new(&self.prepared, &Residual::new(&self.prepared, &low_rank), &self.metric)
+        Noise::new(&self.prepared, &self.residual(), &self.metric)
     }
 
     fn edge_of(&self, noise: &Noise) -> f64 {
@@ -222,17 +242,17 @@ impl<'a> Learner<'a> {
         if let Some(side) = self.noisy_side {
             weights[side as usize] = Some(noise.weights(side, self.learnt.parts.noise));
         }
-        self.prepare()
+        self.prepare(false)
     }
 
-    /// Makes `prepared` follow the state.
-    fn prepare(&mut self) -> Result<()> {
+    /// Makes `prepared` follow the state, and the hidden cells if they have changed.
+    fn prepare(&mut self, hidden_changed: bool) -> Result<()> {
         let transform = &self.state.transform;
         if transform.preparation.has_joint_effects() {
             self.prepared.set_values(self.observed, |row, column, value| transform.prepare(row, column, value))?;
         }
         [self.metric.rows.weights, self.metric.columns.weights] = self.state.weights.clone();
-        if self.metric.has_weights() || self.prepared.lines(Side::Rows).weights.is_some() {
+        if self.metric.has_weights() || hidden_changed {
             self.prepared.set_line_weights(Some(self.observed), &self.metric);
             self.prepared.hide(self.hidden.iter().map(|&(row, column, _)| (row, column)));
         }

@@ -1,16 +1,20 @@
 //! Features from the pattern of the observed cells: who rated what says much, whatever the ratings were.
 
 use nalgebra::{DMatrix, DVector};
+use rand::RngExt;
 
 use crate::error::Result;
-use crate::linalg::dense::{orthonormal_basis, scale_columns, scale_rows};
-use crate::linalg::random::{Purpose, gaussian, stream};
+use crate::linalg::dense::{Eigen, eigen, scale_columns, scale_rows};
+use crate::linalg::random::{Purpose, stream};
 use crate::linalg::sparse::Sparse;
+use crate::linalg::table::Table;
 
 /// The singular vectors that are kept. More go on helping a little, and each costs as much as a unit of rank.
 const COUNT: usize = 47;
 /// Rounds of subspace iteration. The features need only span about the leading directions.
 const ROUNDS: usize = 3;
+/// Directions whose squares are below this share of the largest are rounding error in `f32`.
+const LEAST_SQUARE: f64 = 1e-7;
 /// The count's share of the features' squared length, which is about that of one singular vector.
 const COUNT_SHARE: f64 = 0.02;
 
@@ -37,18 +41,25 @@ impl Pattern {
     /// `own` has a line for each line that gets features, and `other` is its transpose.
     pub fn new(own: &Sparse, other: &Sparse, seed: u64) -> Result<Self> {
         let count_of = |cells: &Sparse, line: usize| cells.span(line).len().max(1) as f64;
-        let own_scale = |line: usize| count_of(own, line).sqrt().recip();
-        let other_scale = |line: usize| count_of(other, line).sqrt().sqrt().recip();
-        let mask_times = |basis: DMatrix<f64>| scale_rows(own.times(|_| 1.0, &scale_rows(basis, other_scale)), own_scale);
+        let scales = |cells: &Sparse, power: f64| -> Vec<f32> {
+            (0..cells.lines()).map(|line| count_of(cells, line).powf(-power) as f32).collect()
+        };
+        let (own_scales, other_scales) = (scales(own, 0.5), scales(other, 0.25));
+        let mask_times = |basis: &Table<f32>| own.times_table(|_| 1.0, basis).scale_rows(&own_scales);
         let wanted = COUNT.min(own.lines().min(other.lines()) / 2);
-        let mut basis = gaussian(other.lines(), wanted, &mut stream(seed, Purpose::Validation, 1));
+        let mut random = stream(seed, Purpose::Validation, 1);
+        // The basis is kept multiplied by the other side's scales.
+        let mut basis = Table::from_matrix(&DMatrix::from_fn(other.lines(), wanted, |_, _| random.random_range(-1.0..1.0)));
         for _ in 0..ROUNDS {
-            let back = other.times(|_| 1.0, &scale_rows(mask_times(basis), own_scale));
-            basis = orthonormal_basis(&scale_rows(back, other_scale), 0.0)?;
+            let back = other.times_table(|_| 1.0, &mask_times(&basis).scale_rows(&own_scales)).scale_rows(&other_scales);
+            let Eigen { values, vectors } = eigen(&back.inner(&back))?;
+            let kept = values.iter().take_while(|&&value| value > LEAST_SQUARE * values[0]).count();
+            let turn = scale_columns(vectors.columns(0, kept).into(), values.iter().map(|value| value.sqrt().recip()));
+            basis = back.times(&turn).scale_rows(&other_scales);
         }
 
-        let last = basis.ncols();
-        let mut features = mask_times(basis.clone()).resize_horizontally(last + 1, 0.0);
+        let last = basis.width;
+        let mut features = mask_times(&basis).to_matrix().resize_horizontally(last + 1, 0.0);
         features.set_column(last, &DVector::from_fn(own.lines(), |line, _| count_of(own, line).ln()));
         // A line with no cell has no pattern, and sits at the centre.
         let seen = |line: usize| f64::from(!own.span(line).is_empty());
@@ -60,7 +71,7 @@ impl Pattern {
         let scale_to = |share: f64, squares: f64| if squares > 1e-12 * lines { (share / squares).sqrt() } else { 0.0 };
         let mut scales = vec![scale_to(1.0, features.columns(0, last).norm_squared()); last];
         scales.push(scale_to(COUNT_SHARE, features.column(last).norm_squared()));
-        let mut map = scale_rows(basis, other_scale).resize(other.lines() + 2, last + 1, 0.0);
+        let mut map = basis.to_matrix().resize(other.lines() + 2, last + 1, 0.0);
         map[(other.lines(), last)] = 1.0;
         map.set_row(other.lines() + 1, &-means.transpose());
         Ok(Self { features: scale_columns(features, scales.clone()), map: scale_columns(map, scales) })

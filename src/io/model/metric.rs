@@ -54,6 +54,7 @@ pub(super) fn read(
     let map = &learnt.row_pattern_map;
     let fits = (map.ncols() == 0 || map.nrows() == columns + 2)
         && learnt.adapted.saturating_add(map.ncols()) <= metric.rows.features.ncols()
+        && learnt.markup >= 1.0
         && learnt.rate >= 0.0
         && learnt.row_diagonal_scale > 0.0;
     if !fits || learnt.parts.check().is_err() {
