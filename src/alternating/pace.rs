@@ -4,6 +4,8 @@
 const BOOST: f64 = 3.0;
 /// While a sweep shrinks the squared step by more than this, momentum would only overshoot.
 const FAST: f64 = 0.1;
+/// The sweeps after a restart in which the distance from stationarity may grow, as momentum builds up.
+const SETTLING: usize = 4;
 
 /// Only the leading side of a sweep gets momentum. The other side's solve passes the extrapolation
 /// on, so momentum on both would count twice and diverge.
@@ -19,11 +21,12 @@ pub(super) struct Pace {
     caution: f64,
     /// The last objective and squared step on the following and on the leading side.
     last: [(f64, f64); 2],
+    last_unrest: f64,
 }
 
 impl Pace {
     pub fn new() -> Self {
-        Self { run: 0, calm: 0, caution: 0.0, last: [(f64::INFINITY, f64::INFINITY); 2] }
+        Self { run: 0, calm: 0, caution: 0.0, last: [(f64::INFINITY, f64::INFINITY); 2], last_unrest: f64::INFINITY }
     }
 
     /// Nesterov's sequence.
@@ -40,6 +43,15 @@ impl Pace {
     /// only with the augmented Lagrangian's damping.
     pub fn damping(&self, capped: bool) -> f64 {
         if capped { 0.7 } else { 0.0_f64 }.max(0.25 * (self.caution - 2.0)).min(1.0)
+    }
+
+    /// Takes in how far the following side started from stationary. Too much momentum makes that grow long before the
+    /// objective shows it.
+    pub fn record_unrest(&mut self, unrest: f64) {
+        if self.run > SETTLING && unrest > self.last_unrest {
+            self.run /= 2;
+        }
+        self.last_unrest = unrest;
     }
 
     /// Takes in a half-sweep. `noise` is the objective's rounding error.

@@ -44,6 +44,11 @@ impl Rule {
         slopes.iter().zip(values).map(|(slope, &value)| slope / self.discount(value)).collect()
     }
 
+    /// Whether directions of about equal value have about equal slopes, however they are mixed.
+    pub fn has_one_slope(&self) -> bool {
+        self.phi.cap.is_infinite() && self.phi.price == 0.0 && (self.form == Form::Exact || self.phi.is_convex())
+    }
+
     /// Whether the slopes are multipliers of the spectral bound.
     pub fn is_capped(&self, values: &[f64]) -> bool {
         let Phi { cap, frobenius, .. } = self.phi;

@@ -23,8 +23,8 @@ const SPECTRAL_STEPS: usize = 3;
 const EXACT_WIDTH: usize = 16;
 /// Past this amplification by a metric's features, `f32` has too few digits for the cheap directions.
 const SINGLE_AMPLIFICATION: f64 = 3e4;
-/// Coupled lines are solved as far as a single line is, and in `f64`, which is for the last digits, much further.
-const SINGLE_SOLVE: Solve = Solve { most_steps: 3, tolerance: RIDGE_TOLERANCE };
+/// Coupled lines are solved about as far as a single line is, and in `f64`, which is for the last digits, much further.
+const SINGLE_SOLVE: Solve = Solve { most_steps: 2, tolerance: RIDGE_TOLERANCE };
 const DOUBLE_SOLVE: Solve = Solve { most_steps: 20, tolerance: 1e-3 };
 
 /// What holds the iterate.

@@ -81,6 +81,7 @@ impl<'a> Adaptive<'a> {
         let mut walkers = search.start(preparation, parts)?;
         let mut rung = chosen.rung;
         if is_large {
+            search.sampled_rung = chosen.rung;
             let best = search.walk(&mut walkers)?;
             (rung, preparation.clip) = (best.rung, best.verdict.clip);
             (validation.rmse, validation.count) = (best.verdict.rmse, self.hidden.len());
@@ -142,7 +143,7 @@ impl<'a> Adaptive<'a> {
         let judge = Judge::new(observed, candidates.units.clone(), options.clip);
         let mut search = self.search(&splits, &judge, validation::shrink(folds[0].train.count(), observed), Stage::Validate);
         let preparations = candidates.with_effect_penalties(observed, options);
-        let best = search.choose(&preparations, fixed, features.each_ref().map(|features| features.ncols() > 0))?;
+        let best = search.choose(&preparations, fixed, features.each_ref().map(|features| features.ncols() > 0), candidates.is_table)?;
         let validation = Validation {
             rmse: best.verdict.rmse,
             baseline_rmse: baseline_rmse(&folds),
@@ -155,7 +156,7 @@ impl<'a> Adaptive<'a> {
     }
 
     fn search<'b>(&'b self, splits: &'b [Split<'b>], judge: &'b Judge, shrink: f64, stage: Stage) -> Search<'b> {
-        Search { splits, judge, rank: self.rank, shrink, monitor: self.monitor, stage, trials: Vec::new() }
+        Search { splits, judge, rank: self.rank, shrink, monitor: self.monitor, stage, sampled_rung: None, trials: Vec::new() }
     }
 
     fn evidence(&self) -> Evidence<'_> {

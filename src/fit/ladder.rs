@@ -41,6 +41,10 @@ impl<'a> Ladder<'a> {
         Self { top: if top > f64::MIN_POSITIVE.sqrt() { top } else { 1.0 }, learner, rank, shrink }
     }
 
+    pub fn limit_rank(&mut self, most: usize) {
+        self.rank = Some(self.rank.map_or(most, |rank| rank.min(most)));
+    }
+
     /// The weight of a rung for all the data. Rungs count down from 0, and those below 0 are above the top.
     pub fn weight(&self, rung: i32) -> f64 {
         three_digits(self.top * STEP.powi(rung))
@@ -65,10 +69,12 @@ impl<'a> Ladder<'a> {
         Ok(())
     }
 
-    /// Takes each rung that is no lower than `weight`.
+    /// Takes the rungs that are no lower than `weight`. With hidden cells it takes each, as validation did on the same
+    /// cells. Otherwise it passes over every second one on the way.
     pub fn descend_to(&mut self, weight: f64, monitor: &Monitor) -> Result<()> {
         let mut rung = Some(0);
-        while let Some(at) = rung.filter(|&at| self.weight(at) >= weight && !monitor.stopped()) {
+        while let Some(mut at) = rung.filter(|&at| self.weight(at) >= weight && !monitor.stopped()) {
+            at += i32::from(self.shrink == 1.0 && self.weight(at + 1) >= weight);
             self.step_to(self.weight(at), monitor, Stage::Adapt)?;
             rung = self.next(at);
         }

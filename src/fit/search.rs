@@ -42,9 +42,15 @@ const FLATTENING: f64 = 2e-3;
 const PARABOLIC_GAIN: f64 = 0.02;
 /// Up to this rank a trial is cheap, and the error may still fall in steps.
 const FEW_DIRECTIONS: usize = 12;
-/// On all of a large data set, the rank about doubles with each rung near the edge, and the time with it. The walk goes
-/// on only while a rung gains this part of the error for each unit of rank.
-const GAIN_PER_DIRECTION: f64 = 2.5e-4;
+/// Near the edge the rank grows by half or more with each rung, and the time with it. A walk goes on only while a rung
+/// gains this part of the error for each unit of rank.
+const GAIN_PER_DIRECTION: f64 = 7.5e-5;
+/// On all of a large data set it must gain this much, from the sample's best rung on. Above this rank, that holds from
+/// one rung earlier.
+const GAIN_AT_FULL_SIZE: f64 = 0.01;
+const MANY_DIRECTIONS: usize = 20;
+/// A changed metric may have this multiple of the best fit's rank, and a few more. One that needs more is no better.
+const RANK_ROOM: f64 = 1.4;
 /// A walk ends after this many rungs that gain nothing.
 const PATIENCE: usize = 3;
 
@@ -63,6 +69,8 @@ pub(super) struct Search<'a> {
     pub shrink: f64,
     pub monitor: &'a Monitor,
     pub stage: Stage,
+    /// The rung that was best on a sample of this data.
+    pub sampled_rung: Option<i32>,
     pub trials: Vec<Trial>,
 }
 
@@ -88,6 +96,8 @@ impl Point {
 struct Guess {
     /// How many rungs lower its best weight lies.
     rungs: i32,
+    /// The ways to go from there: 1 for down the ladder, and -1 for up.
+    directions: &'static [i32],
     /// The factor on the error that it must beat.
     margin: f64,
     /// The most that other rungs than the expected one can make up, as a factor on the error.
@@ -95,9 +105,11 @@ struct Guess {
 }
 
 impl Guess {
-    const SAME: Self = Self { rungs: 0, margin: CLEARLY, reach: 1.001 };
+    const SAME: Self = Self { rungs: 0, directions: &[-1, 1], margin: CLEARLY, reach: 1.0005 };
     /// Less adaptation shrinks the strong directions more, which a lower weight makes up for.
-    const LOWER: Self = Self { rungs: 1, margin: CLEARLY, reach: 1.006 };
+    const LOWER: Self = Self { rungs: 1, directions: &[1], margin: CLEARLY, reach: 1.006 };
+    const UNADAPTED: Self = Self { margin: CLEARLY_UNADAPTED, reach: 1.002, ..Self::LOWER };
+    const HIGHER: Self = Self { rungs: -2, directions: &[1, -1], ..Self::LOWER };
 }
 
 /// One preparation and metric on every split.
@@ -109,8 +121,10 @@ pub(super) struct Walkers<'a> {
 
 impl<'a> Search<'a> {
     /// The best setting. `fixed` parts are kept, and `featured` says which sides have given features.
-    pub fn choose(&mut self, preparations: &[Preparation], fixed: Option<MetricParts>, featured: [bool; 2]) -> Result<Point> {
-        let mut walkers = self.start(preparations[0], fixed.unwrap_or(USUAL))?;
+    pub fn choose(&mut self, preparations: &[Preparation], fixed: Option<MetricParts>, featured: [bool; 2], is_table: bool) -> Result<Point> {
+        // A table's noise has singular values in a narrow band, and strong adaptation would take them all in at once.
+        let usual = if is_table { MetricParts { adaptation: WEAK_ADAPTATION, ..USUAL } } else { USUAL };
+        let mut walkers = self.start(preparations[0], fixed.unwrap_or(usual))?;
         let bare = self.point(&walkers, None);
         let mut best = self.walk(&mut walkers)?;
         drop(walkers);
@@ -137,8 +151,13 @@ impl<'a> Search<'a> {
         }
         // With no low-rank part to speak of, these parts have nothing to act on.
         if best.verdict.error < CLEARLY * CLEARLY * bare.verdict.error {
-            if self.vary(&mut best, |parts| parts.adaptation = WEAK_ADAPTATION, Guess::LOWER)? {
-                self.vary(&mut best, |parts| parts.adaptation = 0.0, Guess { margin: CLEARLY_UNADAPTED, ..Guess::LOWER })?;
+            if is_table {
+                self.vary(&mut best, |parts| parts.adaptation = USUAL.adaptation, Guess::HIGHER)?;
+            } else {
+                self.vary(&mut best, |parts| parts.adaptation = WEAK_ADAPTATION, Guess::LOWER)?;
+            }
+            if best.parts.adaptation == WEAK_ADAPTATION {
+                self.vary(&mut best, |parts| parts.adaptation = 0.0, Guess::UNADAPTED)?;
             }
             self.vary(&mut best, |parts| parts.noise = 0.0, Guess::SAME)?;
             self.vary(&mut best, |parts| parts.balance = 0.0, Guess::SAME)?;
@@ -193,7 +212,7 @@ impl<'a> Search<'a> {
             let rank = point.rank();
             // Near its least the error is a parabola, whose gains fall evenly. That spares the dearest trial.
             let past_least = at > 1 && rank > FEW_DIRECTIONS && 2.0 * gain < last_gain && last_gain < PARABOLIC_GAIN;
-            let too_dear = self.stage == Stage::Adapt && rank > FEW_DIRECTIONS && gain < GAIN_PER_DIRECTION * rank as f64;
+            let too_dear = self.is_too_dear(&point, gain);
             idle = if gain > 1.0 - CLEARLY { 0 } else { idle + 1 };
             if gain > LEAST_GAIN {
                 best = point;
@@ -217,9 +236,11 @@ impl<'a> Search<'a> {
         let found = match best.rung {
             None => self.walk(&mut walkers)?,
             Some(rung) => {
+                let room = (RANK_ROOM * best.rank() as f64) as usize + FEW_DIRECTIONS;
+                walkers.ladders.iter_mut().for_each(|ladder| ladder.limit_rank(room));
                 let adopt = |(ladder, state): (&mut Ladder, &State)| ladder.learner.adopt(state);
                 walkers.ladders.par_iter_mut().zip(&best.states).try_for_each(adopt)?;
-                self.climb(&mut walkers, rung + guess.rungs, to_beat * guess.reach)?
+                self.climb(&mut walkers, rung + guess.rungs, guess.directions, to_beat * guess.reach)?
             }
         };
         let better = found.verdict.error < to_beat;
@@ -230,13 +251,13 @@ impl<'a> Search<'a> {
     }
 
     /// The best rung near `first`. If the error there is above `hopeless`, no other is tried.
-    fn climb(&mut self, walkers: &mut Walkers, first: i32, hopeless: f64) -> Result<Point> {
+    fn climb(&mut self, walkers: &mut Walkers, first: i32, directions: &[i32], hopeless: f64) -> Result<Point> {
         const MOST_RUNGS: i32 = 8;
         let mut best = self.try_rung(walkers, first)?;
-        for step in [1, -1] {
+        for &step in directions {
             if best.verdict.error > hopeless || best.rung != Some(first) {
                 break;
-            } else if step < 0 {
+            } else if step != directions[0] {
                 let restore = |(ladder, state): (&mut Ladder, &State)| ladder.learner.restore(state.clone());
                 walkers.ladders.par_iter_mut().zip(&best.states).try_for_each(restore)?;
             }
@@ -249,12 +270,20 @@ impl<'a> Search<'a> {
                 if gain > LEAST_GAIN {
                     best = point;
                 }
-                if gain < FLATTENING {
+                if gain < FLATTENING || step > 0 && self.is_too_dear(&best, gain) {
                     break;
                 }
             }
         }
         Ok(best)
+    }
+
+    /// Whether a rung below this point, whose own rung gained this much, would cost more than it is worth.
+    fn is_too_dear(&self, point: &Point, gain: f64) -> bool {
+        let (rank, Some(rung)) = (point.rank(), point.rung) else { return false };
+        let near_sampled = self.sampled_rung.is_some_and(|sampled| rung >= sampled - i32::from(rank > MANY_DIRECTIONS));
+        let least = (GAIN_PER_DIRECTION * rank as f64).max(if near_sampled { GAIN_AT_FULL_SIZE } else { 0.0 });
+        rank > FEW_DIRECTIONS && gain < least
     }
 
     fn try_rung(&mut self, walkers: &mut Walkers, rung: i32) -> Result<Point> {

@@ -118,8 +118,10 @@ impl<'a> Stages<'a> {
     }
 
     pub fn relax(&mut self) -> Result<()> {
-        let incumbent = if self.settings.stop_after.is_none() { self.incumbent.objective } else { f64::INFINITY };
-        if self.settings.has_budget() && !self.context.phi.is_convex() {
+        // Where the relaxation is the problem, its own point takes the incumbent's place, and is the one to prove.
+        let to_prove = self.settings.stop_after.is_none() && !self.context.phi.is_convex();
+        let incumbent = if to_prove { self.incumbent.objective } else { f64::INFINITY };
+        if self.settings.has_budget() && to_prove {
             self.relaxed.budget = Budget::new(self.context.monitor.work(), incumbent, self.tolerance);
         }
         self.relaxed.solve(&mut self.context, &mut self.certifier, incumbent, self.tolerance)?;

@@ -150,6 +150,9 @@ impl<T: Real> Coupled<T> {
         if !request.spectral {
             let noise = 8.0 * T::PRECISION * (objective + (2.0 * objective * request.energy).sqrt());
             pace.record(request.leading, objective, noise, &totals);
+            if !request.leading {
+                pace.record_unrest(unrest);
+            }
         }
 
         // The gradient step, which tells apart directions of equal value by their slopes. At the ridge system's
@@ -163,31 +166,20 @@ impl<T: Real> Coupled<T> {
         drop(residual);
 
         let dead: Vec<usize> = (0..width).filter(|&at| self.values[at] == 0.0).collect();
-        let rotation = Rotation::new(&result.gram(), &system.live, &dead, T::PRECISION)?;
+        let mut rotation = Rotation::new(&result.gram(), &system.live, &dead, T::PRECISION)?;
+        let mut directions = rotation.directions(&stretches, &system.ridges, system.live.len());
+        if rule.has_one_slope() {
+            let steps: Vec<f64> = rotation.mixed(&steps).iter().map(|step| step + rule.phi.frobenius).collect();
+            rotation.mix_live(&mut directions, &steps, stiffest)?;
+        }
         self.rotate(side, &result, &rotation, system.live.len());
 
-        let (own, other) = (&self.factors[side as usize], &self.factors[side.other() as usize]);
-        let spread = own.vectors.column_sums(|line, sums| {
-            let curvature = line_curvatures[line];
-            sums.iter_mut().zip(own.vectors.row(line)).for_each(|(sum, &entry)| *sum += curvature * entry * entry);
-        });
-        let (mut targets, mut steps) = (Vec::new(), Vec::new());
-        for (at, &length) in rotation.lengths.iter().enumerate() {
-            let mixed = |entry: &dyn Fn(usize) -> f64| -> f64 {
-                rotation.other.column(at).iter().enumerate().map(|(from, share)| share * share * entry(from)).sum()
-            };
-            // The measured curvature is of the old directions, and the modelled one misses a direction that sits on
-            // a few cells, so the larger counts.
-            let step = step_curvature(mixed(&|from| curvatures[from]).max(spread[at] * other.moments[(at, at)]), pace);
-            let (value, slope) = if at < system.live.len() {
-                let value = length * mixed(&|from| stretches[from].max(1.0).recip());
-                (value, length * mixed(&|from| system.ridges[from] / stretches[from].max(1.0)))
-            } else {
-                (0.0, length)
-            };
-            targets.push((value, slope));
-            steps.push(step);
-        }
+        // The measured curvature is of the old directions, and the modelled one misses a direction that sits on a few
+        // cells, so the larger counts.
+        let modelled = self.modelled_curvatures(side, &line_curvatures);
+        let larger = rotation.mixed(&curvatures).into_iter().zip(modelled).map(|(measured, modelled)| measured.max(modelled));
+        let steps: Vec<f64> = larger.map(|curvature| step_curvature(curvature, pace)).collect();
+        let targets: Vec<(f64, f64)> = (0..width).map(|at| (directions.values[at], directions.slope(at))).collect();
         let penalty = objective - loss;
         (self.values, self.slopes) = if request.spectral {
             (vec![0.0; width], rotation.lengths)
@@ -206,6 +198,16 @@ impl<T: Real> Coupled<T> {
             shifts[at] = ridges[at] + steps[at] * (damping + (100.0 * T::PRECISION).max(1e-10));
         }
         System { live, ridges, shifts }
+    }
+
+    /// Each direction's curvature if every line's Hessian were its `d` times the other side's second moments.
+    fn modelled_curvatures(&self, side: Side, line_curvatures: &[T]) -> Vec<f64> {
+        let (own, other) = (&self.factors[side as usize].vectors, &self.factors[side.other() as usize]);
+        let spreads = own.column_sums(|line, sums| {
+            let curvature = line_curvatures[line];
+            sums.iter_mut().zip(own.row(line)).for_each(|(sum, &entry)| *sum += curvature * entry * entry);
+        });
+        spreads.iter().enumerate().map(|(at, spread)| spread * other.moments[(at, at)]).collect()
     }
 
     /// Adds the velocity to a side's change.

@@ -21,6 +21,22 @@ pub(super) struct Rotation {
     pub lengths: Vec<f64>,
 }
 
+/// The matrix and the loss's descent direction, in the bases after a [`Rotation`].
+pub(super) struct Directions {
+    /// The matrix is diagonal.
+    pub values: Vec<f64>,
+    /// The symmetric part, between the live directions.
+    live_slopes: DMatrix<f64>,
+    dead_slopes: Vec<f64>,
+}
+
+impl Directions {
+    /// The rate at which the loss falls along a direction.
+    pub fn slope(&self, at: usize) -> f64 {
+        at.checked_sub(self.live_slopes.nrows()).map_or_else(|| self.live_slopes[(at, at)], |dead| self.dead_slopes[dead])
+    }
+}
+
 impl Rotation {
     pub fn new(gram: &DMatrix<f64>, live: &[usize], dead: &[usize], precision: f64) -> Result<Self> {
         let block = |rows: &[usize], columns: &[usize]| gram.select_rows(rows).select_columns(columns);
@@ -42,6 +58,42 @@ impl Rotation {
         place(&mut other, live, 0, &first.other);
         place(&mut other, dead, live.len(), &second.other);
         Ok(Self { own, other, lengths: [first.lengths, second.lengths].concat() })
+    }
+
+    /// A list with one entry for each old direction, averaged over what each new direction is made of.
+    pub fn mixed(&self, entries: &[f64]) -> Vec<f64> {
+        let of_direction = |shares: &[f64]| shares.iter().zip(entries).map(|(share, entry)| share * share * entry).sum();
+        self.other.as_slice().chunks_exact(entries.len()).map(of_direction).collect()
+    }
+
+    /// The new directions, if the old live ones were the ridge system's solution times `stretches`.
+    pub fn directions(&self, stretches: &[f64], ridges: &[f64], live: usize) -> Directions {
+        let shrinks: Vec<f64> = stretches.iter().map(|&stretch| if stretch > 0.0 { stretch.recip() } else { 0.0 }).collect();
+        let values = self.mixed(&shrinks).iter().zip(&self.lengths).map(|(shrink, length)| shrink * length).collect();
+        let turn = self.other.columns(0, live).into_owned();
+        let pulls = inner(&turn, &scale_rows(turn.clone(), |from| ridges[from] * shrinks[from]));
+        let live_slopes = scale_rows(pulls, |at| self.lengths[at]);
+        Directions { values, live_slopes: (&live_slopes + live_slopes.transpose()) * 0.5, dead_slopes: self.lengths[live..].to_vec() }
+    }
+
+    /// Takes a gradient step on the entries that join two live directions, and turns both sides so that the matrix is
+    /// diagonal again. The ridge system hardly moves those entries where the directions are faint.
+    ///
+    /// `steps` has each direction's `h`, and a step with the curvature `taken` is already in the matrix.
+    pub fn mix_live(&mut self, directions: &mut Directions, steps: &[f64], taken: f64) -> Result<()> {
+        let (Directions { values, live_slopes, .. }, live) = (&*directions, directions.live_slopes.nrows());
+        let entry = |a: usize, b: usize| {
+            let reach = ((steps[a] * steps[b]).sqrt().recip() - taken.recip()).max(0.0);
+            if a == b { values[a] } else { live_slopes[(a, b)] * reach }
+        };
+        let Eigen { values: new_values, vectors } = eigen(&DMatrix::from_fn(live, live, entry))?;
+        for turn in [&mut self.own, &mut self.other] {
+            let turned = times(&turn.columns(0, live).into(), &vectors);
+            turn.columns_mut(0, live).copy_from(&turned);
+        }
+        directions.live_slopes = inner(&vectors, &times(live_slopes, &vectors));
+        directions.values[..live].copy_from_slice(new_values.as_slice());
+        Ok(())
     }
 
     /// The SVD of columns with this Gram matrix, whose rounding error is relative to the roots of `squares`.

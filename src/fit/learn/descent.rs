@@ -24,7 +24,7 @@ const SPARE: usize = 3;
 pub(super) fn descend(context: &mut Context, rule: Rule, start: Iterate, stage: Stage) -> Result<Iterate> {
     let most = rule.phi.rank.min(context.most_width()).min(MOST_RANK);
     // A weaker weight than the last brings some more directions to life.
-    let roomy = |live: usize| (live + live / 3 + SPARE).next_multiple_of(WIDTH_STEP).min(most);
+    let roomy = |live: usize| (live + live / 4 + SPARE).next_multiple_of(WIDTH_STEP).min(most);
     let width = roomy(start.spectrum.live());
     let start = start.resized(context, width)?;
     let mut sweeper = Sweeper::new(context, rule.phi, rule.form, context.engine.fastest_cpu(), start).adapting(rule.adaptation, ONE_STEP);

@@ -41,10 +41,15 @@ use noise::Noise;
 
 /// How far the frozen nuclear weight stands above the residual's other singular values. It covers the error of their
 /// estimate, and gives the certificate a gap in the spectrum to work with.
-const EDGE_CLEARANCE: f64 = 1.03;
+const EDGE_CLEARANCE: f64 = 1.1;
 /// Freezing raises the price of the directions that the fit lacks by at most this factor. Any that are worth more are
 /// not noise at the edge, and the solve must take them in.
-const MOST_MARKUP: f64 = 1.25;
+const MOST_MARKUP: f64 = 1.3;
+/// The faintest directions, up to this share of the nuclear norm, get no features when the metric is frozen. They are
+/// still dying or being born, and once made cheap they would stay on the fence for many sweeps.
+const FAINT_SHARE: f64 = 0.02;
+/// A direction whose weight adaptation has lowered by this much is not faint, however small it is beside the others.
+const FIRM_DISCOUNT: f64 = 1.3;
 
 /// What a [`Learner`] has learnt. It is small beside the data, so a search keeps copies to go back to.
 #[derive(Clone)]
@@ -192,7 +197,7 @@ impl<'a> Learner<'a> {
         let markup = if adapted { (EDGE_CLEARANCE * self.largest_slope()? / nuclear).clamp(1.0, MOST_MARKUP) } else { 1.0 };
         let Self { mut metric, mut learnt, state: State { transform, effects, low_rank, rate, .. }, prepared, .. } = self;
         drop(prepared);
-        let Factors { u, s, v } = low_rank;
+        let Factors { u, s, v } = if adapted { low_rank.leading(firm_directions(low_rank.s.as_slice(), rate)) } else { low_rank };
         let start = Factors::from_product(&scale_columns(u.clone(), s.iter().copied()), &v)?;
         if adapted {
             for (line_metric, vectors) in [(&mut metric.rows, u), (&mut metric.columns, v)] {
@@ -258,6 +263,17 @@ impl<'a> Learner<'a> {
         }
         Ok(())
     }
+}
+
+/// How many of the directions with these values, largest first, are not faint.
+fn firm_directions(values: &[f64], rate: f64) -> usize {
+    let (total, mut before) = (values.iter().sum::<f64>(), 0.0);
+    let is_firm = |value: &&f64| {
+        let firm = before < (1.0 - FAINT_SHARE) * total || 1.0 + rate * **value > FIRM_DISCOUNT;
+        before += **value;
+        firm
+    };
+    values.iter().take_while(is_firm).count()
 }
 
 /// The live directions of an iterate as `u * diag(s) * v'`, without making that an SVD.

@@ -73,11 +73,18 @@ pub(super) fn validation(fit: &Fit) -> Option<Chart> {
     // Far worse trials would flatten the part of the curve where the choice was made.
     let ceiling = 1.3 * validation.trials.iter().map(|trial| trial.error).fold(f64::INFINITY, f64::min);
     let mut series = indexmap::IndexMap::<String, Vec<(f64, f64)>>::new();
-    for Trial { preparation, rank_limit, nuclear, error, .. } in
-        validation.trials.iter().filter(|trial| limits.contains(&trial.rank_limit) && trial.error <= ceiling)
+    let shown = |trial: &&Trial| limits.contains(&trial.rank_limit) && trial.error <= ceiling;
+    for Trial { preparation, metric, rank_limit, nuclear, error, .. } in validation.trials.iter().filter(shown)
     {
         let limit = rank_limit.map_or(String::new(), |rank| format!(", rank {rank}"));
         let name = format!("center {:?}, scale {:?}{limit}", preparation.center, preparation.scale).to_lowercase();
+        // A weight means something else in each metric, so only the first that was tried and the chosen one are drawn.
+        let name = match metric {
+            Some(_) if *metric == fit.metric_parts() => format!("{name}, chosen metric"),
+            Some(_) if *metric == validation.trials[0].metric => format!("{name}, first metric"),
+            Some(_) => continue,
+            None => name,
+        };
         series.entry(name).or_default().push((nuclear.log10(), *error));
     }
     series.values_mut().for_each(|points| points.sort_by(|a, b| a.0.total_cmp(&b.0)));

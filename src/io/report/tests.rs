@@ -9,6 +9,7 @@ use crate::{Embedding, Generator, Penalty, Progress, Settings, Solution, Stage};
 fn solution(objective: Option<f64>, bound: Option<f64>, earlier: &[f64]) -> Solution {
     let observed = Generator::new(4, 4, 1).fraction(1.0).generate().unwrap().observed;
     let progress = |&value: &f64| Progress {
+        remaining: None,
         stage: Stage::Relax,
         seconds: 0.0,
         estimate: Some(value),
