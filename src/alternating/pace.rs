@@ -45,11 +45,12 @@ impl Pace {
         if capped { 0.7 } else { 0.0_f64 }.max(0.25 * (self.caution - 2.0)).min(1.0)
     }
 
-    /// Takes in how far the following side started from stationary. Too much momentum makes that grow long before the
+    /// Takes in how far the following side started from stationary. Steps that are too long make that grow long before the
     /// objective shows it.
     pub fn record_unrest(&mut self, unrest: f64) {
         if self.run > SETTLING && unrest > self.last_unrest {
             self.run /= 2;
+            self.caution = (self.caution + 0.3).min(self.caution.max(2.0));
         }
         self.last_unrest = unrest;
     }

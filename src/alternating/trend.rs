@@ -27,10 +27,11 @@ impl Trend {
     /// About how many more objectives it takes at that rate, until only this part of the last remains to fall.
     pub fn steps_left(&self, tolerance: f64) -> u64 {
         /// The guess before there is a rate.
-        const USUAL: u64 = 20;
+        const USUAL: u64 = 8;
         let Some((before, after)) = self.falls() else { return USUAL };
+        // An early rate says little of a long run, so the estimate grows only with the run itself.
         let windows = (tolerance * self.latest() / self.remaining()).ln() / rate(before, after).ln();
-        (windows * self.window() as f64).clamp(0.0, 1e4) as u64 + 1
+        (windows * self.window() as f64).clamp(0.0, (USUAL as usize + 2 * self.best.len()) as f64) as u64 + 1
     }
 
     /// A longer run looks further back, past the pauses that restarts cause.

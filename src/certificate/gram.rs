@@ -9,7 +9,7 @@ use rayon::prelude::*;
 
 use super::dual::eigenvalue_margin;
 use crate::error::{Error, Result};
-use crate::linalg::dense::{cholesky, eigenvalues, inner, view, view_mut};
+use crate::linalg::dense::{eigenvalues, has_cholesky, inner, view, view_mut, zeros};
 use crate::problem::loss::{Border, Residual};
 
 /// The lower triangle of `alpha' * alpha`, with the border of a metric.
@@ -34,7 +34,6 @@ impl<'a> Gram<'a> {
         let Border { beside, below, .. } = &residual.border;
         let count = beside.ncols();
         if count > 0 {
-            lower.resize_mut(side + count, side + count, 0.0);
             let across = pattern.transpose_times(|at| residual.alpha[at], beside);
             lower.view_mut((side, 0), (count, side)).copy_from(&across.transpose());
             lower.view_mut((side, side), (count, count)).copy_from(&inner(beside, beside));
@@ -59,12 +58,14 @@ impl<'a> Gram<'a> {
     /// `-(n + 1) * eps` times the trace. Here that matrix is `guess * I - gram`, whose trace is at most `n * guess`.
     pub fn prove_above(self, guess: f64) -> Option<f64> {
         let order = self.lower.nrows();
-        let mut slack = -self.lower;
-        (0..order).for_each(|at| slack[(at, at)] += guess);
-        let finished = cholesky(slack)?.diagonal().iter().all(|pivot| pivot.is_finite());
+        let mut slack = self.lower;
+        slack.as_mut_slice().par_chunks_exact_mut(order).enumerate().for_each(|(at, column)| {
+            column[at..].iter_mut().for_each(|entry| *entry = -*entry);
+            column[at] += guess;
+        });
         let factoring = 4.0 * ((order + 1) * order) as f64 * f64::EPSILON * guess;
         // Twice the margin leaves room for a check that computes the eigenvalues, and adds it once.
-        finished.then(|| guess + factoring + 2.0 * eigenvalue_margin(self.residual))
+        has_cholesky(slack).then(|| guess + factoring + 2.0 * eigenvalue_margin(self.residual))
     }
 }
 
@@ -76,8 +77,8 @@ fn add_outer_product(gram: &mut DMatrix<f64>, block: &DMatrix<f64>) {
 
 /// The lower triangle of the lines' Gram matrix, pair by pair.
 fn sparse_lines(residual: &Residual, lines: Range<usize>) -> DMatrix<f64> {
-    let side = residual.pattern.width;
-    let mut gram = DMatrix::zeros(side, side);
+    let side = residual.order();
+    let mut gram = zeros(side, side);
     for line in lines {
         let (indices, alpha) = (residual.pattern.line(line).indices, &residual.alpha[residual.pattern.span(line)]);
         for at in 0..indices.len() {
@@ -92,7 +93,7 @@ fn sparse_lines(residual: &Residual, lines: Range<usize>) -> DMatrix<f64> {
 
 /// The lower triangle of the lines' Gram matrix, by dense products on a block of lines at a time.
 fn dense_lines(residual: &Residual, lines: Range<usize>) -> DMatrix<f64> {
-    let side = residual.pattern.width;
+    let side = residual.order();
     let size = lines.len().clamp(1, 256);
     let (mut gram, mut block) = (DMatrix::zeros(side, side), DMatrix::zeros(side, size));
     for first in lines.clone().step_by(size) {

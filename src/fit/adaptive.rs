@@ -82,7 +82,7 @@ impl<'a> Adaptive<'a> {
         let mut rung = chosen.rung;
         if is_large {
             search.sampled_rung = chosen.rung;
-            let best = search.walk(&mut walkers)?;
+            let best = search.walk(&mut walkers, 0)?;
             (rung, preparation.clip) = (best.rung, best.verdict.clip);
             (validation.rmse, validation.count) = (best.verdict.rmse, self.hidden.len());
             validation.baseline_rmse = hidden_baseline_rmse(observed, &self.hidden);

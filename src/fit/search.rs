@@ -51,6 +51,8 @@ const GAIN_AT_FULL_SIZE: f64 = 0.01;
 const MANY_DIRECTIONS: usize = 20;
 /// A changed metric may have this multiple of the best fit's rank, and a few more. One that needs more is no better.
 const RANK_ROOM: f64 = 1.4;
+/// The most rungs that the best weight of one setting is sought from that of another.
+const MOST_RUNGS: i32 = 8;
 /// A walk ends after this many rungs that gain nothing.
 const PATIENCE: usize = 3;
 
@@ -126,13 +128,15 @@ impl<'a> Search<'a> {
         let usual = if is_table { MetricParts { adaptation: WEAK_ADAPTATION, ..USUAL } } else { USUAL };
         let mut walkers = self.start(preparations[0], fixed.unwrap_or(usual))?;
         let bare = self.point(&walkers, None);
-        let mut best = self.walk(&mut walkers)?;
+        let mut best = self.walk(&mut walkers, 0)?;
         drop(walkers);
         for &preparation in &preparations[1..] {
             let worth_trying = preparation.center != Center::None || best.verdict.error < NEARLY_EXACT * bare.verdict.error;
             if worth_trying && !self.monitor.stopped() {
                 let mut walkers = self.start(preparation, best.parts)?;
-                let found = self.walk(&mut walkers)?;
+                // Scaling moves the best weight little against the edge, but leaving out the centring does.
+                let near = best.rung.filter(|&rung| rung < MOST_RUNGS && preparation.center != Center::None);
+                let found = self.walk(&mut walkers, near.map_or(0, |rung| (rung - 2).max(0)))?;
                 // With no effects there is less to estimate, so that preparation need not be clearly better.
                 let margin = if preparation.center == Center::None { 1.0 } else { CLEARLY_PREPARED };
                 if found.verdict.error < margin * best.verdict.error {
@@ -202,16 +206,16 @@ impl<'a> Search<'a> {
         Ok(Walkers { preparation, parts, ladders: self.splits.par_iter().map(ladder).collect::<Result<_>>()? })
     }
 
-    /// Goes down from the top rung while the error falls.
-    pub fn walk(&mut self, walkers: &mut Walkers) -> Result<Point> {
+    /// Goes down from a rung while the error falls.
+    pub fn walk(&mut self, walkers: &mut Walkers, first: i32) -> Result<Point> {
         let mut best = self.point(walkers, None);
-        let (mut rung, mut idle, mut last_gain) = (Some(0), 0, 0.0);
+        let (mut rung, mut idle, mut last_gain) = (Some(first), 0, 0.0);
         while let Some(at) = rung.filter(|_| idle < PATIENCE && !self.monitor.stopped()) {
             let point = self.try_rung(walkers, at)?;
             let gain = 1.0 - point.verdict.error / best.verdict.error;
             let rank = point.rank();
             // Near its least the error is a parabola, whose gains fall evenly. That spares the dearest trial.
-            let past_least = at > 1 && rank > FEW_DIRECTIONS && 2.0 * gain < last_gain && last_gain < PARABOLIC_GAIN;
+            let past_least = at > first + 1 && rank > FEW_DIRECTIONS && 2.0 * gain < last_gain && last_gain < PARABOLIC_GAIN;
             let too_dear = self.is_too_dear(&point, gain);
             idle = if gain > 1.0 - CLEARLY { 0 } else { idle + 1 };
             if gain > LEAST_GAIN {
@@ -234,7 +238,7 @@ impl<'a> Search<'a> {
         change(&mut parts);
         let (mut walkers, to_beat) = (self.start(best.preparation, parts)?, guess.margin * best.verdict.error);
         let found = match best.rung {
-            None => self.walk(&mut walkers)?,
+            None => self.walk(&mut walkers, 0)?,
             Some(rung) => {
                 let room = (RANK_ROOM * best.rank() as f64) as usize + FEW_DIRECTIONS;
                 walkers.ladders.iter_mut().for_each(|ladder| ladder.limit_rank(room));
@@ -252,7 +256,6 @@ impl<'a> Search<'a> {
 
     /// The best rung near `first`. If the error there is above `hopeless`, no other is tried.
     fn climb(&mut self, walkers: &mut Walkers, first: i32, directions: &[i32], hopeless: f64) -> Result<Point> {
-        const MOST_RUNGS: i32 = 8;
         let mut best = self.try_rung(walkers, first)?;
         for &step in directions {
             if best.verdict.error > hopeless || best.rung != Some(first) {

@@ -1,6 +1,6 @@
 //! Dense f64 products and decompositions: faer, on views of nalgebra storage.
 //!
-//! Everything here runs on one thread, so results do not depend on the thread count.
+//! All that returns numbers runs on one thread, so results do not depend on the thread count.
 
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::linalg::cholesky::llt;
@@ -42,6 +42,11 @@ pub(crate) fn view(matrix: &DMatrix<f64>) -> MatRef<'_, f64> {
 pub(crate) fn view_mut(matrix: &mut DMatrix<f64>) -> MatMut<'_, f64> {
     let (rows, columns) = matrix.shape();
     MatMut::from_column_major_slice_mut(matrix.as_mut_slice(), rows, columns)
+}
+
+/// Unlike `DMatrix::zeros`, this leaves the clearing to the allocator, and takes no memory for pages that stay untouched.
+pub(crate) fn zeros(rows: usize, columns: usize) -> DMatrix<f64> {
+    DMatrix::from_vec(rows, columns, vec![0.0; rows * columns])
 }
 
 pub(crate) fn product(left: MatRef<'_, f64>, right: MatRef<'_, f64>) -> DMatrix<f64> {
@@ -163,10 +168,19 @@ fn decompose(matrix: &DMatrix<f64>, vectors: Option<MatMut<'_, f64>>) -> Result<
 }
 
 /// The Cholesky factor in the lower triangle, from the matrix's lower triangle; `None` if it is not definite.
-pub(crate) fn cholesky(mut matrix: DMatrix<f64>) -> Option<DMatrix<f64>> {
-    let mut memory = MemBuffer::new(llt::factor::cholesky_in_place_scratch::<f64>(matrix.nrows(), Par::Seq, default()));
+pub(crate) fn cholesky(matrix: DMatrix<f64>) -> Option<DMatrix<f64>> {
+    factor(matrix, Par::Seq)
+}
+
+/// Whether the Cholesky factorisation of a lower triangle runs to its end. No digits are returned, so it uses every thread.
+pub(crate) fn has_cholesky(matrix: DMatrix<f64>) -> bool {
+    factor(matrix, Par::rayon(0)).is_some_and(|factor| factor.diagonal().iter().all(|pivot| pivot.is_finite()))
+}
+
+fn factor(mut matrix: DMatrix<f64>, threads: Par) -> Option<DMatrix<f64>> {
+    let mut memory = MemBuffer::new(llt::factor::cholesky_in_place_scratch::<f64>(matrix.nrows(), threads, default()));
     let stack = MemStack::new(&mut memory);
-    llt::factor::cholesky_in_place(view_mut(&mut matrix), default(), Par::Seq, stack, default()).ok()?;
+    llt::factor::cholesky_in_place(view_mut(&mut matrix), default(), threads, stack, default()).ok()?;
     Some(matrix)
 }
 

@@ -1,6 +1,7 @@
 //! Sparse matrices compressed by lines. A line is a row or a column; the holder knows which.
 
 use std::ops::Range;
+use std::sync::Arc;
 
 use rayon::prelude::*;
 
@@ -20,7 +21,8 @@ pub(crate) struct Sparse {
     pub width: usize,
     /// Line `i` holds the entries `starts[i]..starts[i + 1]`.
     pub starts: Vec<usize>,
-    pub indices: Vec<u32>,
+    /// Copies of a matrix with other values share these.
+    pub indices: Arc<Vec<u32>>,
     pub values: Vec<f64>,
     /// `None` when every weight is 1.
     pub weights: Option<Vec<f64>>,
@@ -82,7 +84,7 @@ impl Sparse {
             });
         };
         outputs.into_par_iter().for_each(fill);
-        Self { width, starts, indices, values, weights: weighted.then_some(weights) }
+        Self { width, starts, indices: Arc::new(indices), values, weights: weighted.then_some(weights) }
     }
 
     /// The same matrix compressed the other way. Its indices ascend within each line.

@@ -1,5 +1,7 @@
 //! Observed cells as a reader collects them, and what to do with a cell that is listed twice.
 
+use std::sync::Arc;
+
 use serde::{Deserialize, Serialize};
 
 use crate::linalg::sparse::{Entry, Sparse};
@@ -78,7 +80,7 @@ pub(super) fn merge_repeats(matrix: &mut Sparse, policy: Repeats) -> Merged {
                 merged.count += run - 1;
                 merged.example.get_or_insert((row, column as usize));
             }
-            matrix.indices[kept] = column;
+            Arc::make_mut(&mut matrix.indices)[kept] = column;
             matrix.values[kept] = value;
             if let Some(weights) = &mut matrix.weights {
                 weights[kept] = weight;
@@ -89,7 +91,7 @@ pub(super) fn merge_repeats(matrix: &mut Sparse, policy: Repeats) -> Merged {
     }
     let rows = matrix.lines();
     matrix.starts[rows] = kept;
-    matrix.indices.truncate(kept);
+    Arc::make_mut(&mut matrix.indices).truncate(kept);
     matrix.values.truncate(kept);
     if let Some(weights) = &mut matrix.weights {
         weights.truncate(kept);

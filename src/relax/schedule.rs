@@ -57,7 +57,7 @@ impl Schedule {
 
     /// About how many sweeps are left. The certificate needs more digits than the gap does.
     pub fn sweeps_left(&self, tolerance: f64) -> u64 {
-        self.trend.steps_left(0.01 * tolerance)
+        self.trend.steps_left(0.03 * tolerance)
     }
 
     /// The working rank to change to, if any.

@@ -135,18 +135,30 @@ impl<'a, S: Simd, T: Real> Gather<'a, S, T> {
             let weights = self.line.weights.map(|weights| &weights[cells.clone()]);
             squares += weigh::<T, FIRST>(factors, &self.line.values[cells], weights);
             let (group_factors, rest_factors) = factors.as_chunks::<4>();
-            for (group, (indices, &factors)) in groups.iter().zip(group_factors).enumerate() {
+            let plain_diagonal = FIRST && weights.is_none();
+            for (indices, &factors) in groups.iter().zip(group_factors) {
                 let rows = self.rows(length, indices);
                 T::accumulate::<S, 4>(simd, &mut sums[..length], factors, rows);
-                if FIRST {
-                    add_squares::<S, T, 4>(simd, &mut diagonal[..length], weights.map(|all| &all[4 * group..]), rows);
+                if plain_diagonal {
+                    add_squares::<S, T, 4>(simd, &mut diagonal[..length], None, rows);
                 }
             }
-            for (at, (&index, &factor)) in (4 * groups.len()..).zip(rest.iter().zip(rest_factors)) {
+            for (&index, &factor) in rest.iter().zip(rest_factors) {
                 let rows = self.rows(length, &[index]);
                 T::accumulate::<S, 1>(simd, &mut sums[..length], [factor], rows);
-                if FIRST {
-                    add_squares::<S, T, 1>(simd, &mut diagonal[..length], weights.map(|all| &all[at..]), rows);
+                if plain_diagonal {
+                    add_squares::<S, T, 1>(simd, &mut diagonal[..length], None, rows);
+                }
+            }
+            // Weighted squares get a loop of their own, as one loop with the sums would run out of registers.
+            if let Some(weights) = weights.filter(|_| FIRST) {
+                factors.iter_mut().zip(weights).for_each(|(factor, &weight)| *factor = T::narrow(weight));
+                let ((pairs, last), (pair_weights, last_weight)) = (indices.as_chunks::<2>(), factors.as_chunks::<2>());
+                for (indices, &weights) in pairs.iter().zip(pair_weights) {
+                    add_squares::<S, T, 2>(simd, &mut diagonal[..length], Some(weights), self.rows(length, indices));
+                }
+                for (&index, &weight) in last.iter().zip(last_weight) {
+                    add_squares::<S, T, 1>(simd, &mut diagonal[..length], Some([weight]), self.rows(length, &[index]));
                 }
             }
         }
@@ -215,18 +227,17 @@ fn weigh<T: Real, const ERRORS: bool>(factors: &mut [T], values: &[f64], weights
 fn add_squares<S: Simd, T: Real, const N: usize>(
     simd: S,
     sums: &mut [T::Vector<S>],
-    weights: Option<&[f64]>,
+    weights: Option<[T; N]>,
     rows: [&[T::Vector<S>]; N],
 ) {
-    let mut factors = [T::narrow(1.0); N];
-    if let Some(weights) = weights {
-        factors.iter_mut().zip(&weights[..N]).for_each(|(factor, &weight)| *factor = T::narrow(weight));
-    }
     for (index, sum) in sums.iter_mut().enumerate() {
         let mut part = Zeroable::zeroed();
         for cell in 0..N {
             let row = rows[cell][index];
-            let weighted = if weights.is_some() { T::times(simd, T::splat(simd, factors[cell]), row) } else { row };
+            let weighted = match weights {
+                Some(weights) => T::times(simd, T::splat(simd, weights[cell]), row),
+                None => row,
+            };
             part = if cell == 0 { T::times(simd, weighted, row) } else { T::fused(simd, weighted, row, part) };
         }
         *sum = T::plus(simd, *sum, part);

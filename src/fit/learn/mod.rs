@@ -89,6 +89,7 @@ pub(super) struct Frozen {
     pub metric: Metric,
     pub learnt: Learnt,
     pub transform: Transform,
+    /// A product, and no SVD.
     pub start: Factors,
 }
 
@@ -197,13 +198,13 @@ impl<'a> Learner<'a> {
         let markup = if adapted { (EDGE_CLEARANCE * self.largest_slope()? / nuclear).clamp(1.0, MOST_MARKUP) } else { 1.0 };
         let Self { mut metric, mut learnt, state: State { transform, effects, low_rank, rate, .. }, prepared, .. } = self;
         drop(prepared);
-        let Factors { u, s, v } = if adapted { low_rank.leading(firm_directions(low_rank.s.as_slice(), rate)) } else { low_rank };
-        let start = Factors::from_product(&scale_columns(u.clone(), s.iter().copied()), &v)?;
+        let start = if adapted { low_rank.leading(firm_directions(low_rank.s.as_slice(), rate)) } else { low_rank };
         if adapted {
+            let Factors { u, s, v } = &start;
             for (line_metric, vectors) in [(&mut metric.rows, u), (&mut metric.columns, v)] {
                 let known = line_metric.features.ncols();
                 line_metric.features.resize_horizontally_mut(known + s.len(), 0.0);
-                let added = scale_columns(vectors, s.iter().map(|value| (markup * (1.0 + rate * value) - 1.0).sqrt()));
+                let added = scale_columns(vectors.clone(), s.iter().map(|value| (markup * (1.0 + rate * value) - 1.0).sqrt()));
                 line_metric.features.columns_mut(known, s.len()).copy_from(&added);
                 line_metric.diagonal /= markup;
                 line_metric.features /= markup.sqrt();

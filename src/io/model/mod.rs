@@ -84,7 +84,7 @@ impl Model {
             layout: Layout::Long,
             seen: Seen {
                 starts: cells.starts.iter().map(|&start| start as u32).collect(),
-                columns: cells.indices.clone(),
+                columns: cells.indices.to_vec(),
             },
             data_hash: observed.fingerprint(),
         }
