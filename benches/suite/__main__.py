@@ -6,7 +6,7 @@ import subprocess
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from . import exact, fits, maps, programs, relaxation, report, scaling
+from . import defaults, exact, fits, maps, programs, relaxation, report, scaling
 from .product import TARGET, Bench, Row
 
 
@@ -20,7 +20,11 @@ BENCHMARKS: dict[str, Callable[[Bench], Iterator[Row]]] = {
     "kernels": kernels,
     "uniform": fits.uniform,
     "ratings": fits.ratings,
-    "defaults": fits.defaults,
+    "synthetic": defaults.synthetic,
+    "defaults": defaults.real,
+    "path": defaults.against_path,
+    "budget": defaults.budget,
+    "hundred-million": defaults.hundred_million,
     "relaxation": relaxation.against_conic_solvers,
     "scaling": scaling.tenfold,
     "huge": scaling.hundred_million,
@@ -35,7 +39,7 @@ BENCHMARKS: dict[str, Callable[[Bench], Iterator[Row]]] = {
     "large-maps": maps.large,
 }
 # These take long, or much memory and disk, and run only when named.
-ON_REQUEST = {"huge", "rank1", "rank23-long", "rank1-largest"}
+ON_REQUEST = {"huge", "hundred-million", "rank1", "rank23-long", "rank1-largest"}
 
 
 def main() -> None:
@@ -44,13 +48,14 @@ def main() -> None:
     parser.add_argument("--threads", type=int, default=os.cpu_count() or 1, help="for mixproj and every peer")
     parser.add_argument("--movielens", type=Path, help="a MovieLens ratings CSV, for `ratings` and `defaults`")
     parser.add_argument("--held-out", type=Path, help="other ratings by the same users, for `defaults`")
-    parser.add_argument("--data", type=Path, help="a folder of public instances, for `sdplib`, `qplib` and `maps`")
+    parser.add_argument("--data", type=Path, help="a folder of public instances and ratings")
+    parser.add_argument("--earlier", type=Path, help="the binary of version 0.1.0, for `path`")
     parser.add_argument("--output", type=Path, default=TARGET / "benchmarks")
     arguments = parser.parse_args()
     if unknown := set(arguments.names) - set(BENCHMARKS):
         parser.error(f"unknown benchmark: {', '.join(unknown)}")
     arguments.output.mkdir(parents=True, exist_ok=True)
-    inputs = (arguments.movielens, arguments.held_out, arguments.data)
+    inputs = (arguments.movielens, arguments.held_out, arguments.data, arguments.earlier)
     bench = Bench(TARGET / "release" / "mixproj", arguments.output, arguments.threads, *inputs)
     rows: list[Row] = []
     for name in arguments.names or [name for name in BENCHMARKS if name not in ON_REQUEST]:

@@ -96,16 +96,3 @@ def ratings(bench: Bench) -> Iterator[Row]:
     result = bench.complete(bench.movielens, f"{problem} --stop-after relax", 3)
     detail = f"bound {result['bound']:.1f}, gap {result['gap']:.1e}"
     yield Row("MovieLens: the relaxation's bound", result["seconds"]["solve"], "s", detail)
-
-
-def defaults(bench: Bench) -> Iterator[Row]:
-    """mixproj with no options, validation and proof included, against one fit of cmfrec with its defaults."""
-    if bench.movielens is None or bench.held_out is None:
-        print("defaults: skipped, as it needs --movielens and --held-out", file=sys.stderr)
-        return
-    result = bench.complete(bench.movielens, f"--test {bench.held_out}", 2)
-    theirs = min(peers.cmfrec_by_default(read_ratings(bench.movielens), bench.threads) for _ in range(3))
-    seconds = result["seconds"]["solve"]
-    yield Row("MovieLens, no options: test RMSE", result["test"]["rmse"], "stars", result["options"], at_most=0.841)
-    detail = f"{seconds:.1f} s; cmfrec {theirs:.2f} s"
-    yield Row("MovieLens, no options: time", seconds / theirs, "cmfrec fits", detail, at_most=30)

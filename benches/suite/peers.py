@@ -1,15 +1,15 @@
-"""LIBMF and cmfrec, tuned for each task: the time that counts is that of their best setting."""
+"""LIBMF, cmfrec and myFM, tuned for each task: the time that counts is that of their best setting."""
 
 import contextlib
 import io
 import time
 import warnings
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.sparse import coo_matrix
+from scipy.sparse import coo_matrix, csr_matrix, diags, hstack, identity
 from threadpoolctl import threadpool_limits
 
 Array = NDArray[np.float64]
@@ -23,6 +23,29 @@ class Fit:
     right: Array
     seconds: float
     setting: str
+
+
+@dataclass(frozen=True)
+class Split:
+    """Ratings, of which the first `known` are for training and the rest for testing."""
+
+    rows: NDArray[np.intp]
+    columns: NDArray[np.intp]
+    values: Array
+    known: int
+
+    def training(self) -> coo_matrix:
+        places = self.rows[: self.known], self.columns[: self.known]
+        return coo_matrix((self.values[: self.known], places), shape=(self.rows.max() + 1, self.columns.max() + 1))
+
+    def mask(self) -> csr_matrix:
+        return replace(self, values=np.ones(len(self.values))).training().tocsr()
+
+    def error(self, predictions: Array) -> float:
+        """The test RMSE, with predictions clipped as mixproj's are, and the mean where a peer has none."""
+        seen = self.values[: self.known]
+        filled = np.clip(np.nan_to_num(predictions, nan=seen.mean()), seen.min(), seen.max())
+        return float(np.sqrt(np.mean((filled - self.values[self.known :]) ** 2)))
 
 
 def cmfrec(cells: coo_matrix, rank: int, penalty: float, threads: int, single: bool, cg: bool, passes: int) -> Fit:
@@ -53,14 +76,39 @@ def cmfrec(cells: coo_matrix, rank: int, penalty: float, threads: int, single: b
     return Fit(model.A_.astype(np.float64), model.B_.astype(np.float64), seconds, setting)
 
 
-def cmfrec_by_default(cells: coo_matrix, threads: int) -> float:
-    """The seconds of one fit with cmfrec's own settings."""
+def cmfrec_for_ratings(split: Split, threads: int) -> tuple[float, float]:
+    """The seconds and the test RMSE of one fit, at cmfrec's best setting for synthetic ratings."""
     from cmfrec import CMF
 
+    cells, model = split.training(), CMF(lambda_=0.06, scale_lam=True, nthreads=threads, verbose=False)
     with threadpool_limits(1, user_api="blas"):
         started = time.perf_counter()
-        CMF(nthreads=threads, verbose=False).fit(cells)
-        return time.perf_counter() - started
+        model.fit(cells)
+        seconds = time.perf_counter() - started
+    return seconds, split.error(model.predict(split.rows[split.known :], split.columns[split.known :]))
+
+
+def myfm_with_implicit_features(split: Split, threads: int) -> tuple[float, float]:
+    """The same for 200 rounds of Gibbs sampling at rank 16, with each line's observed pattern as its features."""
+    from myfm import MyFMRegressor, RelationBlock
+
+    mask = split.mask()
+
+    def features(pattern: csr_matrix) -> csr_matrix:
+        scales = np.maximum(pattern.getnnz(axis=1), 1) ** -0.5
+        return hstack([identity(pattern.shape[0]), diags(scales) @ pattern]).tocsr()
+
+    sides = [(split.rows, features(mask)), (split.columns, features(mask.T.tocsr()))]
+    known, held = (
+        [RelationBlock(lines[part], table) for lines, table in sides]
+        for part in (slice(split.known), slice(split.known, None))
+    )
+    model, groups = MyFMRegressor(rank=16), [*mask.shape, *reversed(mask.shape)]
+    with threadpool_limits(threads), contextlib.redirect_stderr(io.StringIO()):
+        started = time.perf_counter()
+        model.fit(None, split.values[: split.known], known, n_iter=200, n_kept_samples=195, group_shapes=groups)
+        seconds = time.perf_counter() - started
+    return seconds, split.error(model.predict(None, held))
 
 
 def libmf(cells: coo_matrix, rank: int, rate: float, threads: int, passes: int) -> Fit:

@@ -38,6 +38,7 @@ class Bench:
     movielens: Path | None = None
     held_out: Path | None = None
     data: Path | None = None
+    earlier: Path | None = None
 
     def find(self, pattern: str) -> list[Path]:
         """The public instances with such a name, anywhere in the data folder."""

@@ -6,6 +6,9 @@ const BOOST: f64 = 3.0;
 const FAST: f64 = 0.1;
 /// The sweeps after a restart in which the distance from stationarity may grow, as momentum builds up.
 const SETTLING: usize = 4;
+/// The sweeps of a short solve in a metric, and the most momentum in them.
+const SHORT_SOLVE: usize = 25;
+const SHORT_MOMENTUM: f64 = 0.4;
 
 /// Only the leading side of a sweep gets momentum. The other side's solve passes the extrapolation
 /// on, so momentum on both would count twice and diverge.
@@ -15,6 +18,8 @@ const SETTLING: usize = 4;
 pub(super) struct Pace {
     /// Sweeps since the last restart.
     run: usize,
+    /// Sweeps in all.
+    sweeps: usize,
     /// Half-sweeps since the objective last rose.
     calm: usize,
     /// The doublings of `h`.
@@ -26,12 +31,25 @@ pub(super) struct Pace {
 
 impl Pace {
     pub fn new() -> Self {
-        Self { run: 0, calm: 0, caution: 0.0, last: [(f64::INFINITY, f64::INFINITY); 2], last_unrest: f64::INFINITY }
+        Self {
+            run: 0,
+            sweeps: 0,
+            calm: 0,
+            caution: 0.0,
+            last: [(f64::INFINITY, f64::INFINITY); 2],
+            last_unrest: f64::INFINITY,
+        }
     }
 
     /// Nesterov's sequence.
     pub fn momentum(&self) -> f64 {
         ((self.run as f64 - 1.0) / (self.run as f64 + 2.0)).max(0.0)
+    }
+
+    /// The same for coupled lines. Momentum shakes their cheap directions, which the objective hardly feels and a
+    /// certificate does, so a solve has little of it until it has proved to be a long one.
+    pub fn coupled_momentum(&self) -> f64 {
+        self.momentum().min(if self.sweeps < SHORT_SOLVE { SHORT_MOMENTUM } else { 1.0 })
     }
 
     /// The factor from the measured curvature to `h`.
@@ -60,6 +78,7 @@ impl Pace {
         let (last_objective, last_movement) =
             std::mem::replace(&mut self.last[usize::from(leading)], (objective, totals.movement));
         self.calm += 1;
+        self.sweeps += usize::from(leading);
         // The following side starts from the extrapolated point, which is worse at first as momentum grows.
         if objective > last_objective + noise && (leading || self.run > 8) {
             self.caution = (self.caution + if self.calm < 8 { 0.5 } else { 0.2 }).min(20.0);

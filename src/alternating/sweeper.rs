@@ -3,8 +3,8 @@
 use nalgebra::DMatrix;
 
 use super::Context;
-use super::iterate::{Iterate, Spectrum};
 use super::coupled::{Coupled, Request, Solve};
+use super::iterate::{Iterate, Spectrum};
 use super::pace::Pace;
 use super::step::{Rule, Step, not_finite};
 use crate::backend::engine::Tier;

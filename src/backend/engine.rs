@@ -1,9 +1,9 @@
 //! Chooses the back end for a solve, and steps down to the next when one fails or runs out of digits.
 
-use super::{Backend, Passes};
 use super::cpu::{self, Cpu};
 use super::gpu::alternating::GpuBackend;
 use super::gpu::{self, Gpu};
+use super::{Backend, Passes};
 use crate::error::{Error, Result};
 use crate::problem::observations::Observations;
 use crate::problem::settings::Device;

@@ -55,8 +55,10 @@ impl Dual {
         if !(loss > 1e-280 && pairing > 0.0 && terms.iter().all(|(square, _)| square.is_finite())) {
             return 0.0;
         }
-        let terms: Vec<(f64, f64)> =
-            terms.iter().map(|&(square, count)| ((square.max(0.0).sqrt() + self.error) * (1.0 + 4.0 * f64::EPSILON), count)).collect();
+        let terms: Vec<(f64, f64)> = terms
+            .iter()
+            .map(|&(square, count)| ((square.max(0.0).sqrt() + self.error) * (1.0 + 4.0 * f64::EPSILON), count))
+            .collect();
         let falling = |scale: f64| {
             let pull: f64 = terms.iter().map(|&(sigma, count)| count * sigma * phi.conjugate(scale * sigma).1).sum();
             pairing <= 2.0 * scale * loss + pull

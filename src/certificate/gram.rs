@@ -25,7 +25,13 @@ impl<'a> Gram<'a> {
         let pairs: f64 = (0..pattern.lines()).map(|line| (pattern.span(line).len() as f64).powi(2)).sum();
         let dense = pairs * 16.0 > pattern.lines() as f64 * (side * side) as f64;
         // Each part fills a matrix of its own, which must not cost more than its pairs do.
-        let most = if pairs < 4.0 * (side * side) as f64 { 1 } else if side > 1000 { 2 } else { 8 };
+        let most = if pairs < 4.0 * (side * side) as f64 {
+            1
+        } else if side > 1000 {
+            2
+        } else {
+            8
+        };
         let parts = pattern.parts((pairs as usize / pattern.count().max(1)) / 16 + 1, most);
         let add_lines = if dense { dense_lines } else { sparse_lines };
         let grams: Vec<DMatrix<f64>> = parts.into_par_iter().map(|lines| add_lines(residual, lines)).collect();

@@ -32,9 +32,9 @@ use crate::linalg::scalar::bracket;
 use crate::problem::factors::Factors;
 use crate::problem::loss::Residual;
 use crate::problem::observations::{Observations, Side};
-use crate::problem::roots::Roots;
 use crate::problem::phi::Phi;
 use crate::problem::progress::{Monitor, Stage};
+use crate::problem::roots::Roots;
 use crate::problem::solution::{Certificate, Proof};
 use crate::problem::work;
 
@@ -111,7 +111,13 @@ impl<'a> Certifier<'a> {
     }
 
     /// Bounds the problem from `residual`, which is that of `point`, and returns that bound.
-    pub fn certify(&mut self, point: &Factors, mut residual: Residual, effort: Effort, monitor: &Monitor) -> Result<f64> {
+    pub fn certify(
+        &mut self,
+        point: &Factors,
+        mut residual: Residual,
+        effort: Effort,
+        monitor: &Monitor,
+    ) -> Result<f64> {
         if !self.phi.regularises() {
             return Ok(0.0);
         }
@@ -143,7 +149,8 @@ impl<'a> Certifier<'a> {
         if self.phi.is_nuclear() && residual.order() >= CHOLESKY_ORDER && effort.objective.is_finite() {
             let estimate = lanczos::estimate(residual, ESTIMATE_STEPS, &mut self.random)?;
             let hoped = dual.bound(&[], estimate);
-            let spare = if hoped > effort.goal { 0.5 * (hoped - effort.goal) } else { 0.1 * (effort.objective - hoped) };
+            let spare =
+                if hoped > effort.goal { 0.5 * (hoped - effort.goal) } else { 0.1 * (effort.objective - hoped) };
             let (guess, _) = bracket(estimate, 1.02 * estimate, |top| dual.bound(&[], top) < hoped - spare);
             if let Some(top) = gram::Gram::new(residual).prove_above(guess) {
                 return Ok(dual.bound(&[], top));
@@ -193,7 +200,12 @@ pub(crate) fn most_steps(phi: &Phi) -> usize {
 }
 
 /// An estimate, and no bound, of a residual's largest singular value in a metric.
-pub(crate) fn leading_singular_value(roots: Option<&Roots>, long_side: Side, mut residual: Residual, steps: usize) -> Result<f64> {
+pub(crate) fn leading_singular_value(
+    roots: Option<&Roots>,
+    long_side: Side,
+    mut residual: Residual,
+    steps: usize,
+) -> Result<f64> {
     metric::apply(roots, long_side, &mut residual);
     Ok(lanczos::estimate(&residual, steps, &mut stream(0, Purpose::Solver, 0))?.sqrt())
 }

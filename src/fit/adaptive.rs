@@ -8,12 +8,12 @@ use super::judge::{Judge, baseline_rmse, hidden_baseline_rmse};
 use super::ladder::{Ladder, three_digits};
 use super::learn::evidence::Evidence;
 use super::learn::{Frozen, Learner};
+use super::options::FitOptions;
 use super::parts::MetricParts;
 use super::search::{Point, Search, Split};
+use super::stated::Stated;
 use super::transform::Preparation;
 use super::validation::{self, HeldCell, Validation};
-use super::options::FitOptions;
-use super::stated::Stated;
 use crate::error::Result;
 use crate::problem::observations::{Observations, Side};
 use crate::problem::penalty::Penalty;
@@ -48,7 +48,13 @@ pub(super) struct Adaptive<'a> {
 }
 
 impl<'a> Adaptive<'a> {
-    pub fn new(observed: &'a Observations, features: &Features, rank: Option<usize>, monitor: &'a Monitor, seed: u64) -> Self {
+    pub fn new(
+        observed: &'a Observations,
+        features: &Features,
+        rank: Option<usize>,
+        monitor: &'a Monitor,
+        seed: u64,
+    ) -> Self {
         let standardised = |side: Side| match features.side(side) {
             Some(features) => features.standardised(),
             None => DMatrix::zeros(observed.lines(side).lines(), 0),
@@ -66,7 +72,12 @@ impl<'a> Adaptive<'a> {
     }
 
     /// Chooses all that `options` leave open.
-    pub fn validated(&self, candidates: Candidates, options: &FitOptions, fixed: Option<MetricParts>) -> Result<Stated> {
+    pub fn validated(
+        &self,
+        candidates: Candidates,
+        options: &FitOptions,
+        fixed: Option<MetricParts>,
+    ) -> Result<Stated> {
         let (observed, is_large) = (self.observed, !self.hidden.is_empty());
         let judge = Judge::new(observed, candidates.units.clone(), options.clip);
         let (chosen, mut validation) = if is_large {
@@ -87,12 +98,18 @@ impl<'a> Adaptive<'a> {
             (validation.rmse, validation.count) = (best.verdict.rmse, self.hidden.len());
             validation.baseline_rmse = hidden_baseline_rmse(observed, &self.hidden);
             validation.sampled = std::mem::replace(&mut validation.trials, search.trials);
-            walkers.ladders.iter_mut().zip(best.states).try_for_each(|(ladder, state)| ladder.learner.restore(state))?;
+            walkers
+                .ladders
+                .iter_mut()
+                .zip(best.states)
+                .try_for_each(|(ladder, state)| ladder.learner.restore(state))?;
         }
         let mut ladder = walkers.ladders.swap_remove(0);
         let nuclear = match rung {
             Some(rung) => ladder.weight(rung),
-            None => three_digits(ABOVE_LARGEST * ladder.learner.largest_slope()? / self.shrink()).max(ladder.weight(-1)),
+            None => {
+                three_digits(ABOVE_LARGEST * ladder.learner.largest_slope()? / self.shrink()).max(ladder.weight(-1))
+            }
         };
         if parts.is_off() {
             drop(ladder);
@@ -137,13 +154,23 @@ impl<'a> Adaptive<'a> {
         let folds = validation::split(observed, self.seed, FOLD_LINES / (observed.rows() + observed.columns()));
         let splits: Vec<Split> = folds
             .iter()
-            .map(|fold| Split { evidence: Evidence::new(&fold.train, features, self.seed), held: &fold.held, hides: false })
+            .map(|fold| Split {
+                evidence: Evidence::new(&fold.train, features, self.seed),
+                held: &fold.held,
+                hides: false,
+            })
             .collect();
         self.expect(folds.iter().map(|fold| work::sweep(&fold.train, USUAL_WIDTH)).sum());
         let judge = Judge::new(observed, candidates.units.clone(), options.clip);
-        let mut search = self.search(&splits, &judge, validation::shrink(folds[0].train.count(), observed), Stage::Validate);
+        let mut search =
+            self.search(&splits, &judge, validation::shrink(folds[0].train.count(), observed), Stage::Validate);
         let preparations = candidates.with_effect_penalties(observed, options);
-        let best = search.choose(&preparations, fixed, features.each_ref().map(|features| features.ncols() > 0), candidates.is_table)?;
+        let best = search.choose(
+            &preparations,
+            fixed,
+            features.each_ref().map(|features| features.ncols() > 0),
+            candidates.is_table,
+        )?;
         let validation = Validation {
             rmse: best.verdict.rmse,
             baseline_rmse: baseline_rmse(&folds),
@@ -156,7 +183,16 @@ impl<'a> Adaptive<'a> {
     }
 
     fn search<'b>(&'b self, splits: &'b [Split<'b>], judge: &'b Judge, shrink: f64, stage: Stage) -> Search<'b> {
-        Search { splits, judge, rank: self.rank, shrink, monitor: self.monitor, stage, sampled_rung: None, trials: Vec::new() }
+        Search {
+            splits,
+            judge,
+            rank: self.rank,
+            shrink,
+            monitor: self.monitor,
+            stage,
+            sampled_rung: None,
+            trials: Vec::new(),
+        }
     }
 
     fn evidence(&self) -> Evidence<'_> {

@@ -26,7 +26,8 @@ impl Candidates {
         let mut counts: Vec<usize> =
             (0..cells.lines()).map(|column| cells.span(column).len()).filter(|&count| count > 0).collect();
         counts.sort_unstable();
-        let is_table = counts.get(counts.len() / 2).is_some_and(|&typical| typical >= 4 && 3 * typical >= observed.rows());
+        let is_table =
+            counts.get(counts.len() / 2).is_some_and(|&typical| typical >= 4 && 3 * typical >= observed.rows());
         let spreads = if is_table { column_moments(observed).lists.column_scales } else { Vec::new() };
         let varying = || spreads.iter().copied().filter(|&spread| spread > 0.0);
         let alike = varying().fold(0.0, f64::max) <= ALIKE * varying().fold(f64::INFINITY, f64::min);
@@ -76,7 +77,8 @@ fn effect_penalties(observed: &Observations, preparation: Preparation) -> [f64; 
         // A line's residuals add up to its shrunk effect times the penalty, which gives its sum before the effect.
         let residuals = cells.line_sums(|_, at| cells.weight(at) * cells.values[at]);
         let lines = || residuals.iter().zip(&loads).filter(|(_, load)| **load > 0.0);
-        let sums: Vec<(f64, f64)> = lines().map(|(sum, &load)| (sum * (1.0 + load / (FIRST * per_cell)), load)).collect();
+        let sums: Vec<(f64, f64)> =
+            lines().map(|(sum, &load)| (sum * (1.0 + load / (FIRST * per_cell)), load)).collect();
         let (noise, mut penalty) = (squares / count, FIRST * per_cell);
         for _ in 0..ROUNDS {
             let second_moment = |&(sum, load): &(f64, f64)| (sum / (load + penalty)).powi(2) + noise / (load + penalty);

@@ -89,7 +89,10 @@ pub(super) fn choose(
 /// The preparation with the effect penalties that predict best with no low-rank part, one side at a time.
 fn with_best_effects(scorer: &Scorer, preparation: Preparation, options: &FitOptions) -> Scored {
     let mut best = scorer.bare(preparation, options.rank);
-    for side in [Side::Columns, Side::Rows].into_iter().filter(|&side| preparation.shrinks(side) && options.effect_penalty.is_none()) {
+    for side in [Side::Columns, Side::Rows]
+        .into_iter()
+        .filter(|&side| preparation.shrinks(side) && options.effect_penalty.is_none())
+    {
         for penalty in EFFECT_PENALTIES.into_iter().skip(1).take_while(|_| !scorer.monitor.stopped()) {
             let mut next = best.trial.preparation;
             next.effect_penalty[side as usize] = penalty;

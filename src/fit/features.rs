@@ -111,7 +111,9 @@ impl Features {
                 None => return features.raw() == *stored,
             };
             let alike = |(a, b): (&f64, &f64)| (a - b).abs() <= 1e-9 * (1.0 + a.abs());
-            expected.nrows() == stored.nrows() && expected.len() <= stored.len() && expected.iter().zip(stored).all(alike)
+            expected.nrows() == stored.nrows()
+                && expected.len() <= stored.len()
+                && expected.iter().zip(stored).all(alike)
         })
     }
 

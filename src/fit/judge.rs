@@ -54,7 +54,8 @@ impl Judge {
             let standardised = || root_mean_square(errors().map(|(column, error)| in_units(column, error)));
             Verdict { error: if self.units.is_empty() { rmse } else { standardised() }, rmse, clip }
         };
-        let better = |kept: Verdict, next: Verdict| if next.error < self.clip_margin * kept.error { next } else { kept };
+        let better =
+            |kept: Verdict, next: Verdict| if next.error < self.clip_margin * kept.error { next } else { kept };
         self.clips.iter().map(with_clip).reduce(better).unwrap_or_default()
     }
 }

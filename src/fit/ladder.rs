@@ -28,6 +28,7 @@ pub(super) fn three_digits(value: f64) -> f64 {
 pub(super) struct Ladder<'a> {
     pub learner: Learner<'a>,
     rank: Option<usize>,
+    room: Option<usize>,
     /// From a weight for all the data to one for the cells that the learner has. Noise grows with the root of the cells.
     shrink: f64,
     /// The weight of rung 0 for all the data.
@@ -38,11 +39,18 @@ impl<'a> Ladder<'a> {
     pub fn new(learner: Learner<'a>, rank: Option<usize>, shrink: f64) -> Self {
         let top = TOP * learner.state.edge / shrink;
         // Data that the effects explain exactly has no edge, and any weight does.
-        Self { top: if top > f64::MIN_POSITIVE.sqrt() { top } else { 1.0 }, learner, rank, shrink }
+        Self { top: if top > f64::MIN_POSITIVE.sqrt() { top } else { 1.0 }, learner, rank, room: None, shrink }
     }
 
+    /// Limits the rank of a trial, to limit its cost.
     pub fn limit_rank(&mut self, most: usize) {
+        self.room = Some(most);
         self.rank = Some(self.rank.map_or(most, |rank| rank.min(most)));
+    }
+
+    /// Whether the fit has reached the rank that [`Self::limit_rank`] allows.
+    pub fn is_full(&self) -> bool {
+        self.room.is_some_and(|room| self.learner.state.low_rank.rank() >= room)
     }
 
     /// The weight of a rung for all the data. Rungs count down from 0, and those below 0 are above the top.

@@ -38,8 +38,10 @@ pub(super) struct NewRow<'a> {
 
 impl RowSystem {
     pub fn new(solution: &Solution, penalty: &Penalty, learnt: Option<&Learnt>) -> Result<Self> {
-        let (adapted, rate, markup) = learnt.map_or((0, 0.0, 1.0), |learnt| (learnt.adapted, learnt.rate, learnt.markup));
-        let ridge = |value: &f64| penalty.nuclear / (1.0 + rate * value) / value + penalty.gamma.map_or(0.0, f64::recip);
+        let (adapted, rate, markup) =
+            learnt.map_or((0, 0.0, 1.0), |learnt| (learnt.adapted, learnt.rate, learnt.markup));
+        let ridge =
+            |value: &f64| penalty.nuclear / (1.0 + rate * value) / value + penalty.gamma.map_or(0.0, f64::recip);
         let Some(mut metric) = solution.metric.clone() else {
             let (loadings, values) = (solution.factors.v.clone(), &solution.factors.s);
             let regression = DMatrix::zeros(0, values.len());
@@ -71,9 +73,11 @@ impl RowSystem {
     ) -> Result<Vec<f64>> {
         let (preparation, rank) = (transform.preparation, self.ridges.len());
         let (joint, count) = (preparation.has_joint_effects(), row.entries.len() as f64);
-        let values: Vec<f64> = row.entries.iter().map(|&(column, value)| transform.standardise(column, value)).collect();
+        let values: Vec<f64> =
+            row.entries.iter().map(|&(column, value)| transform.standardise(column, value)).collect();
         let has_offset = preparation.centers(Side::Rows) && !joint;
-        let offset = if has_offset { values.iter().sum::<f64>() / (count + preparation.effect_penalty[0]) } else { 0.0 };
+        let offset =
+            if has_offset { values.iter().sum::<f64>() / (count + preparation.effect_penalty[0]) } else { 0.0 };
         // A row's scale cancels out of its own system, but not out of the mean that its features give.
         let scale = transform.scale_of_new_row(&values, offset);
 
@@ -84,7 +88,8 @@ impl RowSystem {
         // A joint effect is one more unknown.
         let terms_of = |column: usize| self.loadings.row(column).transpose().push(f64::from(joint));
         let ridges = self.ridges.iter().map(|ridge| ridge / diagonal).chain([preparation.effect_penalty[0]]);
-        let mut normal = DMatrix::from_diagonal(&DVector::from_iterator(rank + 1, ridges.map(|ridge| ridge + LEAST_RIDGE)));
+        let mut normal =
+            DMatrix::from_diagonal(&DVector::from_iterator(rank + 1, ridges.map(|ridge| ridge + LEAST_RIDGE)));
         let mut right = DVector::zeros(rank + 1);
         for (&(column, _), value) in row.entries.iter().zip(values) {
             let (terms, weight) = (terms_of(column), metric.map_or(1.0, |metric| metric.columns.weight(column)));
@@ -94,7 +99,11 @@ impl RowSystem {
         let factor = normal.cholesky().ok_or_else(|| Error::Numerical("a new row's system is singular".into()))?;
         let solution = prior + factor.solve(&right);
         let (low_rank, effect) = (&self.loadings * solution.rows(0, rank), f64::from(joint) * solution[rank]);
-        Ok(low_rank.iter().enumerate().map(|(column, value)| transform.restore(column, offset + effect + value)).collect())
+        Ok(low_rank
+            .iter()
+            .enumerate()
+            .map(|(column, value)| transform.restore(column, offset + effect + value))
+            .collect())
     }
 
     /// The row's diagonal entry and features.

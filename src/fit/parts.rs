@@ -111,6 +111,14 @@ pub(crate) struct Learnt {
 impl Learnt {
     /// Before any fit.
     pub fn new(parts: MetricParts, row_diagonal_scale: f64, row_pattern_map: DMatrix<f64>) -> Self {
-        Self { parts, adapted: 0, rate: 0.0, markup: 1.0, row_diagonal_scale, effect_coefficients: Vec::new(), row_pattern_map }
+        Self {
+            parts,
+            adapted: 0,
+            rate: 0.0,
+            markup: 1.0,
+            row_diagonal_scale,
+            effect_coefficients: Vec::new(),
+            row_pattern_map,
+        }
     }
 }

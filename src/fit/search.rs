@@ -44,7 +44,7 @@ const PARABOLIC_GAIN: f64 = 0.02;
 const FEW_DIRECTIONS: usize = 12;
 /// Near the edge the rank grows by half or more with each rung, and the time with it. A walk goes on only while a rung
 /// gains this part of the error for each unit of rank.
-const GAIN_PER_DIRECTION: f64 = 7.5e-5;
+const GAIN_PER_DIRECTION: f64 = 1.2e-4;
 /// On all of a large data set it must gain this much, from the sample's best rung on. Above this rank, that holds from
 /// one rung earlier.
 const GAIN_AT_FULL_SIZE: f64 = 0.01;
@@ -123,7 +123,13 @@ pub(super) struct Walkers<'a> {
 
 impl<'a> Search<'a> {
     /// The best setting. `fixed` parts are kept, and `featured` says which sides have given features.
-    pub fn choose(&mut self, preparations: &[Preparation], fixed: Option<MetricParts>, featured: [bool; 2], is_table: bool) -> Result<Point> {
+    pub fn choose(
+        &mut self,
+        preparations: &[Preparation],
+        fixed: Option<MetricParts>,
+        featured: [bool; 2],
+        is_table: bool,
+    ) -> Result<Point> {
         // A table's noise has singular values in a narrow band, and strong adaptation would take them all in at once.
         let usual = if is_table { MetricParts { adaptation: WEAK_ADAPTATION, ..USUAL } } else { USUAL };
         let mut walkers = self.start(preparations[0], fixed.unwrap_or(usual))?;
@@ -131,7 +137,8 @@ impl<'a> Search<'a> {
         let mut best = self.walk(&mut walkers, 0)?;
         drop(walkers);
         for &preparation in &preparations[1..] {
-            let worth_trying = preparation.center != Center::None || best.verdict.error < NEARLY_EXACT * bare.verdict.error;
+            let worth_trying =
+                preparation.center != Center::None || best.verdict.error < NEARLY_EXACT * bare.verdict.error;
             if worth_trying && !self.monitor.stopped() {
                 let mut walkers = self.start(preparation, best.parts)?;
                 // Scaling moves the best weight little against the edge, but leaving out the centring does.
@@ -215,7 +222,8 @@ impl<'a> Search<'a> {
             let gain = 1.0 - point.verdict.error / best.verdict.error;
             let rank = point.rank();
             // Near its least the error is a parabola, whose gains fall evenly. That spares the dearest trial.
-            let past_least = at > first + 1 && rank > FEW_DIRECTIONS && 2.0 * gain < last_gain && last_gain < PARABOLIC_GAIN;
+            let past_least =
+                at > first + 1 && rank > FEW_DIRECTIONS && 2.0 * gain < last_gain && last_gain < PARABOLIC_GAIN;
             let too_dear = self.is_too_dear(&point, gain);
             idle = if gain > 1.0 - CLEARLY { 0 } else { idle + 1 };
             if gain > LEAST_GAIN {
@@ -273,7 +281,8 @@ impl<'a> Search<'a> {
                 if gain > LEAST_GAIN {
                     best = point;
                 }
-                if gain < FLATTENING || step > 0 && self.is_too_dear(&best, gain) {
+                let is_full = walkers.ladders[0].is_full();
+                if gain < FLATTENING || step > 0 && (is_full || self.is_too_dear(&best, gain)) {
                     break;
                 }
             }
@@ -301,7 +310,6 @@ impl<'a> Search<'a> {
             rank: point.rank(),
             error: point.verdict.error,
         });
-        if std::env::var_os("V").is_some() { let t = &self.trials[self.trials.len() - 1]; let p = point.parts; eprintln!("{:.3} {:?}/{:?} b{} n{} a{} p{},{} f{},{} rung {rung} mu {} rank {} {:.5}", self.monitor.seconds(), t.preparation.center, t.preparation.scale, p.balance, p.noise, p.adaptation, p.row_pattern, p.column_pattern, p.row_features, p.column_features, t.nuclear, t.rank, t.error); }
         Ok(point)
     }
 

@@ -79,7 +79,8 @@ impl Dataset {
     fn read_features(&mut self, path: &Path, side: Side) -> Result<FeatureReport> {
         let (name, known) = if side == Side::Rows { ("row", &self.row_ids) } else { ("column", &self.column_ids) };
         let ReadOptions { encoding, missing, decimal, .. } = self.options.clone();
-        let grid = grid::open_companion(path, ReadOptions { encoding, missing, decimal, ..Default::default() }, "features")?;
+        let grid =
+            grid::open_companion(path, ReadOptions { encoding, missing, decimal, ..Default::default() }, "features")?;
         if grid.filled_width < 2 {
             return Err(grid.refuse_first("expected an id and then at least one feature"));
         }
@@ -122,11 +123,13 @@ impl Dataset {
 fn has_header(grid: &Grid, known: &Ids) -> Result<bool> {
     let (first, censuses) = (&grid.first, take_census(grid, true)?);
     let is_word = |position: usize| grid.classify(&first[position]) == Field::Word;
-    let over_numbers = |position: usize| is_word(position) && censuses[position].numbers > 0 && censuses[position].words == 0;
+    let over_numbers =
+        |position: usize| is_word(position) && censuses[position].numbers > 0 && censuses[position].words == 0;
     if grid.short || known.position(&first[0]).is_none() && (is_label_name(&first[0]) || over_numbers(0)) {
         return Ok(true);
     }
-    let named = (1..grid.filled_width).filter(|&position| censuses[position].numbers > 0 && !censuses[position].is_text());
+    let named =
+        (1..grid.filled_width).filter(|&position| censuses[position].numbers > 0 && !censuses[position].is_text());
     let (named, count) = (named.clone().filter(|&position| is_word(position)).count(), named.count());
     // Under a known id, one word among numbers is a bad value, and is refused as that.
     Ok(if known.position(&first[0]).is_some() { named == count && named > 1 } else { named > 0 || count == 0 })
@@ -177,12 +180,18 @@ fn match_ids(grid: &Grid, header: bool, known: &Ids, name: &str) -> Result<(Ids,
 }
 
 /// The features of `count` lines, and warnings about columns.
-fn take_features(grid: &Grid, header: bool, lines: &[Option<usize>], count: usize) -> Result<(LineFeatures, Vec<String>)> {
+fn take_features(
+    grid: &Grid,
+    header: bool,
+    lines: &[Option<usize>],
+    count: usize,
+) -> Result<(LineFeatures, Vec<String>)> {
     let censuses = take_census(grid, header)?;
     let (texts, numeric): (Vec<usize>, Vec<usize>) = (1..grid.filled_width)
         .filter(|&position| censuses[position].numbers + censuses[position].words > 0)
         .partition(|&position| censuses[position].is_text());
-    let check_count = |features: usize| check_feature_count(count, features).map_err(|cause| Error::input(grid.path(), None, cause));
+    let check_count =
+        |features: usize| check_feature_count(count, features).map_err(|cause| Error::input(grid.path(), None, cause));
     check_count(numeric.len())?;
     let mut numbers = DMatrix::from_element(count, numeric.len(), f64::NAN);
     // For each text column, the lines that have each of its values.
@@ -195,7 +204,8 @@ fn take_features(grid: &Grid, header: bool, lines: &[Option<usize>], count: usiz
                 numbers[(line, feature)] = check_feature(value).map(|()| value)?;
             }
         }
-        for (levels, &position) in members.iter_mut().zip(&texts).filter(|(_, at)| record.classify(**at) != Field::Hole) {
+        for (levels, &position) in members.iter_mut().zip(&texts).filter(|(_, at)| record.classify(**at) != Field::Hole)
+        {
             for level in record.text(position).split(LEVEL_SEPARATOR).map(str::trim) {
                 levels.entry(level.to_owned()).or_default().push(line);
             }

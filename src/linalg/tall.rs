@@ -101,7 +101,14 @@ impl<T: Real> Table<T> {
         }
         let of_block = |(left, right): (MatRef<T>, MatRef<T>)| {
             let mut part = Mat::<T>::zeros(self.stride, other.width);
-            matmul(&mut part, Accum::Replace, left, right.subrows(0, other.width).transpose(), T::narrow(1.0), Par::Seq);
+            matmul(
+                &mut part,
+                Accum::Replace,
+                left,
+                right.subrows(0, other.width).transpose(),
+                T::narrow(1.0),
+                Par::Seq,
+            );
             part
         };
         let parts: Vec<Mat<T>> = self.blocks().zip(other.blocks()).map(of_block).collect();
@@ -117,7 +124,8 @@ impl<T: Real> Table<T> {
     /// subnormal numbers.
     pub fn without_subnormals(small: &DMatrix<f64>) -> Self {
         let least = small.amax() * T::PRECISION.powi(3);
-        let entry = |row: usize, column: usize| if small[(row, column)].abs() < least { 0.0 } else { small[(row, column)] };
+        let entry =
+            |row: usize, column: usize| if small[(row, column)].abs() < least { 0.0 } else { small[(row, column)] };
         Self::from_fn(small.nrows(), small.ncols(), entry)
     }
 

@@ -122,7 +122,8 @@ pub(crate) fn descend(context: &mut Context, phi: &Phi, mut sweeper: Sweeper, go
         last_unrest = step.unrest;
     }
     let iterate = sweeper.checkpoint(context)?.clone();
-    let candidate = Candidate::new(context.observed, &context.phi, Form::Exact, iterate.factors(context.observed, phi)?)?;
+    let candidate =
+        Candidate::new(context.observed, &context.phi, Form::Exact, iterate.factors(context.observed, phi)?)?;
     Ok(Local { candidate, iterate, tier: sweeper.tier(), settled: finished })
 }
 

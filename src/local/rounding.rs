@@ -61,6 +61,7 @@ fn round_to(context: &mut Context, relaxed: &Iterate, rank: usize) -> Result<Loc
         context.monitor.step(Stage::Round, Some(trend.latest()));
     }
     let iterate = sweeper.checkpoint(context)?.clone();
-    let candidate = Candidate::new(context.observed, &context.phi, Form::Exact, iterate.factors(context.observed, &phi)?)?;
+    let candidate =
+        Candidate::new(context.observed, &context.phi, Form::Exact, iterate.factors(context.observed, &phi)?)?;
     Ok(Local { candidate, iterate, tier: sweeper.tier(), settled: true })
 }

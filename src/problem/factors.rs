@@ -71,7 +71,8 @@ impl Factors {
 
     /// A copy that gives many single cells quickly.
     pub(crate) fn by_rows(&self) -> RowFactors {
-        let (left, right) = rayon::join(|| self.u.transpose(), || scale_columns(self.v.clone(), self.s.iter().copied()).transpose());
+        let (left, right) =
+            rayon::join(|| self.u.transpose(), || scale_columns(self.v.clone(), self.s.iter().copied()).transpose());
         RowFactors { left, right }
     }
 

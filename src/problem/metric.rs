@@ -73,7 +73,10 @@ impl LineMetric {
         if let Some(entry) = positives.find(|entry| !(MAX_ENTRY.recip()..=MAX_ENTRY).contains(entry)) {
             return refuse(format!("has a diagonal entry or weight of {entry:e}, outside 1e-15 to 1e15"));
         }
-        self.features.iter().try_for_each(|&entry| check_feature(entry)).or_else(|cause| refuse(format!("is bad: {cause}")))
+        self.features
+            .iter()
+            .try_for_each(|&entry| check_feature(entry))
+            .or_else(|cause| refuse(format!("is bad: {cause}")))
     }
 }
 
@@ -117,7 +120,8 @@ impl Metric {
     pub(crate) fn fingerprint(&self) -> String {
         let mut hasher = blake3::Hasher::new();
         for side @ LineMetric { diagonal, features, .. } in [&self.rows, &self.columns] {
-            let weights: Vec<f64> = side.weights.as_ref().map_or_else(|| vec![1.0; diagonal.len()], |all| all.as_slice().into());
+            let weights: Vec<f64> =
+                side.weights.as_ref().map_or_else(|| vec![1.0; diagonal.len()], |all| all.as_slice().into());
             for array in [diagonal.as_slice(), features.as_slice(), &weights] {
                 hasher.update(&(array.len() as u64).to_le_bytes());
                 for chunk in array.chunks(1 << 13) {

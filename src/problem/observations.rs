@@ -192,7 +192,9 @@ impl Observations {
     pub(crate) fn set_values(&mut self, source: &Self, change: impl Fn(usize, usize, f64) -> f64 + Sync) -> Result<()> {
         let (rows, columns, unit) = (&source.by_row, &source.by_column, source.units.value);
         rows.fill(&mut self.by_row.values, |row, at| change(row, rows.indices[at] as usize, rows.values[at] * unit));
-        if let Some(&value) = self.by_row.values.par_iter().find_first(|value| !(..=MAX_MAGNITUDE).contains(&value.abs())) {
+        if let Some(&value) =
+            self.by_row.values.par_iter().find_first(|value| !(..=MAX_MAGNITUDE).contains(&value.abs()))
+        {
             check_value(value).map_err(|cause| Error::Invalid(format!("after centring and scaling, {cause}")))?;
         }
         self.units.value = normalise(&mut self.by_row.values, self.by_row.weights.as_deref());
@@ -248,7 +250,8 @@ impl Observations {
     /// side, those that still have a cell.
     pub(crate) fn select(&self, side: Side, lines: Vec<usize>) -> (Self, [Vec<usize>; 2]) {
         let cells = self.lines(side);
-        let mut others: Vec<usize> = lines.iter().flat_map(|&line| cells.line(line).indices).map(|&at| at as usize).collect();
+        let mut others: Vec<usize> =
+            lines.iter().flat_map(|&line| cells.line(line).indices).map(|&at| at as usize).collect();
         others.par_sort_unstable();
         others.dedup();
         let mut places = vec![0; cells.width];
@@ -259,7 +262,8 @@ impl Observations {
             value: cells.values[at],
             weight: cells.weight(at),
         };
-        let entries = || lines.iter().enumerate().flat_map(|(place, &line)| cells.span(line).map(move |at| entry(place, at)));
+        let entries =
+            || lines.iter().enumerate().flat_map(|(place, &line)| cells.span(line).map(move |at| entry(place, at)));
         let own = Sparse::group(lines.len(), others.len(), cells.weights.is_some(), entries);
         let (mut both, mut kept) = ([own.transpose(), own], [others, lines]);
         if side == Side::Rows {

@@ -139,8 +139,9 @@ impl Phi {
     /// The same with a curvature for each target. They may be in any order if the rank limit allows them all.
     pub fn proximal_by_direction(&self, form: Form, targets: &[f64], curvatures: impl Fn(usize) -> f64) -> Vec<f64> {
         let curvatures = &curvatures;
-        let whole =
-            |target: f64, curvature: f64| ((curvature * target - self.nuclear) / (curvature + self.frobenius)).clamp(0.0, self.cap);
+        let whole = |target: f64, curvature: f64| {
+            ((curvature * target - self.nuclear) / (curvature + self.frobenius)).clamp(0.0, self.cap)
+        };
         if form == Form::Exact {
             let worth_keeping = |(index, &target): (usize, &f64)| {
                 let curvature = curvatures(index);

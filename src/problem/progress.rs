@@ -180,8 +180,15 @@ impl Monitor {
     fn publish(&self, change: impl FnOnce(&mut Progress)) {
         let Ok(mut history) = self.history.lock() else { return };
         let (seconds, remaining) = (self.seconds(), self.estimate_remaining());
-        let first =
-            Progress { stage: Stage::Local, seconds, estimate: None, objective: None, bound: None, nodes: 0, remaining };
+        let first = Progress {
+            stage: Stage::Local,
+            seconds,
+            estimate: None,
+            objective: None,
+            bound: None,
+            nodes: 0,
+            remaining,
+        };
         let mut progress = Progress { seconds, remaining, ..history.last().copied().unwrap_or(first) };
         change(&mut progress);
         if history.len() == HISTORY {

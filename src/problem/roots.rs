@@ -12,12 +12,14 @@ use super::factors::Factors;
 use super::metric::{LineMetric, Metric};
 use super::observations::Side;
 use crate::error::{Error, Result};
-use crate::linalg::dense::{Eigen, cholesky, eigen, inner, outer, scale_columns, scale_rows, solve_factored, stack, svd, times};
+use crate::linalg::dense::{
+    Eigen, cholesky, eigen, inner, outer, scale_columns, scale_rows, solve_factored, stack, svd, times,
+};
 
 /// Up to this amplification, Gram matrices keep ten digits of a penalty.
 const MILD_AMPLIFICATION: f64 = 1e3;
 
-/// `L = diag(scales) * [I, features]`.
+/// `L = diag(scales) * [I, features]`. A vector of coordinates has one for each line, and then one for each feature.
 #[derive(Debug)]
 pub(crate) struct Root {
     pub scales: Vec<f64>,
@@ -36,11 +38,6 @@ impl Root {
         let scales: Vec<f64> = metric.diagonal.iter().map(|entry| entry.sqrt()).collect();
         let features = scale_rows(metric.features.clone(), |line| scales[line].recip());
         Self { amplification: 1.0 + features.norm(), scales, features, turn: OnceLock::new(), normal: OnceLock::new() }
-    }
-
-    /// The length of a vector of coordinates: one for each line, and then one for each feature.
-    pub fn dimension(&self) -> usize {
-        self.features.nrows() + self.features.ncols()
     }
 
     /// `L * coordinates`.

@@ -39,7 +39,15 @@ impl Relaxed {
     /// Starts at a feasible point, whose relaxed objective is no more than its own.
     pub fn at(context: &Context, point: &Candidate, iterate: Iterate) -> Self {
         let best = point.in_form(&context.phi, Form::Relaxed);
-        Self { device_objective: best.objective, best, iterate, sweeps: 0, polishing: false, budget: Budget::UNLIMITED, abandoned: false }
+        Self {
+            device_objective: best.objective,
+            best,
+            iterate,
+            sweeps: 0,
+            polishing: false,
+            budget: Budget::UNLIMITED,
+            abandoned: false,
+        }
     }
 
     /// Sweeps until the relaxation's gap is within `tolerance`. If a little more would put `incumbent`

@@ -108,6 +108,18 @@ fn anchors() {
 }
 
 #[test]
+fn features() {
+    let words = "id,age,likes\na,10,jazz|folk\nb,,folk\nc,3e1,jazz\nnew,4,\n";
+    let run = |path: &Path, _: &mut ChaCha8Rng| {
+        let mut dataset = crate::support::read("cells", "user,item,rating\na,x,1\nb,y,2\nc,x,3\n", |_| ()).unwrap();
+        dataset.read_row_features(path)?;
+        assert_eq!(dataset.features.rows.unwrap().numbers.nrows(), dataset.observed.rows());
+        Ok(())
+    };
+    fuzz("features.csv", move |random| mutate(&[words, TABLES[2], TABLES[3], TABLES[6], TABLES[8]], random), run);
+}
+
+#[test]
 fn qplib() {
     let binary = "cut\nQBN\nmaximize\n3\n2\n2 1 -4\n3 1 -4\n1\n0\n0\n1e19\n0\n0\n0\n0\n0\n0\n";
     fuzz("problem.qplib", move |random| mutate(&[QPLIB, binary], random), read_problem);
@@ -199,6 +211,10 @@ fn models() -> Vec<(Observations, Model)> {
     let mut prepared = FitOptions::default();
     (prepared.center, prepared.scale, prepared.clip) = (Some(Center::Both), Some(Scale::Columns), Some(true));
     let mut fits = vec![(noisy.clone(), mixproj::fit(&noisy, &prepared, &Settings::new()).unwrap())];
+    let mut parts = mixproj::MetricParts::OFF;
+    (parts.balance, parts.noise, parts.adaptation, parts.row_pattern) = (0.5, 0.5, 1.0, 0.1);
+    (prepared.scale, prepared.metric) = (None, Some(parts));
+    fits.push((noisy.clone(), mixproj::fit(&noisy, &prepared, &Settings::new()).unwrap()));
     for (observed, rank, settings) in [
         (noisy, 2, Settings::new().certificate(Certificate::Probabilistic)),
         (case("rank1-10-a"), 1, Settings::new().exact(Method::Auto).gap(0.01)),

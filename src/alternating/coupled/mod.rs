@@ -141,7 +141,7 @@ impl<T: Real> Coupled<T> {
         })?;
         drop(preconditioner);
 
-        let momentum = if request.leading { pace.momentum() } else { 0.0 };
+        let momentum = if request.leading { pace.coupled_momentum() } else { 0.0 };
         let (mut result, totals) = self.accelerate(change, request.leading, momentum);
         let objective = loss + rule.value(&self.values);
         if !(objective + totals.movement).is_finite() {
@@ -177,15 +177,13 @@ impl<T: Real> Coupled<T> {
         // The measured curvature is of the old directions, and the modelled one misses a direction that sits on a few
         // cells, so the larger counts.
         let modelled = self.modelled_curvatures(side, &line_curvatures);
-        let larger = rotation.mixed(&curvatures).into_iter().zip(modelled).map(|(measured, modelled)| measured.max(modelled));
+        let larger =
+            rotation.mixed(&curvatures).into_iter().zip(modelled).map(|(measured, modelled)| measured.max(modelled));
         let steps: Vec<f64> = larger.map(|curvature| step_curvature(curvature, pace)).collect();
         let targets: Vec<(f64, f64)> = (0..width).map(|at| (directions.values[at], directions.slope(at))).collect();
         let penalty = objective - loss;
-        (self.values, self.slopes) = if request.spectral {
-            (vec![0.0; width], rotation.lengths)
-        } else {
-            rule.proximal(&targets, &steps)
-        };
+        (self.values, self.slopes) =
+            if request.spectral { (vec![0.0; width], rotation.lengths) } else { rule.proximal(&targets, &steps) };
         // A bound loses about the penalty times the slopes' relative error, and the drift is some times a gap.
         Ok(Step { objective, unrest, drift: 5.0 * unrest.min(penalty) / objective.max(f64::MIN_POSITIVE) })
     }
@@ -216,7 +214,8 @@ impl<T: Real> Coupled<T> {
         if !leading {
             return (change, totals);
         }
-        let all = |factor: f64| -> Vec<f64> { self.values.iter().map(|&value| factor * f64::from(value > 0.0)).collect() };
+        let all =
+            |factor: f64| -> Vec<f64> { self.values.iter().map(|&value| factor * f64::from(value > 0.0)).collect() };
         let earlier = self.velocity.take().map(|(velocity, turn)| velocity.times(&turn));
         if let Some(earlier) = &earlier {
             totals.alignment = earlier.dots(&change).iter().sum();

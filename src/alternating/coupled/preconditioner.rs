@@ -74,7 +74,8 @@ impl<'a, T: Real> Preconditioner<'a, T> {
         lines.update(|line, row| {
             row.iter_mut().zip(self.ridge_shares.row(line)).for_each(|(entry, &share)| *entry = share * *entry);
             if let Some(passed_on) = &passed_on {
-                for ((entry, &moved), &share) in row.iter_mut().zip(passed_on.row(line)).zip(self.data_shares.row(line)) {
+                for ((entry, &moved), &share) in row.iter_mut().zip(passed_on.row(line)).zip(self.data_shares.row(line))
+                {
                     *entry -= share * moved;
                 }
             }

@@ -33,7 +33,8 @@ pub(super) struct Directions {
 impl Directions {
     /// The rate at which the loss falls along a direction.
     pub fn slope(&self, at: usize) -> f64 {
-        at.checked_sub(self.live_slopes.nrows()).map_or_else(|| self.live_slopes[(at, at)], |dead| self.dead_slopes[dead])
+        at.checked_sub(self.live_slopes.nrows())
+            .map_or_else(|| self.live_slopes[(at, at)], |dead| self.dead_slopes[dead])
     }
 }
 
@@ -62,18 +63,24 @@ impl Rotation {
 
     /// A list with one entry for each old direction, averaged over what each new direction is made of.
     pub fn mixed(&self, entries: &[f64]) -> Vec<f64> {
-        let of_direction = |shares: &[f64]| shares.iter().zip(entries).map(|(share, entry)| share * share * entry).sum();
+        let of_direction =
+            |shares: &[f64]| shares.iter().zip(entries).map(|(share, entry)| share * share * entry).sum();
         self.other.as_slice().chunks_exact(entries.len()).map(of_direction).collect()
     }
 
     /// The new directions, if the old live ones were the ridge system's solution times `stretches`.
     pub fn directions(&self, stretches: &[f64], ridges: &[f64], live: usize) -> Directions {
-        let shrinks: Vec<f64> = stretches.iter().map(|&stretch| if stretch > 0.0 { stretch.recip() } else { 0.0 }).collect();
+        let shrinks: Vec<f64> =
+            stretches.iter().map(|&stretch| if stretch > 0.0 { stretch.recip() } else { 0.0 }).collect();
         let values = self.mixed(&shrinks).iter().zip(&self.lengths).map(|(shrink, length)| shrink * length).collect();
         let turn = self.other.columns(0, live).into_owned();
         let pulls = inner(&turn, &scale_rows(turn.clone(), |from| ridges[from] * shrinks[from]));
         let live_slopes = scale_rows(pulls, |at| self.lengths[at]);
-        Directions { values, live_slopes: (&live_slopes + live_slopes.transpose()) * 0.5, dead_slopes: self.lengths[live..].to_vec() }
+        Directions {
+            values,
+            live_slopes: (&live_slopes + live_slopes.transpose()) * 0.5,
+            dead_slopes: self.lengths[live..].to_vec(),
+        }
     }
 
     /// Takes a gradient step on the entries that join two live directions, and turns both sides so that the matrix is

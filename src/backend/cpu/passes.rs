@@ -34,7 +34,8 @@ fn run<T: Real>(cells: &Sparse, own: &Table<T>, other: &Table<T>, sums: &mut [T]
     let (parts, wanted) = (cells.parts(2 * own.stride + 8, 64), usize::from(!diagonal.is_empty()));
     let sums = split_by(sums, parts.iter().map(|part| part.len() * own.stride));
     let diagonals = split_by(diagonal, parts.iter().map(|part| wanted * part.len() * own.stride));
-    let of_part = |(lines, sums, diagonal)| pulp::Arch::new().dispatch(Part { cells, lines, own, other, sums, diagonal });
+    let of_part =
+        |(lines, sums, diagonal)| pulp::Arch::new().dispatch(Part { cells, lines, own, other, sums, diagonal });
     let losses: Vec<f64> = (parts, sums, diagonals).into_par_iter().map(of_part).collect();
     losses.iter().sum()
 }

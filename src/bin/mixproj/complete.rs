@@ -72,7 +72,12 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode> {
     let read = started.elapsed().as_secs_f64();
 
     let solve = |settings: Settings| {
-        mixproj::fit_with_features(&dataset.observed, &dataset.features, &options, &start.into_iter().fold(settings, Settings::warm_start))
+        mixproj::fit_with_features(
+            &dataset.observed,
+            &dataset.features,
+            &options,
+            &start.into_iter().fold(settings, Settings::warm_start),
+        )
     };
     let fit = solving.run(started, solve)?;
     terminal::note(&fit.solution.notes);

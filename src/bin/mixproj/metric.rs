@@ -53,7 +53,8 @@ pub fn raw_warnings(dataset: &Dataset) -> Vec<String> {
         }
         let unknown = features.numbers.iter().filter(|value| value.is_nan()).count();
         if unknown > 0 {
-            warnings.push(format!("with a penalty given, {unknown} unknown value(s) of the {name} features count as 0"));
+            warnings
+                .push(format!("with a penalty given, {unknown} unknown value(s) of the {name} features count as 0"));
         }
     }
     warnings
@@ -68,7 +69,8 @@ pub fn parse_parts(text: &str) -> Result<MetricParts> {
         let found = term.split_once('=').and_then(|(name, value)| {
             Some((names.iter().position(|known| known == name.trim())?, value.trim().parse().ok()?))
         });
-        let refuse = || Error::Invalid(format!("expected `none`, or PART=NUMBER with these parts: {}", names.join(", ")));
+        let refuse =
+            || Error::Invalid(format!("expected `none`, or PART=NUMBER with these parts: {}", names.join(", ")));
         let (place, value) = found.ok_or_else(refuse)?;
         *named[place].1 = value;
     }

@@ -93,7 +93,8 @@ pub fn completion(fit: &Fit, score: Option<Score>, options: &str) -> Summary {
         (None, None) => None,
     };
     if let Some(origin) = origin.filter(|_| solution.bound.is_some()) {
-        summary.verdict += &format!("\nThe proof is about the problem below, {origin}, and not about the error in the holes.");
+        summary.verdict +=
+            &format!("\nThe proof is about the problem below, {origin}, and not about the error in the holes.");
     }
     summary
 }

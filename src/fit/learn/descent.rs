@@ -27,15 +27,14 @@ pub(super) fn descend(context: &mut Context, rule: Rule, start: Iterate, stage: 
     let roomy = |live: usize| (live + live / 4 + SPARE).next_multiple_of(WIDTH_STEP).min(most);
     let width = roomy(start.spectrum.live());
     let start = start.resized(context, width)?;
-    let mut sweeper = Sweeper::new(context, rule.phi, rule.form, context.engine.fastest_cpu(), start).adapting(rule.adaptation, ONE_STEP);
+    let mut sweeper = Sweeper::new(context, rule.phi, rule.form, context.engine.fastest_cpu(), start)
+        .adapting(rule.adaptation, ONE_STEP);
     let (mut last, mut since_growth) = (f64::INFINITY, 0);
-    let t0 = context.monitor.seconds(); let mut n = 0;
     for _ in 0..MOST_SWEEPS {
         if context.monitor.stopped() {
             break;
         }
         let objective = sweeper.sweep(context)?.objective;
- n += 1;
         let gain = std::mem::replace(&mut last, objective) - objective;
         context.monitor.step(stage, None);
         since_growth += 1;
@@ -49,6 +48,5 @@ pub(super) fn descend(context: &mut Context, rule: Rule, start: Iterate, stage: 
             (last, since_growth) = (f64::INFINITY, 0);
         }
     }
-    if std::env::var_os("V").is_some() { eprint!("[{n} sweeps {:.3}] ", context.monitor.seconds() - t0); }
     sweeper.checkpoint(context).cloned()
 }

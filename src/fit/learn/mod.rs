@@ -47,7 +47,7 @@ const EDGE_CLEARANCE: f64 = 1.1;
 const MOST_MARKUP: f64 = 1.3;
 /// The faintest directions, up to this share of the nuclear norm, get no features when the metric is frozen. They are
 /// still dying or being born, and once made cheap they would stay on the fence for many sweeps.
-const FAINT_SHARE: f64 = 0.02;
+const FAINT_SHARE: f64 = 0.05;
 /// A direction whose weight adaptation has lowered by this much is not faint, however small it is beside the others.
 const FIRM_DISCOUNT: f64 = 1.3;
 
@@ -102,7 +102,8 @@ impl<'a> Learner<'a> {
         parts: MetricParts,
     ) -> Result<Self> {
         let observed = evidence.observed;
-        let (rows, columns) = rayon::join(|| evidence.base(Side::Rows, &parts), || evidence.base(Side::Columns, &parts));
+        let (rows, columns) =
+            rayon::join(|| evidence.base(Side::Rows, &parts), || evidence.base(Side::Columns, &parts));
         let (rows, metric_columns) = (rows?, columns?.metric);
         let learnt = Learnt::new(parts, rows.diagonal_scale, rows.pattern_map);
         let metric = Metric { rows: rows.metric, columns: metric_columns };
@@ -186,7 +187,9 @@ impl<'a> Learner<'a> {
     pub fn largest_slope(&self) -> Result<f64> {
         const STEPS: usize = 25;
         let (data, units) = (&self.prepared, self.prepared.units());
-        Ok(leading_singular_value(data.roots(), data.longer_side(), self.residual(), STEPS)? * units.value * units.weight)
+        Ok(leading_singular_value(data.roots(), data.longer_side(), self.residual(), STEPS)?
+            * units.value
+            * units.weight)
     }
 
     /// Fixes the metric for this nuclear weight.
@@ -195,8 +198,10 @@ impl<'a> Learner<'a> {
     /// So an adapted metric is scaled until the rest are a little too dear, while the fit's own keep their price.
     pub fn freeze(self, nuclear: f64) -> Result<Frozen> {
         let adapted = self.state.rate > 0.0;
-        let markup = if adapted { (EDGE_CLEARANCE * self.largest_slope()? / nuclear).clamp(1.0, MOST_MARKUP) } else { 1.0 };
-        let Self { mut metric, mut learnt, state: State { transform, effects, low_rank, rate, .. }, prepared, .. } = self;
+        let markup =
+            if adapted { (EDGE_CLEARANCE * self.largest_slope()? / nuclear).clamp(1.0, MOST_MARKUP) } else { 1.0 };
+        let Self { mut metric, mut learnt, state: State { transform, effects, low_rank, rate, .. }, prepared, .. } =
+            self;
         drop(prepared);
         let start = if adapted { low_rank.leading(firm_directions(low_rank.s.as_slice(), rate)) } else { low_rank };
         if adapted {
@@ -204,7 +209,8 @@ impl<'a> Learner<'a> {
             for (line_metric, vectors) in [(&mut metric.rows, u), (&mut metric.columns, v)] {
                 let known = line_metric.features.ncols();
                 line_metric.features.resize_horizontally_mut(known + s.len(), 0.0);
-                let added = scale_columns(vectors.clone(), s.iter().map(|value| (markup * (1.0 + rate * value) - 1.0).sqrt()));
+                let added =
+                    scale_columns(vectors.clone(), s.iter().map(|value| (markup * (1.0 + rate * value) - 1.0).sqrt()));
                 line_metric.features.columns_mut(known, s.len()).copy_from(&added);
                 line_metric.diagonal /= markup;
                 line_metric.features /= markup.sqrt();
@@ -236,7 +242,8 @@ impl<'a> Learner<'a> {
             let in_units = |lines: &Vec<noise::LineSums>| -> Vec<f64> {
                 lines.iter().map(|line| line.residual * units.value * units.weight).collect()
             };
-            let (sums, features) = (noise.0.each_ref().map(in_units), [&self.metric.rows.features, &self.metric.columns.features]);
+            let (sums, features) =
+                (noise.0.each_ref().map(in_units), [&self.metric.rows.features, &self.metric.columns.features]);
             effects::refit(effects, &self.prepared, &sums, features, transform.preparation.effect_penalty)?;
             // An unknown line gets no offset of its own, so the intercepts go into what all lines share.
             let [rows, columns] = &*effects;
@@ -291,7 +298,9 @@ fn product(observed: &Observations, iterate: &Iterate) -> Factors {
 /// The loss's second derivative along a direction that is spread evenly over the lines with cells, in the user's units.
 fn mean_curvature(observed: &Observations, metric: &Metric) -> f64 {
     let (cells, Metric { rows, columns }) = (observed.lines(Side::Rows), metric);
-    let sums = cells.line_sums(|row, at| cells.weight(at) * rows.diagonal[row] * columns.diagonal[cells.indices[at] as usize]);
-    let used = |side: Side| observed.lines(side).starts.windows(2).filter(|pair| pair[0] < pair[1]).count().max(1) as f64;
+    let sums =
+        cells.line_sums(|row, at| cells.weight(at) * rows.diagonal[row] * columns.diagonal[cells.indices[at] as usize]);
+    let used =
+        |side: Side| observed.lines(side).starts.windows(2).filter(|pair| pair[0] < pair[1]).count().max(1) as f64;
     sums.iter().sum::<f64>() * observed.units().weight / used(Side::Rows) / used(Side::Columns)
 }

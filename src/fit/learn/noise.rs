@@ -43,11 +43,13 @@ impl Noise {
     pub fn new(prepared: &Observations, residual: &Residual, metric: &Metric) -> Self {
         let (long, cells) = (prepared.longer_side(), residual.pattern);
         let (own, other) = (metric.side(long), metric.side(long.other()));
-        let factors: Vec<[f64; 2]> = (0..cells.width).map(|at| [other.diagonal[at], other.weight(at).recip()]).collect();
+        let factors: Vec<[f64; 2]> =
+            (0..cells.width).map(|at| [other.diagonal[at], other.weight(at).recip()]).collect();
         let of_part = |lines: std::ops::Range<usize>| {
             let (mut down, mut across) = (Vec::with_capacity(lines.len()), vec![LineSums::default(); cells.width]);
             for line in lines {
-                let (mut total, diagonal, unweigh) = (LineSums::default(), own.diagonal[line], own.weight(line).recip());
+                let (mut total, diagonal, unweigh) =
+                    (LineSums::default(), own.diagonal[line], own.weight(line).recip());
                 for at in cells.span(line) {
                     let (alpha, index) = (residual.alpha[at], cells.indices[at] as usize);
                     let term = LineSums {
@@ -105,10 +107,12 @@ impl Noise {
     /// Relative to that of all cells.
     fn variances(&self, side: Side) -> impl Iterator<Item = f64> {
         let lines = &self.0[side as usize];
-        let overall = lines.iter().map(|line| line.noise).sum::<f64>() / lines.iter().map(|line| line.count).sum::<f64>();
+        let overall =
+            lines.iter().map(|line| line.noise).sum::<f64>() / lines.iter().map(|line| line.count).sum::<f64>();
         lines.iter().map(move |line| {
             let cells_worth = if overall > 0.0 { line.noise / overall } else { line.count };
-            ((cells_worth + VARIANCE_PRIOR) / (line.count + VARIANCE_PRIOR)).clamp(LEAST_VARIANCE, LEAST_VARIANCE.recip())
+            ((cells_worth + VARIANCE_PRIOR) / (line.count + VARIANCE_PRIOR))
+                .clamp(LEAST_VARIANCE, LEAST_VARIANCE.recip())
         })
     }
 }

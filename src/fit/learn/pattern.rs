@@ -49,9 +49,11 @@ impl Pattern {
         let wanted = COUNT.min(own.lines().min(other.lines()) / 2);
         let mut random = stream(seed, Purpose::Validation, 1);
         // The basis is kept multiplied by the other side's scales.
-        let mut basis = Table::from_matrix(&DMatrix::from_fn(other.lines(), wanted, |_, _| random.random_range(-1.0..1.0)));
+        let mut basis =
+            Table::from_matrix(&DMatrix::from_fn(other.lines(), wanted, |_, _| random.random_range(-1.0..1.0)));
         for _ in 0..ROUNDS {
-            let back = other.times_table(|_| 1.0, &mask_times(&basis).scale_rows(&own_scales)).scale_rows(&other_scales);
+            let back =
+                other.times_table(|_| 1.0, &mask_times(&basis).scale_rows(&own_scales)).scale_rows(&other_scales);
             let Eigen { values, vectors } = eigen(&back.inner(&back))?;
             let kept = values.iter().take_while(|&&value| value > LEAST_SQUARE * values[0]).count();
             let turn = scale_columns(vectors.columns(0, kept).into(), values.iter().map(|value| value.sqrt().recip()));

@@ -77,7 +77,12 @@ impl Model {
 
     fn write(&self, mut archive: ZipWriter<impl Write + Seek>) -> io::Result<()> {
         let solution = &self.fit.solution;
-        put(&mut archive, "format_version", &[], [if solution.metric.is_some() { METRIC_VERSION } else { PLAIN_VERSION }])?;
+        put(
+            &mut archive,
+            "format_version",
+            &[],
+            [if solution.metric.is_some() { METRIC_VERSION } else { PLAIN_VERSION }],
+        )?;
         if let Some(metric) = &solution.metric {
             metric::write(&mut archive, metric, self.fit.learnt.as_ref())?;
         }
@@ -171,7 +176,16 @@ impl Model {
             },
         };
         let Metadata {
-            penalty, mut transform, validation, row_ids, column_ids, read_options, layout, data_hash, metric_hash, ..
+            penalty,
+            mut transform,
+            validation,
+            row_ids,
+            column_ids,
+            read_options,
+            layout,
+            data_hash,
+            metric_hash,
+            ..
         } = metadata;
         penalty
             .check()

@@ -11,7 +11,11 @@ use crate::problem::metric::{LineMetric, Metric};
 
 const PATTERN_MAP: &str = "row_pattern_map";
 
-pub(super) fn write(archive: &mut ZipWriter<impl Write + Seek>, metric: &Metric, learnt: Option<&Learnt>) -> io::Result<()> {
+pub(super) fn write(
+    archive: &mut ZipWriter<impl Write + Seek>,
+    metric: &Metric,
+    learnt: Option<&Learnt>,
+) -> io::Result<()> {
     for (side, line_metric) in [("row", &metric.rows), ("column", &metric.columns)] {
         let (LineMetric { diagonal, features, .. }, lines) = (line_metric, line_metric.diagonal.len());
         put(archive, &format!("{side}_metric_diagonal"), &[lines], diagonal.iter().copied())?;

@@ -74,8 +74,7 @@ pub(super) fn validation(fit: &Fit) -> Option<Chart> {
     let ceiling = 1.3 * validation.trials.iter().map(|trial| trial.error).fold(f64::INFINITY, f64::min);
     let mut series = indexmap::IndexMap::<String, Vec<(f64, f64)>>::new();
     let shown = |trial: &&Trial| limits.contains(&trial.rank_limit) && trial.error <= ceiling;
-    for Trial { preparation, metric, rank_limit, nuclear, error, .. } in validation.trials.iter().filter(shown)
-    {
+    for Trial { preparation, metric, rank_limit, nuclear, error, .. } in validation.trials.iter().filter(shown) {
         let limit = rank_limit.map_or(String::new(), |rank| format!(", rank {rank}"));
         let name = format!("center {:?}, scale {:?}{limit}", preparation.center, preparation.scale).to_lowercase();
         // A weight means something else in each metric, so only the first that was tried and the chosen one are drawn.
