@@ -35,7 +35,7 @@ impl Rule {
         if self.adaptation == 0.0 {
             return self.phi.value(self.form, values);
         }
-        self.phi.nuclear / self.adaptation * values.iter().map(|&value| self.discount(value).ln()).sum::<f64>()
+        self.phi.nuclear * values.iter().map(|value| (self.adaptation * value).ln_1p() / self.adaptation).sum::<f64>()
     }
 
     /// A subgradient of the penalty.

@@ -10,7 +10,7 @@ use super::learn::evidence::Evidence;
 use super::learn::{Frozen, Learner};
 use super::options::FitOptions;
 use super::parts::MetricParts;
-use super::search::{Point, Search, Split};
+use super::search::{Featured, Point, Search, Split};
 use super::stated::Stated;
 use super::transform::Preparation;
 use super::validation::{self, HeldCell, Validation};
@@ -168,7 +168,7 @@ impl<'a> Adaptive<'a> {
         let best = search.choose(
             &preparations,
             fixed,
-            features.each_ref().map(|features| features.ncols() > 0),
+            [Side::Rows, Side::Columns].map(|side| self.featured(side)),
             candidates.is_table,
         )?;
         let validation = Validation {
@@ -192,6 +192,17 @@ impl<'a> Adaptive<'a> {
             stage,
             sampled_rung: None,
             trials: Vec::new(),
+        }
+    }
+
+    fn featured(&self, side: Side) -> Featured {
+        let (features, cells) = (&self.features[side as usize], self.observed.lines(side));
+        if features.ncols() == 0 {
+            Featured::No
+        } else if (0..cells.lines()).any(|line| cells.span(line).is_empty() && features.row(line).amax() > 0.0) {
+            Featured::WithEmptyLines
+        } else {
+            Featured::Yes
         }
     }
 

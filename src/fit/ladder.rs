@@ -39,7 +39,7 @@ impl<'a> Ladder<'a> {
     pub fn new(learner: Learner<'a>, rank: Option<usize>, shrink: f64) -> Self {
         let top = TOP * learner.state.edge / shrink;
         // Data that the effects explain exactly has no edge, and any weight does.
-        Self { top: if top > f64::MIN_POSITIVE.sqrt() { top } else { 1.0 }, learner, rank, room: None, shrink }
+        Self { top: if top * LEAST_SHARE >= f64::MIN_POSITIVE { top } else { 1.0 }, learner, rank, room: None, shrink }
     }
 
     /// Limits the rank of a trial, to limit its cost.

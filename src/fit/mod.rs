@@ -22,7 +22,7 @@ use std::time::Duration;
 
 use crate::certificate::verify::{Verification, verify};
 use crate::error::{Error, Result};
-use crate::problem::observations::Observations;
+use crate::problem::observations::{Observations, Side};
 use crate::problem::penalty::Penalty;
 use crate::problem::progress::{Control, Monitor};
 use crate::problem::settings::Settings;
@@ -120,10 +120,9 @@ pub fn fit_with_features(
             None => complete(&prepared, &penalty, &last)?,
         };
         solution.history.iter_mut().for_each(|progress| progress.seconds += spent);
-        if monitor.reason().is_some() && validation.is_some() {
-            solution.notes.push("validation was cut short, so its choice is the best so far".into());
-        }
         let mut fit = Fit::new(penalty, solution, validation, transform, learnt);
+        let notes = fit.notes(features, options, monitor.was_hurried());
+        fit.solution.notes.extend(notes);
         if !fit.preparation().is_identity() {
             fit.solution.train_rmse = Some(fit.train_rmse(observed));
         }
@@ -180,6 +179,43 @@ impl Fit {
     /// What the solution's metric was made of, if it was learnt from the data.
     pub fn metric_parts(&self) -> Option<MetricParts> {
         self.learnt.as_ref().map(|learnt| learnt.parts)
+    }
+
+    /// Whether the rows' and the columns' given features have a part in the problem.
+    pub fn uses_features(&self) -> [bool; 2] {
+        [Side::Rows, Side::Columns].map(|side| match (&self.learnt, &self.solution.metric) {
+            (Some(learnt), _) => learnt.parts.features(side) > 0.0,
+            (None, Some(metric)) => metric.side(side).features.ncols() > 0 && self.penalty.regularises(),
+            (None, None) => false,
+        })
+    }
+
+    /// What the user should know about how the problem came to be stated.
+    fn notes(&self, features: &Features, options: &FitOptions, hurried: bool) -> Vec<String> {
+        let mut notes = Vec::new();
+        if hurried && self.validation.is_some() {
+            notes.push("validation was cut short, so its choice is the best so far".to_owned());
+        }
+        if hurried && self.learnt.is_some() {
+            let note = "learning the metric was cut short, so with more time these options state another problem, with \
+                        another objective and bound";
+            notes.push(note.to_owned());
+        }
+        let cause = if options.metric.is_some() {
+            "--metric gives them no strength"
+        } else if self.validation.is_some() {
+            "validation found no gain in them"
+        } else if self.penalty.regularises() {
+            "they have no column of numbers"
+        } else {
+            "only gamma, a nuclear weight or a spectral bound acts through them"
+        };
+        for (side, name) in [(Side::Rows, "row"), (Side::Columns, "column")] {
+            if features.side(side).is_some() && !self.uses_features()[side as usize] {
+                notes.push(format!("the {name} features are not used, as {cause}"));
+            }
+        }
+        notes
     }
 
     /// Rejects features that are not those which the fit's metric was made from. A side that is not given, or that the

@@ -22,6 +22,9 @@ const PATTERN: [f64; 2] = [0.1, 0.02];
 /// The given features' first strength, and the factor by which it is then varied.
 const FEATURES: f64 = 0.1;
 const FEATURES_STEP: f64 = 5.0;
+/// Held-out cells cannot show what features do for lines with no cell. Where there are such lines, features are kept
+/// unless they raise the error by this factor.
+const HARMLESS_FEATURES: f64 = 1.02;
 /// A change must lower the error by this factor to be taken. Less is within the noise of the comparison.
 const CLEARLY: f64 = 0.9995;
 /// The same for a later preparation. The earlier ones are the safer.
@@ -55,6 +58,15 @@ const RANK_ROOM: f64 = 1.4;
 const MOST_RUNGS: i32 = 8;
 /// A walk ends after this many rungs that gain nothing.
 const PATIENCE: usize = 3;
+
+/// Whether a side has given features.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Featured {
+    No,
+    Yes,
+    /// Some of its lines have nothing else.
+    WithEmptyLines,
+}
 
 /// Training data, and cells to score a fit of it on.
 pub(super) struct Split<'a> {
@@ -127,7 +139,7 @@ impl<'a> Search<'a> {
         &mut self,
         preparations: &[Preparation],
         fixed: Option<MetricParts>,
-        featured: [bool; 2],
+        featured: [Featured; 2],
         is_table: bool,
     ) -> Result<Point> {
         // A table's noise has singular values in a narrow band, and strong adaptation would take them all in at once.
@@ -156,8 +168,8 @@ impl<'a> Search<'a> {
         }
         best = self.weigh_pattern(best)?;
         for side in [Side::Rows, Side::Columns] {
-            if featured[side as usize] {
-                best = self.weigh_features(best, side)?;
+            if featured[side as usize] != Featured::No {
+                best = self.weigh_features(best, side, featured[side as usize])?;
             }
         }
         // With no low-rank part to speak of, these parts have nothing to act on.
@@ -188,11 +200,16 @@ impl<'a> Search<'a> {
     }
 
     /// Tries features at their first strength, and then stronger or weaker for as long as that helps.
-    fn weigh_features(&mut self, mut best: Point, side: Side) -> Result<Point> {
+    fn weigh_features(&mut self, mut best: Point, side: Side, featured: Featured) -> Result<Point> {
         const MOST_STEPS: i32 = 3;
         let mut try_strength = |best: &mut Point, steps: i32| {
             let strength = super::ladder::three_digits(FEATURES * FEATURES_STEP.powi(steps));
-            self.vary(best, |parts| *parts.features_mut(side) = strength, Guess::SAME)
+            let margin = match featured {
+                Featured::WithEmptyLines if steps == 0 => HARMLESS_FEATURES,
+                Featured::WithEmptyLines if steps > 0 => 1.0,
+                _ => CLEARLY,
+            };
+            self.vary(best, |parts| *parts.features_mut(side) = strength, Guess { margin, ..Guess::SAME })
         };
         let mut stronger = 0;
         while stronger <= MOST_STEPS && try_strength(&mut best, stronger)? {

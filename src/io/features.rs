@@ -11,7 +11,7 @@ use super::ids::Ids;
 use super::options::ReadOptions;
 use super::source::quote;
 use super::table::grid::{self, Grid, Record};
-use super::table::header::is_label_name;
+use super::table::header::{is_label_name, simplify};
 use super::table::number::Field;
 use crate::error::{Error, Result};
 use crate::fit::features::LineFeatures;
@@ -84,11 +84,13 @@ impl Dataset {
         if grid.filled_width < 2 {
             return Err(grid.refuse_first("expected an id and then at least one feature"));
         }
-        let header = has_header(&grid, known)?;
-        let (ids, lines) = match_ids(&grid, header, known, name)?;
+        // A data frame that is saved with its index has row numbers under no name, and then the ids.
+        let indexed = grid.filled_width > 2 && grid.first[0].is_empty() && is_id_name(&grid.first[1]);
+        let (header, id) = (indexed || has_header(&grid, known)?, usize::from(indexed));
+        let (ids, lines) = match_ids(&grid, header, id, known, name)?;
         let matched = lines.iter().flatten().filter(|&&line| line < known.len()).count();
         let (unmatched, added) = (lines.len() - matched, ids.len() - known.len());
-        let (features, warnings) = take_features(&grid, header, &lines, ids.len())?;
+        let (features, warnings) = take_features(&grid, header, id, &lines, ids.len())?;
         let mut report = FeatureReport {
             numbers: features.numbers.ncols(),
             indicators: features.indicators.ncols(),
@@ -135,6 +137,11 @@ fn has_header(grid: &Grid, known: &Ids) -> Result<bool> {
     Ok(if known.position(&first[0]).is_some() { named == count && named > 1 } else { named > 0 || count == 0 })
 }
 
+fn is_id_name(name: &str) -> bool {
+    let simple = simplify(name);
+    ["id", "user", "item", "row", "column"].contains(&simple.as_str()) || is_label_name(name) && simple.ends_with("id")
+}
+
 fn take_census(grid: &Grid, header: bool) -> Result<Vec<Census>> {
     let mut censuses = vec![Census::default(); grid.filled_width];
     grid.for_each(header, |record| {
@@ -156,13 +163,19 @@ fn take_census(grid: &Grid, header: bool) -> Result<Vec<Census>> {
 }
 
 /// The data's ids with any new ones after them, and the line of each record that is not blank.
-fn match_ids(grid: &Grid, header: bool, known: &Ids, name: &str) -> Result<(Ids, Vec<Option<usize>>)> {
+fn match_ids(
+    grid: &Grid,
+    header: bool,
+    id_column: usize,
+    known: &Ids,
+    name: &str,
+) -> Result<(Ids, Vec<Option<usize>>)> {
     let (mut ids, mut lines, mut listed) = (known.clone(), Vec::new(), foldhash::HashSet::default());
     grid.for_each(header, |record| {
         if record.is_blank() {
             return Ok(());
         }
-        let id = record.text(0);
+        let id = record.text(id_column);
         let line = ids.position(&id).or_else(|| ids.push(&id));
         if id.is_empty() {
             return Err("this line has no id".into());
@@ -174,7 +187,7 @@ fn match_ids(grid: &Grid, header: bool, known: &Ids, name: &str) -> Result<(Ids,
     })?;
     if !lines.iter().flatten().any(|&line| line < known.len()) {
         let example = quote(known.get(0).unwrap_or_default().as_bytes());
-        return Err(grid.refuse_first(format!("the first column has no id of a {name} of the data, such as {example}")));
+        return Err(grid.refuse_first(format!("the column of ids has none of a {name} of the data, such as {example}")));
     }
     Ok((ids, lines))
 }
@@ -183,11 +196,12 @@ fn match_ids(grid: &Grid, header: bool, known: &Ids, name: &str) -> Result<(Ids,
 fn take_features(
     grid: &Grid,
     header: bool,
+    id_column: usize,
     lines: &[Option<usize>],
     count: usize,
 ) -> Result<(LineFeatures, Vec<String>)> {
     let censuses = take_census(grid, header)?;
-    let (texts, numeric): (Vec<usize>, Vec<usize>) = (1..grid.filled_width)
+    let (texts, numeric): (Vec<usize>, Vec<usize>) = (id_column + 1..grid.filled_width)
         .filter(|&position| censuses[position].numbers + censuses[position].words > 0)
         .partition(|&position| censuses[position].is_text());
     let check_count =

@@ -1,6 +1,6 @@
 //! Progress reports, the clock and cancellation.
 
-use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::sync::{Mutex, OnceLock};
 use std::time::{Duration, Instant};
 
@@ -81,6 +81,8 @@ pub(crate) struct Monitor {
     expected_work: AtomicU64,
     /// The seconds after which the present part of the solve is to end early, as the bits of an `f64`.
     pause: AtomicU64,
+    /// Whether a part has ended so.
+    hurried: AtomicBool,
 }
 
 impl Monitor {
@@ -92,6 +94,7 @@ impl Monitor {
             convert: Box::new(convert),
             reason: OnceLock::new(),
             history: Mutex::default(),
+            hurried: AtomicBool::new(false),
             work: AtomicU64::new(0),
             expected_work: AtomicU64::new(0),
             pause: AtomicU64::new(f64::INFINITY.to_bits()),
@@ -119,8 +122,14 @@ impl Monitor {
     pub fn within<T>(&self, share: f64, part: impl FnOnce() -> T) -> T {
         self.pause.store((self.seconds() + share * self.remaining()).to_bits(), Ordering::Relaxed);
         let result = part();
+        self.hurried.fetch_or(self.stopped(), Ordering::Relaxed);
         self.pause.store(f64::INFINITY.to_bits(), Ordering::Relaxed);
         result
+    }
+
+    /// Whether the solve, or any part of it, was cut short.
+    pub fn was_hurried(&self) -> bool {
+        self.reason().is_some() || self.hurried.load(Ordering::Relaxed)
     }
 
     /// Adds to the work that is done.

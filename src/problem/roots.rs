@@ -13,11 +13,14 @@ use super::metric::{LineMetric, Metric};
 use super::observations::Side;
 use crate::error::{Error, Result};
 use crate::linalg::dense::{
-    Eigen, cholesky, eigen, inner, outer, scale_columns, scale_rows, solve_factored, stack, svd, times,
+    Eigen, cholesky, eigen, inner, outer, project_out, scale_columns, scale_rows, solve_factored, stack, svd, times,
+    view,
 };
 
 /// Up to this amplification, Gram matrices keep ten digits of a penalty.
 const MILD_AMPLIFICATION: f64 = 1e3;
+/// The backward error of an SVD and a projection, in units of the machine precision.
+const ROUNDINGS: f64 = 16.0;
 
 /// `L = diag(scales) * [I, features]`. A vector of coordinates has one for each line, and then one for each feature.
 #[derive(Debug)]
@@ -29,15 +32,21 @@ pub(crate) struct Root {
     pub amplification: f64,
     /// An orthogonal change of the features that suits the sweeps, kept for the next that need it.
     pub turn: OnceLock<DMatrix<f64>>,
-    /// `I + features' * features`, factored when it is first needed.
-    normal: OnceLock<Option<DMatrix<f64>>>,
+    /// Made when coordinates are first needed.
+    factorisation: OnceLock<Option<DMatrix<f64>>>,
 }
 
 impl Root {
     pub fn new(metric: &LineMetric) -> Self {
         let scales: Vec<f64> = metric.diagonal.iter().map(|entry| entry.sqrt()).collect();
         let features = scale_rows(metric.features.clone(), |line| scales[line].recip());
-        Self { amplification: 1.0 + features.norm(), scales, features, turn: OnceLock::new(), normal: OnceLock::new() }
+        Self {
+            amplification: 1.0 + features.norm(),
+            scales,
+            features,
+            turn: OnceLock::new(),
+            factorisation: OnceLock::new(),
+        }
     }
 
     /// `L * coordinates`.
@@ -50,37 +59,67 @@ impl Root {
 
     /// The least coordinates with `L * coordinates = vectors`: a ridge regression on the features, and its residual.
     pub fn coordinates(&self, vectors: &DMatrix<f64>) -> Result<DMatrix<f64>> {
-        let count = self.features.ncols();
-        let mut rest = scale_rows(vectors.clone(), |line| self.scales[line].recip());
+        let scaled = scale_rows(vectors.clone(), |line| self.scales[line].recip());
+        let (lines, count) = self.features.shape();
         if count == 0 {
-            return Ok(rest);
+            return Ok(scaled);
         }
-        let normal = self.normal.get_or_init(|| {
-            let mut normal = inner(&self.features, &self.features);
-            // The relative shift keeps repeated features definite, and refinement takes it out again.
-            normal.set_diagonal(&normal.diagonal().map(|square| 1.0 + square * (1.0 + 1e-14 * count as f64)));
-            cholesky(normal)
-        });
-        let normal = normal.as_ref().ok_or_else(|| Error::Numerical("the features cannot be factored".into()))?;
-        let mut coefficients = DMatrix::zeros(count, vectors.ncols());
-        for _ in 0..if self.amplification > MILD_AMPLIFICATION { 3 } else { 1 } {
-            let change = solve_factored(normal, inner(&self.features, &rest) - &coefficients);
-            rest -= times(&self.features, &change);
-            coefficients += change;
+        let factor = self.factorisation.get_or_init(|| self.factorise()).as_ref();
+        let factor = factor.ok_or_else(|| Error::Numerical("the features cannot be factored".into()))?;
+        if self.is_mild() {
+            let coefficients = solve_factored(factor, inner(&self.features, &scaled));
+            return Ok(stack(scaled - times(&self.features, &coefficients), &coefficients));
         }
-        Ok(stack(rest, &coefficients))
+        let mut coordinates = scaled.resize_vertically(lines + count, 0.0);
+        project_out(&mut coordinates, view(factor));
+        Ok(coordinates)
     }
 
-    /// A square `C` with `C' C = basis' K^(-1) basis`.
-    fn core(&self, basis: &DMatrix<f64>) -> Result<DMatrix<f64>> {
-        let coordinates = self.coordinates(basis)?;
-        if self.amplification > MILD_AMPLIFICATION {
-            let parts = svd(&coordinates)?;
-            return Ok(scale_columns(parts.v, parts.s.iter().copied()).transpose());
-        }
-        let Eigen { values, vectors } = eigen(&inner(&coordinates, &coordinates))?;
-        Ok(scale_columns(vectors, values.iter().map(|value| value.max(0.0).sqrt())).transpose())
+    fn is_mild(&self) -> bool {
+        self.amplification <= MILD_AMPLIFICATION
     }
+
+    /// The Cholesky factor of `I + features' * features`. For large features, which that would square, it is an
+    /// orthonormal basis of `[features; -I]`: the coordinates that `L` takes to zero.
+    fn factorise(&self) -> Option<DMatrix<f64>> {
+        let identity = DMatrix::identity(self.features.ncols(), self.features.ncols());
+        if self.is_mild() {
+            return cholesky(inner(&self.features, &self.features) + identity);
+        }
+        // With columns of equal length, each feature's error is relative to its own size.
+        let inverse_lengths: Vec<f64> =
+            self.features.column_iter().map(|column| column.norm().hypot(1.0).recip()).collect();
+        svd(&scale_columns(stack(self.features.clone(), &-identity), inverse_lengths)).ok().map(|parts| parts.u)
+    }
+
+    fn core(&self, basis: &DMatrix<f64>) -> Result<Core> {
+        let coordinates = self.coordinates(basis)?;
+        if self.is_mild() {
+            let Eigen { values, vectors } = eigen(&inner(&coordinates, &coordinates))?;
+            let root = scale_columns(vectors, values.iter().map(|value| value.max(0.0).sqrt())).transpose();
+            return Ok(Core { root, errors: vec![0.0; basis.ncols()] });
+        }
+        // The coordinates are exact for a vector and features that are each off by a few roundings.
+        let sizes: Vec<f64> = self.features.column_iter().map(|feature| feature.norm()).collect();
+        let error = |at: usize| {
+            let own: f64 =
+                basis.column(at).iter().zip(&self.scales).map(|(entry, scale)| (entry / scale).powi(2)).sum();
+            let coefficients = coordinates.as_slice()[at * coordinates.nrows()..].iter().skip(self.scales.len());
+            let explained: f64 = coefficients.zip(&sizes).map(|(coefficient, size)| coefficient.abs() * size).sum();
+            ROUNDINGS * f64::EPSILON * (own.sqrt() + explained)
+        };
+        let parts = svd(&coordinates)?;
+        let root = scale_columns(parts.v, parts.s.iter().copied()).transpose();
+        Ok(Core { root, errors: (0..basis.ncols()).map(error).collect() })
+    }
+}
+
+/// A basis as the metric measures it.
+struct Core {
+    /// A square `C` with `C' C = basis' K^(-1) basis`.
+    root: DMatrix<f64>,
+    /// How far each of its columns may be off, where large features make that matter.
+    errors: Vec<f64>,
 }
 
 /// The roots of the rows' and of the columns' metric.
@@ -101,10 +140,18 @@ impl Roots {
         self.0[0].amplification * self.0[1].amplification
     }
 
-    /// The singular values that the penalty acts on: as many as the matrix has, largest first.
+    /// The singular values that the penalty acts on: as many as the matrix has, largest first. With large
+    /// features they are raised by what rounding may have taken from them.
     pub fn singular_values(&self, matrix: &Factors) -> Result<Vec<f64>> {
         let (left, right) = rayon::join(|| self.0[0].core(&matrix.u), || self.0[1].core(&matrix.v));
-        let values = svd(&outer(&scale_columns(left?, matrix.s.iter().copied()), &right?))?.s;
+        let (left, right) = (left?, right?);
+        let error_of_term = |at: usize| {
+            let [(a, a_error), (b, b_error)] =
+                [&left, &right].map(|core| (core.root.column(at).norm(), core.errors[at]));
+            matrix.s[at] * (a_error * b + a * b_error + a_error * b_error)
+        };
+        let error: f64 = (0..matrix.rank()).map(error_of_term).sum();
+        let values = svd(&outer(&scale_columns(left.root, matrix.s.iter().copied()), &right.root))?.s.add_scalar(error);
         // A metric keeps the rank, so a direction too faint to compute still pays the rank's price.
         let rank = matrix.s.iter().filter(|&&value| value > 0.0).count();
         Ok(values.iter().take(rank).map(|value| value.max(f64::MIN_POSITIVE)).collect())

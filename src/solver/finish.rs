@@ -6,11 +6,18 @@ use crate::error::{Error, Result};
 use crate::problem::factors::Factors;
 use crate::problem::loss::agreement;
 use crate::problem::phi::Form;
+use crate::problem::roots::Roots;
 use crate::problem::settings::StopAfter;
 use crate::problem::solution::{Proof, Relaxation, Solution, Status, TreeClaim, relative_gap};
 
+/// A bound needs the residual to vanish along the features to about the inverse of this, which the sweeps may not reach.
+const LARGE_AMPLIFICATION: f64 = 1e5;
+
 impl Stages<'_> {
     pub fn finish(mut self) -> Result<Solution> {
+        if self.relaxed.abandoned && !self.closed() {
+            self.notes.push(self.advice()?);
+        }
         let Context { observed, phi, monitor, rounding, .. } = self.context;
         let (units, stop_after) = (observed.units(), self.settings.stop_after);
         let relaxed = stop_after == Some(StopAfter::Relax);
@@ -42,6 +49,13 @@ impl Stages<'_> {
         });
         if bound.is_some() && !phi.regularises() && status != Status::Optimal {
             self.notes.push("with no gamma, nuclear weight or spectral bound, the only bound is 0".into());
+        }
+        let amplification = observed.roots().map_or(1.0, Roots::amplification);
+        if bound.is_some() && status == Status::Feasible && amplification > LARGE_AMPLIFICATION {
+            self.notes.push(format!(
+                "the features are large (their norms multiply to {amplification:.0e}), which slows the solve and weakens \
+                 the bound; centre and scale them, or give no penalty"
+            ));
         }
         if most_width < phi.full_rank && self.relaxed.iterate.spectrum.live() == most_width {
             self.notes

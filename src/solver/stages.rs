@@ -128,14 +128,11 @@ impl<'a> Stages<'a> {
         if self.settings.stop_after.is_none() {
             self.offer(self.relaxed.best.in_form(&self.context.phi, Form::Exact));
         }
-        if self.relaxed.abandoned {
-            self.notes.push(self.advice()?);
-        }
         Ok(())
     }
 
     /// Why the bound was left unfinished, and what would tighten it.
-    fn advice(&self) -> Result<String> {
+    pub fn advice(&self) -> Result<String> {
         const STEPS: usize = 15;
         let (observed, incumbent) = (self.context.observed, &self.incumbent);
         let residual = Residual::new(observed, &incumbent.factors);

@@ -25,6 +25,7 @@ fn features_are_matched_by_id_however_they_are_written() {
         "cy,30,1.5\nann,10,1.25\n\nbo,20,2\n",
         "\u{feff}who;age;height\r\nann;10;1,25\r\nbo;20;2\r\ncy;30;1,5\r\n",
         "age\theight\nann\t10\t1.25\nbo\t20\t2\ncy\t30\t1.5\n",
+        ",user,age,height\n0,ann,10,1.25\n1,bo,20,2\n2,cy,30,1.5\n",
         ",0,1\nann,10,1.25\nbo,20,2\ncy,30,1.5\n",
     ] {
         let (_, report, features) = with_features(table).unwrap();

@@ -6,7 +6,7 @@ use approx::assert_relative_eq;
 use mixproj::io::Model;
 use mixproj::nalgebra::DMatrix;
 use mixproj::{
-    Control, Features, Fit, FitOptions, Method, MetricParts, Observations, Penalty, Settings, Stage, Status,
+    Center, Control, Features, Fit, FitOptions, Method, MetricParts, Observations, Penalty, Settings, Stage, Status,
 };
 use rand::RngExt;
 
@@ -136,24 +136,34 @@ fn features_predict_rows_with_no_cell_and_useless_ones_do_no_harm() {
     told.verify(&data.observed).unwrap();
 }
 
-#[test]
-fn a_training_row_given_as_new_gets_about_its_own_fit() {
-    let (data, scratch) = (ratings(400, 150, 0.15, 0), Scratch::new());
-    let mut parts = MetricParts::OFF;
-    (parts.balance, parts.adaptation, parts.row_pattern, parts.column_pattern) = (0.6, 3.0, 0.1, 0.02);
-    let mut options = with_parts(Some(parts));
-    options.clip = Some(false);
-    let fit = mixproj::fit(&data.observed, &options, &Settings::new()).unwrap();
+/// The largest root mean square difference between a row's own predictions and those for its cells given as a new row.
+fn refit_difference(data: &Ratings, options: &FitOptions, settings: &Settings) -> f64 {
+    let scratch = Scratch::new();
+    let fit = mixproj::fit(&data.observed, options, settings).unwrap();
     Model::new(&data.observed, fit).save(scratch.path("model.npz")).unwrap();
     let fit = Model::load(scratch.path("model.npz")).unwrap().fit;
-    for row in 0..20 {
-        let entries: Vec<_> =
-            data.observed.cells().filter(|cell| cell.0 == row).map(|(_, column, value)| (column, value)).collect();
-        let new = fit.predict_new_row(&entries).unwrap();
-        let squares: f64 = (0..150).map(|column| (new[column] - fit.predict(Some(row), Some(column))).powi(2)).sum();
-        // A row's tastes and effect have a root mean square of 0.8.
-        assert!((squares / 150.0).sqrt() < 0.04, "row {row}: {}", (squares / 150.0).sqrt());
-    }
+    let of_row = |row: usize| {
+        let cells = data.observed.cells().filter(|cell| cell.0 == row);
+        let new = fit.predict_new_row(&cells.map(|(_, column, value)| (column, value)).collect::<Vec<_>>()).unwrap();
+        let squares =
+            new.iter().enumerate().map(|(column, value)| (value - fit.predict(Some(row), Some(column))).powi(2));
+        (squares.sum::<f64>() / new.len() as f64).sqrt()
+    };
+    (0..20).map(of_row).fold(0.0, f64::max)
+}
+
+#[test]
+fn a_training_row_given_as_new_gets_its_own_fit() {
+    let (data, mut parts) = (ratings(400, 150, 0.15, 0), MetricParts::OFF);
+    (parts.balance, parts.row_pattern, parts.column_pattern) = (0.6, 0.1, 0.02);
+    let mut options = with_parts(Some(parts));
+    (options.penalty, options.center) = (Some(Penalty::new().nuclear(8.0)), Some(Center::Columns));
+    assert!(refit_difference(&data, &options, &Settings::new().gap(1e-7)) < 1e-3);
+    // Adaptation and the effects are not taken to convergence, so with them it is only near. Rows differ by 0.8.
+    parts.adaptation = 3.0;
+    options = with_parts(Some(parts));
+    options.clip = Some(false);
+    assert!(refit_difference(&data, &options, &Settings::new()) < 0.1);
 }
 
 #[test]
@@ -178,7 +188,8 @@ fn the_command_saves_a_metric_as_version_2_and_prints_options_that_repeat_it() {
         )
     };
     assert!(json(&scratch, "complete ratings.csv --nuclear 8 --model plain.npz")["metric"].is_null());
-    assert_eq!((version("model.npz"), version("plain.npz")), ((2, 6), (1, 0)));
+    json(&scratch, "complete ratings.csv --nuclear 8 --metric noise=0.5 --model weighted.npz");
+    assert_eq!((version("model.npz").0, version("weighted.npz"), version("plain.npz")), (2, (2, 6), (1, 0)));
 }
 
 #[test]

@@ -19,6 +19,7 @@ use super::step::{Rule, Step, not_finite};
 use crate::backend::{Gradient, Passes, Totals};
 use crate::error::Result;
 use crate::linalg::dense::{inner, times};
+use crate::linalg::scalar::largest;
 use crate::linalg::simd::Real;
 use crate::linalg::table::Table;
 use crate::problem::observations::{Observations, Side};
@@ -124,7 +125,7 @@ impl<T: Real> Coupled<T> {
         let curvatures = direction_curvatures(&own.vectors, |line| diagonal.row(line));
         let line_curvatures = line_curvatures(&diagonal, &other.moments);
         drop((point, diagonal));
-        let steps: Vec<f64> = curvatures.iter().map(|curvature| step_curvature(*curvature, pace)).collect();
+        let steps = step_curvatures(curvatures.iter().copied(), rule, pace);
         let system = self.system(&steps, pace.damping(rule.is_capped(&self.values)));
 
         // On a live direction this is the ridge system's residual, and on a dead one the loss's descent direction.
@@ -179,7 +180,7 @@ impl<T: Real> Coupled<T> {
         let modelled = self.modelled_curvatures(side, &line_curvatures);
         let larger =
             rotation.mixed(&curvatures).into_iter().zip(modelled).map(|(measured, modelled)| measured.max(modelled));
-        let steps: Vec<f64> = larger.map(|curvature| step_curvature(curvature, pace)).collect();
+        let steps = if rule.phi.cap.is_finite() { steps } else { step_curvatures(larger, rule, pace) };
         let targets: Vec<(f64, f64)> = (0..width).map(|at| (directions.values[at], directions.slope(at))).collect();
         let penalty = objective - loss;
         (self.values, self.slopes) =
@@ -246,9 +247,15 @@ impl<T: Real> Coupled<T> {
     }
 }
 
-/// A direction's `h`, from the loss's second derivative along it.
-fn step_curvature(curvature: f64, pace: &Pace) -> f64 {
-    (curvature * pace.boost()).max(1e-60)
+/// Each direction's `h`, from the loss's second derivative along it. Under a spectral bound they all share the largest.
+/// Directions at the bound mix freely, and their multipliers settle only if every mixture has the same `h`.
+fn step_curvatures(curvatures: impl Iterator<Item = f64>, rule: &Rule, pace: &Pace) -> Vec<f64> {
+    let mut steps: Vec<f64> = curvatures.map(|curvature| (curvature * pace.boost()).max(1e-60)).collect();
+    if rule.phi.cap.is_finite() {
+        let shared = largest(&steps);
+        steps.fill(shared);
+    }
+    steps
 }
 
 /// The loss's second derivative along each direction: `sum w * u^2 * v^2`.

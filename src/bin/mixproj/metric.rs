@@ -64,7 +64,7 @@ pub fn raw_warnings(dataset: &Dataset) -> Vec<String> {
 pub fn parse_parts(text: &str) -> Result<MetricParts> {
     let mut parts = MetricParts::OFF;
     for term in text.split(',').filter(|_| text != "none") {
-        let mut named = parts.named();
+        let named = parts.named();
         let names = named.each_ref().map(|(name, _)| name.replace('_', "-"));
         let found = term.split_once('=').and_then(|(name, value)| {
             Some((names.iter().position(|known| known == name.trim())?, value.trim().parse().ok()?))

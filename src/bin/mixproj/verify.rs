@@ -32,6 +32,13 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode> {
     let model = Model::load(&arguments.model)?;
     let mut dataset = arguments.reading.read(&arguments.input, model.read_options.clone())?;
     arguments.features.read(&mut dataset)?;
+    for ((path, used), name) in
+        arguments.features.paths().into_iter().zip(model.fit.uses_features()).zip(["row", "column"])
+    {
+        terminal::warn(
+            path.filter(|_| !used).map(|_| format!("the model uses no {name} features, so those are not checked")),
+        );
+    }
     let outcome = model.fit.verify_features(&dataset.features).and_then(|()| model.verify(&dataset.observed));
     if let (true, Err(Error::Rejected(reason))) = (arguments.json, &outcome) {
         terminal::print(json!({ "verified": false, "reason": reason }));

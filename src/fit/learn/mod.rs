@@ -50,6 +50,9 @@ const MOST_MARKUP: f64 = 1.3;
 const FAINT_SHARE: f64 = 0.05;
 /// A direction whose weight adaptation has lowered by this much is not faint, however small it is beside the others.
 const FIRM_DISCOUNT: f64 = 1.3;
+/// About the most that adaptation divides the weight by. A direction is then not shrunk to any digit that matters, and
+/// larger features would only make the frozen problem harder.
+const MOST_DISCOUNT: f64 = 1e5;
 
 /// What a [`Learner`] has learnt. It is small beside the data, so a search keeps copies to go back to.
 #[derive(Clone)]
@@ -170,7 +173,10 @@ impl<'a> Learner<'a> {
         let (observed, state) = (&self.prepared, &mut self.state);
         let (phi, unit) = (Phi::new(penalty, observed), observed.units().value);
         // Strength 1 halves the weight on a direction that the plain nuclear term would shrink by half.
-        state.rate = self.learnt.parts.adaptation * self.curvature / penalty.nuclear;
+        let largest_value = unit * (observed.rows() as f64 * observed.columns() as f64).sqrt();
+        state.rate = (self.learnt.parts.adaptation * self.curvature / penalty.nuclear)
+            .min(MOST_DISCOUNT / largest_value)
+            .min(f64::MAX);
         let rule = Rule { phi, form: Form::Exact, adaptation: state.rate * unit };
         let (engine, random) = (Engine::on(observed, None, false), state.random.clone());
         let context = &mut Context { observed, phi, monitor, engine, random, rounding: rounding_level(observed) };
