@@ -1,7 +1,7 @@
 //! Momentum with restarts, and the safeguard that slows the steps when the objective rises.
 
 /// `h` starts at this multiple of the measured curvature, which is only a mean over directions.
-const BOOST: f64 = 3.0;
+pub(super) const BOOST: f64 = 3.0;
 /// While a sweep shrinks the squared step by more than this, momentum would only overshoot.
 const FAST: f64 = 0.1;
 /// The sweeps after a restart in which the distance from stationarity may grow, as momentum builds up.

@@ -14,7 +14,7 @@ mod rotation;
 use nalgebra::DMatrix;
 
 use super::iterate::{Iterate, Spectrum};
-use super::pace::Pace;
+use super::pace::{BOOST, Pace};
 use super::step::{Rule, Step, not_finite};
 use crate::backend::{Gradient, Passes, Totals};
 use crate::error::Result;
@@ -125,8 +125,9 @@ impl<T: Real> Coupled<T> {
         let curvatures = direction_curvatures(&own.vectors, |line| diagonal.row(line));
         let line_curvatures = line_curvatures(&diagonal, &other.moments);
         drop((point, diagonal));
-        let steps = step_curvatures(curvatures.iter().copied(), rule, pace);
-        let system = self.system(&steps, pace.damping(rule.is_capped(&self.values)));
+        let (capped, steps) = (rule.is_capped(&self.values), step_curvatures(curvatures.iter().copied(), pace));
+        let steps = if capped { shared_step(&steps) } else { steps };
+        let system = self.system(&steps, pace.damping(capped));
 
         // On a live direction this is the ridge system's residual, and on a dead one the loss's descent direction.
         let mut residual = own.root.transpose_times(descent);
@@ -142,7 +143,7 @@ impl<T: Real> Coupled<T> {
         })?;
         drop(preconditioner);
 
-        let momentum = if request.leading { pace.coupled_momentum() } else { 0.0 };
+        let momentum = if request.leading && !capped { pace.coupled_momentum() } else { 0.0 };
         let (mut result, totals) = self.accelerate(change, request.leading, momentum);
         let objective = loss + rule.value(&self.values);
         if !(objective + totals.movement).is_finite() {
@@ -180,7 +181,7 @@ impl<T: Real> Coupled<T> {
         let modelled = self.modelled_curvatures(side, &line_curvatures);
         let larger =
             rotation.mixed(&curvatures).into_iter().zip(modelled).map(|(measured, modelled)| measured.max(modelled));
-        let steps = if rule.phi.cap.is_finite() { steps } else { step_curvatures(larger, rule, pace) };
+        let steps = if capped { steps } else { step_curvatures(larger, pace) };
         let targets: Vec<(f64, f64)> = (0..width).map(|at| (directions.values[at], directions.slope(at))).collect();
         let penalty = objective - loss;
         (self.values, self.slopes) =
@@ -247,15 +248,18 @@ impl<T: Real> Coupled<T> {
     }
 }
 
-/// Each direction's `h`, from the loss's second derivative along it. Under a spectral bound they all share the largest.
-/// Directions at the bound mix freely, and their multipliers settle only if every mixture has the same `h`.
-fn step_curvatures(curvatures: impl Iterator<Item = f64>, rule: &Rule, pace: &Pace) -> Vec<f64> {
-    let mut steps: Vec<f64> = curvatures.map(|curvature| (curvature * pace.boost()).max(1e-60)).collect();
-    if rule.phi.cap.is_finite() {
-        let shared = largest(&steps);
-        steps.fill(shared);
-    }
-    steps
+/// Each direction's `h`, from the loss's second derivative along it.
+fn step_curvatures(curvatures: impl Iterator<Item = f64>, pace: &Pace) -> Vec<f64> {
+    curvatures.map(|curvature| (curvature * pace.boost()).max(1e-60)).collect()
+}
+
+/// One `h` for all directions. Those at the spectral bound mix freely, and their multipliers settle only if every
+/// mixture has the same. The half-sweep is then a Douglas-Rachford step, which is fastest at the curvatures' geometric
+/// mean, with no boost.
+fn shared_step(steps: &[f64]) -> Vec<f64> {
+    let floor = 1e-12 * largest(steps);
+    let logarithms: Vec<f64> = steps.iter().filter(|&&step| step > floor).map(|step| step.ln()).collect();
+    vec![(logarithms.iter().sum::<f64>() / logarithms.len() as f64).exp() / BOOST; steps.len()]
 }
 
 /// The loss's second derivative along each direction: `sum w * u^2 * v^2`.
