@@ -62,10 +62,18 @@ impl Iterate {
         Self { bases: self.bases.each_ref().map(|basis| basis.columns(0, width).into()), spectrum }
     }
 
+    /// Whether a direction has become zero. Only [`Self::resized`] brings one back.
+    pub fn has_vanished(&self) -> bool {
+        !(0..self.width()).all(|index| self.is_present(index))
+    }
+
+    fn is_present(&self, index: usize) -> bool {
+        self.bases.iter().all(|basis| basis.column(index).norm_squared() > 0.25)
+    }
+
     /// Drops the last directions or adds random dead ones. Vanished directions are replaced too.
     pub fn resized(mut self, context: &mut Context, width: usize) -> Result<Self> {
-        let present = |index: &usize| self.bases.iter().all(|basis| basis.column(*index).norm_squared() > 0.25);
-        let kept = (0..self.width().min(width)).take_while(present).count();
+        let kept = (0..self.width().min(width)).take_while(|&index| self.is_present(index)).count();
         for (side, basis) in [Side::Rows, Side::Columns].into_iter().zip(&mut self.bases) {
             basis.resize_horizontally_mut(width, 0.0);
             if kept == width {

@@ -115,6 +115,9 @@ impl Relaxed {
                 schedule = Schedule::new(certifier.cost() / (40 + 2 * width) as f64);
             } else if stalled {
                 return Ok(());
+            } else if context.observed.roots().is_some() && self.iterate.has_vanished() {
+                // In a metric, a dead direction vanishes whenever the residual has nothing left for it, if only for a sweep.
+                sweeper.restart(context, width, sweeper.tier())?;
             }
         }
     }

@@ -66,10 +66,9 @@ fn relaxations_with_features_have_their_reference_values() {
 fn whitening(metric: &LineMetric) -> DMatrix<f64> {
     let (lines, inverse_root) = (metric.diagonal.len(), DMatrix::from_diagonal(&metric.diagonal.map(|a| a.powf(-0.5))));
     let features = (&inverse_root * &metric.features).resize_horizontally(metric.features.ncols().max(lines), 0.0);
-    let parts = features.svd(true, false);
-    DMatrix::from_diagonal(&parts.singular_values.map(|value| value.hypot(1.0).recip()))
-        * parts.u.unwrap().transpose()
-        * inverse_root
+    // nalgebra's own SVD is off by percents on repeated columns.
+    let parts = faer::Mat::from_fn(lines, features.ncols(), |line, at| features[(line, at)]).thin_svd().unwrap();
+    DMatrix::from_fn(lines, lines, |at, line| parts.U()[(line, at)] / parts.S()[at].hypot(1.0)) * inverse_root
 }
 
 /// The objective by its definition.

@@ -66,6 +66,8 @@ pub(super) struct Coupled<T> {
     factors: [Factor<T>; 2],
     values: Vec<f64>,
     slopes: Vec<f64>,
+    /// Whether the spectral bound has been reached. Going back and forth between the two kinds of step would diverge.
+    capped: bool,
     /// The leading side's velocity, and the turn that it has yet to follow.
     velocity: Option<(Coordinates<T>, DMatrix<f64>)>,
 }
@@ -89,7 +91,7 @@ impl<T: Real> Coupled<T> {
         let (rows, columns) = rayon::join(|| factor(Side::Rows), || factor(Side::Columns));
         let Spectrum { values, slopes, .. } = iterate.spectrum.clone();
         let slopes = slopes.unwrap_or_else(|| rule.slopes(&values));
-        Ok(Self { factors: [rows?, columns?], values, slopes, velocity: None })
+        Ok(Self { factors: [rows?, columns?], values, slopes, capped: false, velocity: None })
     }
 
     /// The directions from the largest value down, and then the dead ones from the largest slope down.
@@ -125,9 +127,10 @@ impl<T: Real> Coupled<T> {
         let curvatures = direction_curvatures(&own.vectors, |line| diagonal.row(line));
         let line_curvatures = line_curvatures(&diagonal, &other.moments);
         drop((point, diagonal));
-        let (capped, steps) = (rule.is_capped(&self.values), step_curvatures(curvatures.iter().copied(), pace));
+        let (capped, steps) =
+            (self.capped || rule.is_capped(&self.values), step_curvatures(curvatures.iter().copied(), pace));
         let steps = if capped { shared_step(&steps) } else { steps };
-        let system = self.system(&steps, pace.damping(capped));
+        let system = self.system(&steps, if capped { 1.0 } else { pace.damping(false) });
 
         // On a live direction this is the ridge system's residual, and on a dead one the loss's descent direction.
         let mut residual = own.root.transpose_times(descent);
@@ -184,6 +187,7 @@ impl<T: Real> Coupled<T> {
         let steps = if capped { steps } else { step_curvatures(larger, pace) };
         let targets: Vec<(f64, f64)> = (0..width).map(|at| (directions.values[at], directions.slope(at))).collect();
         let penalty = objective - loss;
+        self.capped = capped;
         (self.values, self.slopes) =
             if request.spectral { (vec![0.0; width], rotation.lengths) } else { rule.proximal(&targets, &steps) };
         // A bound loses about the penalty times the slopes' relative error, and the drift is some times a gap.
