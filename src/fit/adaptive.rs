@@ -5,7 +5,7 @@ use nalgebra::DMatrix;
 use super::candidates::Candidates;
 use super::features::Features;
 use super::judge::{Judge, baseline_rmse, hidden_baseline_rmse};
-use super::ladder::{Ladder, three_digits};
+use super::ladder::Ladder;
 use super::learn::evidence::Evidence;
 use super::learn::{Frozen, Learner};
 use super::options::FitOptions;
@@ -15,6 +15,7 @@ use super::stated::Stated;
 use super::transform::Preparation;
 use super::validation::{self, HeldCell, Validation};
 use crate::error::Result;
+use crate::linalg::scalar::three_digits;
 use crate::problem::observations::{Observations, Side};
 use crate::problem::penalty::Penalty;
 use crate::problem::progress::{Monitor, Stage};
@@ -25,6 +26,9 @@ const LARGE: usize = 400_000;
 /// The least sample, in cells, and its share of larger data. The parts that help on it help on the whole.
 const LEAST_SAMPLE: usize = 120_000;
 const SAMPLE_SHARE: f64 = 0.04;
+/// The other side's lines lose cells to a sample. It is enlarged, up to a share, until they keep this many on average.
+const SAMPLE_PER_LINE: f64 = 30.0;
+const MOST_SAMPLE_SHARE: f64 = 0.3;
 /// Folds cost by their lines as well as their cells. Very sparse data gets only as many as hold this many lines.
 const FOLD_LINES: usize = 16_000;
 /// The part of the time for stating the problem that the choice of a metric may take on large data.
@@ -95,6 +99,8 @@ impl<'a> Adaptive<'a> {
             search.sampled_rung = chosen.rung;
             let best = search.walk(&mut walkers, 0)?;
             (rung, preparation.clip) = (best.rung, best.verdict.clip);
+            // With no time for a single rung, the sample's is the best guess.
+            rung = rung.or(chosen.rung.filter(|_| self.monitor.stopped()));
             (validation.rmse, validation.count) = (best.verdict.rmse, self.hidden.len());
             validation.baseline_rmse = hidden_baseline_rmse(observed, &self.hidden);
             validation.sampled = std::mem::replace(&mut validation.trials, search.trials);
@@ -133,7 +139,9 @@ impl<'a> Adaptive<'a> {
         options: &FitOptions,
         fixed: Option<MetricParts>,
     ) -> Result<(Point, Validation)> {
-        let share = (LEAST_SAMPLE as f64 / self.observed.count() as f64).max(SAMPLE_SHARE);
+        let (cells, shorter) = (self.observed.count() as f64, self.observed.rows().min(self.observed.columns()) as f64);
+        let for_shorter_side = (SAMPLE_PER_LINE * shorter / cells).min(MOST_SAMPLE_SHARE);
+        let share = (LEAST_SAMPLE as f64 / cells).max(SAMPLE_SHARE).max(for_shorter_side);
         let (sample, kept) = validation::sample(self.observed, share, self.seed);
         let features = [0, 1].map(|side| self.features[side].select_rows(&kept[side]));
         let mut candidates = candidates.clone();

@@ -4,13 +4,13 @@
 
 use super::candidates::Candidates;
 use super::judge::{Judge, baseline_rmse};
-use super::ladder::three_digits;
 use super::learn::descent::MOST_RANK;
 use super::options::FitOptions;
 use super::path::{Scored, Scorer};
 use super::transform::{Center, Preparation};
 use super::validation::{Validation, shrink, split};
 use crate::error::Result;
+use crate::linalg::scalar::three_digits;
 use crate::problem::factors::Factors;
 use crate::problem::observations::{Observations, Side};
 use crate::problem::penalty::Penalty;

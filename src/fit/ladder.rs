@@ -6,6 +6,7 @@
 use super::learn::descent::MOST_RANK;
 use super::learn::{Learner, State};
 use crate::error::Result;
+use crate::linalg::scalar::three_digits;
 use crate::problem::penalty::Penalty;
 use crate::problem::progress::{Monitor, Stage};
 
@@ -18,11 +19,6 @@ const STEP: f64 = 0.875;
 const SKIP_TO: f64 = 1.6;
 /// No rung is below this share of the first, where `f32` has no digits left.
 const LEAST_SHARE: f64 = 1e-6;
-
-/// Three digits are plenty, and make the printed options repeat the fit exactly.
-pub(super) fn three_digits(value: f64) -> f64 {
-    format!("{value:.2e}").parse().unwrap_or(value)
-}
 
 /// A learner on its way down.
 pub(super) struct Ladder<'a> {

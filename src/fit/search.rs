@@ -10,7 +10,8 @@ use super::parts::MetricParts;
 use super::transform::{Center, Preparation};
 use super::validation::{HeldCell, Trial};
 use crate::error::Result;
-use crate::problem::observations::Side;
+use crate::linalg::scalar::three_digits;
+use crate::problem::observations::{Observations, Side};
 use crate::problem::progress::{Monitor, Stage};
 
 /// The parts that are on unless validation is against them. Each strength is near the best on synthetic ratings, and
@@ -46,14 +47,16 @@ const PARABOLIC_GAIN: f64 = 0.02;
 /// Up to this rank a trial is cheap, and the error may still fall in steps.
 const FEW_DIRECTIONS: usize = 12;
 /// Near the edge the rank grows by half or more with each rung, and the time with it. A walk goes on only while a rung
-/// gains this part of the error for each unit of rank.
+/// gains this part of the error for each unit of rank, and a changed metric must gain it for each that it adds.
 const GAIN_PER_DIRECTION: f64 = 1.2e-4;
 /// On all of a large data set it must gain this much, from the sample's best rung on. Above this rank, that holds from
 /// one rung earlier.
 const GAIN_AT_FULL_SIZE: f64 = 0.01;
 const MANY_DIRECTIONS: usize = 20;
 /// A changed metric may have this multiple of the best fit's rank, and a few more. One that needs more is no better.
-const RANK_ROOM: f64 = 1.4;
+const RANK_ROOM: f64 = 1.25;
+/// A fit that leaves less than this share of that error has no use for pattern features.
+const ALL_BUT_EXACT: f64 = 0.2;
 /// The most rungs that the best weight of one setting is sought from that of another.
 const MOST_RUNGS: i32 = 8;
 /// A walk ends after this many rungs that gain nothing.
@@ -166,7 +169,10 @@ impl<'a> Search<'a> {
         if fixed.is_some() {
             return Ok(best);
         }
-        best = self.weigh_pattern(best)?;
+        // Where the fit is still converging, any change gains by its further sweeps, so a pattern must be plausible first.
+        if is_uneven(self.splits[0].evidence.observed) && best.verdict.error > ALL_BUT_EXACT * bare.verdict.error {
+            best = self.weigh_pattern(best)?;
+        }
         for side in [Side::Rows, Side::Columns] {
             if featured[side as usize] != Featured::No {
                 best = self.weigh_features(best, side, featured[side as usize])?;
@@ -203,7 +209,7 @@ impl<'a> Search<'a> {
     fn weigh_features(&mut self, mut best: Point, side: Side, featured: Featured) -> Result<Point> {
         const MOST_STEPS: i32 = 3;
         let mut try_strength = |best: &mut Point, steps: i32| {
-            let strength = super::ladder::three_digits(FEATURES * FEATURES_STEP.powi(steps));
+            let strength = three_digits(FEATURES * FEATURES_STEP.powi(steps));
             let margin = match featured {
                 Featured::WithEmptyLines if steps == 0 => HARMLESS_FEATURES,
                 Featured::WithEmptyLines if steps > 0 => 1.0,
@@ -272,7 +278,8 @@ impl<'a> Search<'a> {
                 self.climb(&mut walkers, rung + guess.rungs, guess.directions, to_beat * guess.reach)?
             }
         };
-        let better = found.verdict.error < to_beat;
+        let price = GAIN_PER_DIRECTION * found.rank().saturating_sub(best.rank()) as f64;
+        let better = found.verdict.error < to_beat * (1.0 - price);
         if better {
             *best = found;
         }
@@ -337,4 +344,16 @@ impl<'a> Search<'a> {
         let preparation = Preparation { clip: verdict.clip, ..walkers.preparation };
         Point { preparation, parts: walkers.parts, rung, verdict, states }
     }
+}
+
+/// Whether the lines' counts of cells vary more than chance would make them. If not, the pattern is taken as random.
+fn is_uneven(observed: &Observations) -> bool {
+    /// Of the variance that cells drawn independently and alike would give.
+    const EXCESS: f64 = 1.5;
+    [Side::Rows, Side::Columns].into_iter().any(|side| {
+        let cells = observed.lines(side);
+        let mean = cells.count() as f64 / cells.lines() as f64;
+        let squares: f64 = (0..cells.lines()).map(|line| (cells.span(line).len() as f64 - mean).powi(2)).sum();
+        squares / cells.lines() as f64 > EXCESS * mean * (1.0 - mean / cells.width as f64)
+    })
 }

@@ -26,3 +26,8 @@ pub(crate) fn power_of_two(value: f64) -> f64 {
 pub(crate) fn largest<'a>(values: impl IntoIterator<Item = &'a f64>) -> f64 {
     values.into_iter().fold(0.0, |most, value| value.abs().max(most))
 }
+
+/// A weight as a user would write it. Three digits are plenty, and printed options then repeat a fit exactly.
+pub(crate) fn three_digits(value: f64) -> f64 {
+    format!("{value:.2e}").parse().unwrap_or(value)
+}

@@ -2,8 +2,9 @@
 
 /// The work that any bound may take: a second or two. Below it nobody is kept waiting, and the whole bound is given.
 const LEAST_WORK: u64 = 10_000_000_000;
-/// Beyond that, the relaxation may take this multiple of the work that the solution and its first bound took.
-const SHARE: f64 = 1.0;
+/// Beyond that, the relaxation may take this share of the work that the solution and its first bound took. Its wider
+/// sweeps run at half the pace, so that is about as long again.
+const SHARE: f64 = 0.5;
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Budget {
@@ -38,7 +39,7 @@ mod tests {
 
     #[test]
     fn only_a_hopeless_bound_runs_out() {
-        let budget = Budget::new(3 * LEAST_WORK, 100.0, 1e-3);
+        let budget = Budget::new(4 * LEAST_WORK, 100.0, 1e-3);
         assert!(budget.is_spent(6 * LEAST_WORK, 99.0));
         assert!(!budget.is_spent(6 * LEAST_WORK - 1, 99.0) && !budget.is_spent(u64::MAX, 99.95));
         assert!(!Budget::UNLIMITED.is_spent(u64::MAX, 0.0));

@@ -9,6 +9,7 @@ use crate::error::{Error, Result};
 use crate::exact::{Findings, search};
 use crate::linalg::dense::scale_columns;
 use crate::linalg::random::{Purpose, stream};
+use crate::linalg::scalar::three_digits;
 use crate::local::descent::{Goal, descend, first_width, polish, refine};
 use crate::local::{restarts, rounding};
 use crate::problem::factors::Factors;
@@ -137,13 +138,13 @@ impl<'a> Stages<'a> {
         let (observed, incumbent) = (self.context.observed, &self.incumbent);
         let residual = Residual::new(observed, &incumbent.factors);
         let edge = leading_singular_value(observed.roots(), observed.longer_side(), residual, STEPS)?;
-        let edge = edge * observed.units().value * observed.units().weight;
+        let edge = three_digits(edge * observed.units().value * observed.units().weight);
         // Rounded down, as the claim is that no smaller gap can be proved.
         let least_gap = (1000.0 * (1.0 - self.relaxed.best.objective / incumbent.objective)).floor().max(0.0) / 10.0;
         Ok(format!(
             "the relaxation cannot bring the gap below {least_gap}%, so its work was cut short. Give --time-limit or \
              --gap to let it go on. To close the gap, the penalty's slope must reach the residual's largest singular \
-             value: try a nuclear weight of about {edge:.2e}, or give no penalty"
+             value: try a nuclear weight of about {edge:?}, or give no penalty"
         ))
     }
 
