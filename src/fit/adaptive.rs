@@ -16,6 +16,7 @@ use super::transform::Preparation;
 use super::validation::{self, HeldCell, Validation};
 use crate::error::Result;
 use crate::linalg::scalar::three_digits;
+use crate::linalg::table::expect_many_tables;
 use crate::problem::observations::{Observations, Side};
 use crate::problem::penalty::Penalty;
 use crate::problem::progress::{Monitor, Stage};
@@ -59,6 +60,7 @@ impl<'a> Adaptive<'a> {
         monitor: &'a Monitor,
         seed: u64,
     ) -> Self {
+        expect_many_tables();
         let standardised = |side: Side| match features.side(side) {
             Some(features) => features.standardised(),
             None => DMatrix::zeros(observed.lines(side).lines(), 0),

@@ -25,6 +25,14 @@ pub(crate) struct Table<T> {
     real: PhantomData<T>,
 }
 
+/// Lets the allocator keep freed tables for the next, in a computation that makes and drops thousands.
+///
+/// glibc hands memory back to the system until it has seen a larger block freed, up to 32 MiB, and taking it again costs
+/// a page fault for every 4 KiB. The block here is never touched, and other allocators ignore it.
+pub(crate) fn expect_many_tables() {
+    drop(std::hint::black_box(Vec::<u8>::with_capacity(31 << 20)));
+}
+
 impl<T: Real> Table<T> {
     pub fn zeros(rows: usize, width: usize) -> Self {
         let stride = width.max(1).next_multiple_of(lanes::<T>());
