@@ -180,7 +180,10 @@ fn match_ids(
         if id.is_empty() {
             return Err("this line has no id".into());
         } else if line.is_some_and(|line| !listed.insert(line)) {
-            return Err(format!("the id {} is listed twice", quote(id.as_bytes())));
+            return Err(format!(
+                "the id {} is listed twice; the ids must be in the first column",
+                quote(id.as_bytes())
+            ));
         }
         lines.push(line);
         Ok(())
