@@ -5,12 +5,13 @@ use nalgebra::{DMatrix, DVector};
 use super::observations::Side;
 use crate::error::{Error, Result};
 
-/// The most features on one side.
-pub(crate) const MAX_FEATURES: usize = 2000;
-/// The most numbers in one side's features.
-pub(crate) const MAX_FEATURE_VALUES: usize = 500_000_000;
-/// The largest magnitude in a metric. A certificate takes fourth powers of products of six such numbers' roots.
-pub(crate) const MAX_ENTRY: f64 = 1e15;
+/// The most given features on one side, and the room beside them for those that are learnt.
+const MAX_FEATURES: usize = 2000;
+const LEARNT_FEATURES: usize = 256;
+/// The most numbers in one side's given features.
+const MAX_FEATURE_VALUES: usize = 500_000_000;
+/// The largest magnitude in a metric. A certificate's fourth powers of the residual in it then stay inside `f64`.
+const MAX_ENTRY: f64 = 1e15;
 
 /// One side of a [`Metric`]: `K = diag(diagonal) + features * features'`, and a weight for each line's cells.
 #[derive(Clone, Debug, PartialEq)]
@@ -66,8 +67,8 @@ impl LineMetric {
         if let Some(length) = lengths.into_iter().find(|&length| length != lines) {
             return refuse(format!("has {length} lines, and the data has {lines}"));
         }
-        if let Err(cause) = check_feature_count(lines, self.features.ncols()) {
-            return refuse(format!("is too large: {cause}"));
+        if self.features.ncols() > MAX_FEATURES + LEARNT_FEATURES {
+            return refuse(format!("has {} features, past the limit of {MAX_FEATURES}", self.features.ncols()));
         }
         let mut positives = self.diagonal.iter().chain(self.weights.iter().flatten());
         if let Some(entry) = positives.find(|entry| !(MAX_ENTRY.recip()..=MAX_ENTRY).contains(entry)) {

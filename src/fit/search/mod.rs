@@ -43,7 +43,7 @@ const WEAK_ADAPTATION: f64 = 1.0;
 const CLEARLY_UNADAPTED: f64 = 0.997;
 /// A changed metric may have this multiple of the best fit's rank, and a few more. One that needs more is no better.
 const RANK_ROOM: f64 = 1.25;
-/// A fit that leaves less than this share of that error has no use for pattern features.
+/// A fit that leaves less than this share of the error of the effects alone has no use for pattern features.
 const ALL_BUT_EXACT: f64 = 0.2;
 /// The most rungs that the best weight of one setting is sought from that of another.
 const MOST_RUNGS: i32 = 8;
