@@ -7,7 +7,8 @@ use nalgebra::{DMatrix, DVector};
 use super::pattern::Pattern;
 use crate::error::Result;
 use crate::fit::parts::MetricParts;
-use crate::linalg::dense::scale_rows;
+use crate::linalg::dense::{inner, orthonormal_basis, scale_columns, scale_rows};
+use crate::problem::factors::Factors;
 use crate::problem::metric::LineMetric;
 use crate::problem::observations::{Observations, Side};
 
@@ -68,6 +69,26 @@ impl<'a> Evidence<'a> {
         }
         let features = DMatrix::from_vec(lines, values.len() / lines, values);
         Ok(Base { metric: LineMetric { diagonal, features, weights: None }, diagonal_scale, pattern_map })
+    }
+
+    /// The share of a low-rank part's variation from line to line that the given features explain, adjusted for their
+    /// number. Only lines with cells count.
+    pub fn explained_share(&self, side: Side, low_rank: &Factors) -> Result<f64> {
+        let cells = self.observed.lines(side);
+        let seen: Vec<usize> = (0..cells.lines()).filter(|&line| !cells.span(line).is_empty()).collect();
+        let centred = |mut matrix: DMatrix<f64>| {
+            matrix.column_iter_mut().for_each(|mut column| column.add_scalar_mut(-column.mean()));
+            matrix
+        };
+        let span = orthonormal_basis(&centred(self.features[side as usize].select_rows(&seen)), 0.0)?;
+        let lengths = low_rank.basis(side.other()).column_iter().zip(&low_rank.s).map(|(other, s)| other.norm() * s);
+        let factors = centred(scale_columns(low_rank.basis(side).select_rows(&seen), lengths));
+        let (free, total) = (seen.len().saturating_sub(1 + span.ncols()), factors.norm_squared());
+        if free == 0 || total == 0.0 {
+            return Ok(0.0);
+        }
+        let unexplained = 1.0 - inner(&span, &factors).norm_squared() / total;
+        Ok((1.0 - unexplained * (seen.len() - 1) as f64 / free as f64).clamp(0.0, 1.0))
     }
 
     fn pattern(&self, side: Side) -> Result<&Pattern> {

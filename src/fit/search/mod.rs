@@ -26,6 +26,8 @@ const PATTERN: [f64; 2] = [0.1, 0.02];
 /// The given features' first strength, and the factor by which it is then varied.
 const FEATURES: f64 = 0.1;
 const FEATURES_STEP: f64 = 5.0;
+/// Features that explain all but a hundredth of the lines leave no more to gain.
+const MOST_FEATURES: f64 = 100.0;
 /// Held-out cells cannot show what features do for lines with no cell. Where there are such lines, features are kept
 /// unless they raise the error by this factor.
 const HARMLESS_FEATURES: f64 = 1.02;
@@ -187,6 +189,15 @@ impl<'a> Search<'a> {
     /// Tries features at their first strength, and then stronger or weaker for as long as that helps.
     fn weigh_features(&mut self, mut best: Point, side: Side, featured: Featured) -> Result<Point> {
         const MOST_STEPS: i32 = 3;
+        if featured == Featured::WithEmptyLines {
+            // A strength is the variance that features explain over the variance that they leave.
+            let share = self.splits[0].evidence.explained_share(side, &best.states[0].low_rank)?;
+            let strength = three_digits((share / (1.0 - share)).min(MOST_FEATURES));
+            let guess = Guess { margin: HARMLESS_FEATURES, ..Guess::SAME };
+            if strength > FEATURES && self.vary(&mut best, |parts| *parts.features_mut(side) = strength, guess)? {
+                return Ok(best);
+            }
+        }
         let mut try_strength = |best: &mut Point, steps: i32| {
             let strength = three_digits(FEATURES * FEATURES_STEP.powi(steps));
             let margin = match featured {
