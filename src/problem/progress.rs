@@ -79,6 +79,8 @@ pub(crate) struct Monitor {
     /// The work that is done, and the total at which the solve is expected to end; see [`super::work`].
     work: AtomicU64,
     expected_work: AtomicU64,
+    /// The preparations before this say nothing of the pace.
+    work_began: OnceLock<Instant>,
     /// The seconds after which the present part of the solve is to end early, as the bits of an `f64`.
     pause: AtomicU64,
     /// Whether a part has ended so.
@@ -95,6 +97,7 @@ impl Monitor {
             reason: OnceLock::new(),
             history: Mutex::default(),
             hurried: AtomicBool::new(false),
+            work_began: OnceLock::new(),
             work: AtomicU64::new(0),
             expected_work: AtomicU64::new(0),
             pause: AtomicU64::new(f64::INFINITY.to_bits()),
@@ -134,6 +137,7 @@ impl Monitor {
 
     /// Adds to the work that is done.
     pub fn count(&self, work: u64) {
+        self.work_began.get_or_init(Instant::now);
         self.work.fetch_add(work, Ordering::Relaxed);
     }
 
@@ -146,10 +150,13 @@ impl Monitor {
         self.expected_work.store(self.work().saturating_add(work), Ordering::Relaxed);
     }
 
-    /// The seconds that the expected work would take at the pace so far. There is no estimate once it is used up.
+    /// The seconds that the expected work would take at the pace so far. There is no estimate until enough is done to
+    /// show the pace, nor once the expected work is used up.
     fn estimate_remaining(&self) -> Option<f64> {
-        let (done, expected) = (self.work(), self.expected_work.load(Ordering::Relaxed));
-        (0 < done && done < expected).then(|| self.seconds() * (expected - done) as f64 / done as f64)
+        const LEAST_SHARE: f64 = 0.03;
+        let (done, expected) = (self.work() as f64, self.expected_work.load(Ordering::Relaxed) as f64);
+        let working = self.work_began.get()?.elapsed().as_secs_f64();
+        (LEAST_SHARE * expected < done && done < expected).then(|| working * (expected - done) / done)
     }
 
     /// Why the solve was cut short, if it was.
