@@ -11,12 +11,12 @@ use super::dual::rounding;
 use crate::linalg::dense::{inner, stack};
 use crate::linalg::sparse::{Sparse, split_by};
 use crate::problem::loss::{Border, Residual};
-use crate::problem::observations::Side;
-use crate::problem::roots::Roots;
+use crate::problem::observations::Observations;
 
-/// Takes a residual whose lines are those of `long_side` into a metric, if there is one.
-pub(super) fn apply(roots: Option<&Roots>, long_side: Side, residual: &mut Residual) {
-    let (Some(roots), pattern) = (roots, residual.pattern) else { return };
+/// Takes a residual into the metric of `observed`, if there is one.
+pub(super) fn apply(observed: &Observations, residual: &mut Residual) {
+    let Some(roots) = observed.roots() else { return };
+    let (pattern, long_side) = (residual.pattern, observed.longer_side());
     let (long, short) = (roots.side(long_side), roots.side(long_side.other()));
     let energy = scale(pattern, &mut residual.alpha, &long.scales, &short.scales);
     let alpha = |at: usize| residual.alpha[at];

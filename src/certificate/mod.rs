@@ -31,10 +31,9 @@ use crate::linalg::random::{Purpose, Random, stream};
 use crate::linalg::scalar::bracket;
 use crate::problem::factors::Factors;
 use crate::problem::loss::Residual;
-use crate::problem::observations::{Observations, Side};
+use crate::problem::observations::Observations;
 use crate::problem::phi::Phi;
 use crate::problem::progress::{Monitor, Stage};
-use crate::problem::roots::Roots;
 use crate::problem::solution::{Certificate, Proof};
 use crate::problem::work;
 
@@ -123,7 +122,7 @@ impl<'a> Certifier<'a> {
         }
         monitor.expect(self.work());
         monitor.step(Stage::Certify, None);
-        metric::apply(self.observed.roots(), self.observed.longer_side(), &mut residual);
+        metric::apply(self.observed, &mut residual);
         let (dual, residual) = (dual::Dual::new(self.phi, &residual), &residual);
         let (spectral, steps) = match self.kind {
             Certificate::Deterministic => (self.deterministic(residual, effort)?, 0),
@@ -199,13 +198,9 @@ pub(crate) fn most_steps(phi: &Phi) -> usize {
     (250_000_000 / phi.full_rank).clamp(28, 1200)
 }
 
-/// An estimate, and no bound, of a residual's largest singular value in a metric.
-pub(crate) fn leading_singular_value(
-    roots: Option<&Roots>,
-    long_side: Side,
-    mut residual: Residual,
-    steps: usize,
-) -> Result<f64> {
-    metric::apply(roots, long_side, &mut residual);
-    Ok(lanczos::estimate(&residual, steps, &mut stream(0, Purpose::Solver, 0))?.sqrt())
+/// An estimate, and no bound, of a residual's largest singular value, in the data's metric and the user's units.
+pub(crate) fn leading_singular_value(observed: &Observations, mut residual: Residual, steps: usize) -> Result<f64> {
+    metric::apply(observed, &mut residual);
+    let square = lanczos::estimate(&residual, steps, &mut stream(0, Purpose::Solver, 0))?;
+    Ok(square.sqrt() * observed.units().value * observed.units().weight)
 }

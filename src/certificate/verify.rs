@@ -126,7 +126,7 @@ fn recompute_bound(observed: &Observations, phi: Phi, solution: &Solution, goal:
     certifier.certify(&point, Residual::new(observed, &point), effort, &monitor)?;
     if solution.certificate == Some(Certificate::Deterministic) && certifier.best().kind != Certificate::Deterministic {
         let mut residual = Residual::new(observed, &point);
-        super::metric::apply(observed.roots(), observed.longer_side(), &mut residual);
+        super::metric::apply(observed, &mut residual);
         return Ok((super::dual::Dual::new(phi, &residual).frobenius_bound(), Certificate::Deterministic));
     }
     Ok((certifier.best().value, certifier.best().kind))

@@ -48,9 +48,8 @@ impl Scorer<'_> {
         if from.trial.nuclear.is_infinite() {
             let train = &self.folds[0].train;
             let prepared = Transform::estimate(train, from.trial.preparation, None).apply(train)?.into_owned();
-            let (data, units) =
-                (Residual::new(&prepared, &Factors::zero(train.rows(), train.columns())), prepared.units());
-            let largest = leading_singular_value(None, prepared.longer_side(), data, 15)? * units.value * units.weight;
+            let data = Residual::new(&prepared, &Factors::zero(train.rows(), train.columns()));
+            let largest = leading_singular_value(&prepared, data, 15)?;
             from.trial.nuclear = (largest / self.shrink).max(f64::MIN_POSITIVE);
         }
         let (mut best, mut idle) = (from.clone(), 0);

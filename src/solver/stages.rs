@@ -137,8 +137,7 @@ impl<'a> Stages<'a> {
         const STEPS: usize = 15;
         let (observed, incumbent) = (self.context.observed, &self.incumbent);
         let residual = Residual::new(observed, &incumbent.factors);
-        let edge = leading_singular_value(observed.roots(), observed.longer_side(), residual, STEPS)?;
-        let edge = three_digits(edge * observed.units().value * observed.units().weight);
+        let edge = three_digits(leading_singular_value(observed, residual, STEPS)?);
         // Rounded down, as the claim is that no smaller gap can be proved.
         let least_gap = (1000.0 * (1.0 - self.relaxed.best.objective / incumbent.objective)).floor().max(0.0) / 10.0;
         Ok(format!(

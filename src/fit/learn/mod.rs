@@ -172,8 +172,8 @@ impl<'a> Learner<'a> {
     pub fn descend(&mut self, penalty: &Penalty, monitor: &Monitor, stage: Stage) -> Result<()> {
         let (observed, state) = (&self.prepared, &mut self.state);
         let (phi, unit) = (Phi::new(penalty, observed), observed.units().value);
-        // Strength 1 halves the weight on a direction that the plain nuclear term would shrink by half.
         let largest_value = unit * (observed.rows() as f64 * observed.columns() as f64).sqrt();
+        // Strength 1 halves the weight on a direction that the plain nuclear term would shrink by half.
         state.rate = (self.learnt.parts.adaptation * self.curvature / penalty.nuclear)
             .min(MOST_DISCOUNT / largest_value)
             .min(f64::MAX);
@@ -192,10 +192,7 @@ impl<'a> Learner<'a> {
     /// An estimate of the residual's largest singular value. With no low-rank part, a larger nuclear weight leaves none.
     pub fn largest_slope(&self) -> Result<f64> {
         const STEPS: usize = 25;
-        let (data, units) = (&self.prepared, self.prepared.units());
-        Ok(leading_singular_value(data.roots(), data.longer_side(), self.residual(), STEPS)?
-            * units.value
-            * units.weight)
+        leading_singular_value(&self.prepared, self.residual(), STEPS)
     }
 
     /// Fixes the metric for this nuclear weight.
