@@ -35,6 +35,9 @@ pub enum Error {
     /// No GPU was found, or it ran out of memory, was lost, or returned nonsense.
     #[error("GPU: {0}")]
     Device(String),
+    /// A step would need more memory than is free, and there is no cheaper way. The text has both figures.
+    #[error("not enough memory: {0}")]
+    Memory(String),
     /// A computation broke down.
     #[error("numerical failure: {0}")]
     Numerical(String),

@@ -44,6 +44,7 @@ mod fit;
 pub mod io;
 mod linalg;
 mod local;
+mod panics;
 mod problem;
 mod relax;
 mod solver;
@@ -64,6 +65,8 @@ pub use nalgebra;
 pub use problem::cells::Repeats;
 pub use problem::distances::{Distances, EmbedOptions, Embedding};
 pub use problem::factors::Factors;
+#[doc(hidden)]
+pub use problem::figures;
 pub use problem::generate::{Generator, Instance};
 pub use problem::metric::{LineMetric, Metric};
 pub use problem::observations::Observations;

@@ -21,10 +21,19 @@ pub(crate) mod trend;
 
 use crate::backend::engine::Engine;
 use crate::linalg::random::Random;
-use crate::problem::loss::ROUNDING;
+use crate::problem::loss::{ROUNDING, energy};
+use crate::problem::memory;
+use crate::problem::monitor::Monitor;
 use crate::problem::observations::Observations;
 use crate::problem::phi::Phi;
-use crate::problem::progress::Monitor;
+
+/// The limits on the working rank, and on the numbers in the two bases.
+const MOST_WIDTH: usize = 1024;
+const MOST_NUMBERS: usize = 200_000_000;
+/// What a number of the bases takes through its copies: the back end's, the checkpoint's and the best points'.
+const BYTES_PER_NUMBER: f64 = 80.0;
+/// What a cell takes beside the data itself: its residual.
+const BYTES_PER_CELL: f64 = 8.0;
 
 /// What every stage of a completion works with.
 pub(crate) struct Context<'a> {
@@ -35,18 +44,42 @@ pub(crate) struct Context<'a> {
     pub random: Random,
     /// Objectives closer than this differ by rounding error in the data.
     pub rounding: f64,
+    /// The weighted sum of the squared values.
+    pub energy: f64,
+    /// The largest working rank.
+    pub most_width: usize,
 }
 
-impl Context<'_> {
-    /// The largest working rank: at most 1,024, and at most 200 million numbers in the two bases.
-    pub fn most_width(&self) -> usize {
-        let lines = self.observed.rows() + self.observed.columns();
-        self.phi.full_rank.min(1024).min(200_000_000 / lines)
+impl<'a> Context<'a> {
+    pub fn new(observed: &'a Observations, phi: Phi, monitor: &'a Monitor, engine: Engine<'a>, random: Random) -> Self {
+        let (lines, energy) = (observed.rows() + observed.columns(), energy(observed));
+        let wanted = phi.full_rank.min(MOST_WIDTH).min(MOST_NUMBERS / lines);
+        let per_direction = BYTES_PER_NUMBER * lines as f64;
+        let for_cells = BYTES_PER_CELL * observed.count() as f64;
+        let granted = memory::granted(for_cells + per_direction * (wanted + 1) as f64) - for_cells;
+        let most_width = wanted.min((granted / per_direction) as usize).max(1);
+        Self { observed, phi, monitor, engine, random, rounding: ROUNDING * energy, energy, most_width }
     }
 
-    /// The weighted sum of the squared values.
-    pub fn energy(&self) -> f64 {
-        self.rounding / ROUNDING
+    /// About the memory that a solve at this working rank takes, beside the data.
+    pub fn bytes(observed: &Observations, width: usize) -> f64 {
+        let lines = observed.rows() + observed.columns();
+        BYTES_PER_CELL * observed.count() as f64 + BYTES_PER_NUMBER * (lines * width) as f64
+    }
+
+    /// What makes a context of the same problem on the CPU, for work in parallel.
+    pub fn copier(&self) -> impl Fn(Random) -> Self + Sync + use<'a> {
+        let Self { observed, phi, monitor, rounding, energy, most_width, .. } = *self;
+        move |random| Self {
+            observed,
+            phi,
+            monitor,
+            engine: Engine::on(observed, None, false),
+            random,
+            rounding,
+            energy,
+            most_width,
+        }
     }
 
     /// The gap to aim for when `tolerance` is asked for.

@@ -97,15 +97,20 @@ impl Sweeper {
         while self.spectral_steps > 0 && !context.monitor.stopped() {
             self.half_sweep(context, if self.spectral_steps.is_multiple_of(2) { first } else { first.other() })?;
         }
-        self.half_sweep(context, first)?;
-        self.half_sweep(context, first.other())
+        let half = self.half_sweep(context, first)?;
+        if context.monitor.stopped() { Ok(half) } else { self.half_sweep(context, first.other()) }
     }
 
     /// Moves one side. The span of the other side's basis stays as it is.
     pub fn half_sweep(&mut self, context: &mut Context, side: Side) -> Result<Step> {
-        context.monitor.count(work::half_sweep(context.observed, self.spectrum.values.len()));
+        let (Context { observed, monitor, .. }, width) = (&*context, self.spectrum.values.len());
+        let (monitor, own, finishing) = (*monitor, work::half_sweep(observed, width), work::finishing(observed, width));
+        monitor.pace(own, finishing, || self.move_side(context, side))
+    }
+
+    fn move_side(&mut self, context: &mut Context, side: Side) -> Result<Step> {
         self.with_fallback(context, |sweeper, context| {
-            let (energy, engine) = (context.energy(), &mut context.engine);
+            let (energy, engine) = (context.energy, &mut context.engine);
             let request = Request {
                 side,
                 rule: &sweeper.rule,

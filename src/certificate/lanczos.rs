@@ -34,8 +34,13 @@ pub(super) struct Lanczos<'a> {
 }
 
 /// An estimate of the top eigenvalue, from below.
-pub(super) fn estimate(residual: &Residual, steps: usize, random: &mut Random) -> Result<f64> {
-    Ok(Lanczos::new(residual, &DMatrix::zeros(residual.order(), 0)).extend(steps, 1.0, random)?.lower)
+pub(super) fn estimate(
+    residual: &Residual,
+    steps: usize,
+    random: &mut Random,
+    must_end: &dyn Fn() -> bool,
+) -> Result<f64> {
+    Ok(Lanczos::new(residual, &DMatrix::zeros(residual.order(), 0)).extend(steps, 1.0, random, must_end)?.lower)
 }
 
 impl<'a> Lanczos<'a> {
@@ -46,11 +51,18 @@ impl<'a> Lanczos<'a> {
     }
 
     /// Goes on to `steps` steps. The upper end is wrong with probability at most `risk`.
-    pub fn extend(&mut self, steps: usize, risk: f64, random: &mut Random) -> Result<Interval> {
-        let steps = steps.min(self.dimension);
-        while self.diagonal.len() < steps {
+    /// It takes fewer if it `must_end`, which does not depend on the random start.
+    pub fn extend(
+        &mut self,
+        steps: usize,
+        risk: f64,
+        random: &mut Random,
+        must_end: &dyn Fn() -> bool,
+    ) -> Result<Interval> {
+        while self.diagonal.len() < steps.min(self.dimension) && (self.diagonal.is_empty() || !must_end()) {
             self.step(random);
         }
+        let steps = self.diagonal.len();
         let mut tridiagonal = DMatrix::from_diagonal(&self.diagonal.clone().into());
         (1..steps).for_each(|step| tridiagonal[(step, step - 1)] = self.couplings[step]);
         let lower = eigenvalues(&tridiagonal)?.get(0).map_or(0.0, |top| top.max(0.0));

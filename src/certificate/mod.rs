@@ -31,9 +31,11 @@ use crate::linalg::random::{Purpose, Random, stream};
 use crate::linalg::scalar::bracket;
 use crate::problem::factors::Factors;
 use crate::problem::loss::Residual;
+use crate::problem::memory;
+use crate::problem::monitor::Monitor;
 use crate::problem::observations::Observations;
 use crate::problem::phi::Phi;
-use crate::problem::progress::{Monitor, Stage};
+use crate::problem::progress::Stage;
 use crate::problem::solution::{Certificate, Proof};
 use crate::problem::work;
 
@@ -45,6 +47,8 @@ const GRAM_LIMIT: usize = 10_000;
 const CHOLESKY_ORDER: usize = 500;
 /// The Lanczos steps behind that eigenvalue's guess. They resolve a few parts in a thousand.
 const ESTIMATE_STEPS: usize = 50;
+/// The fewest Lanczos steps from which a probabilistic bound is of any use.
+const FIRST_STEPS: usize = 28;
 /// The chance that any probabilistic bound of one solve is false.
 const FAILURE_PROBABILITY: f64 = 1e-9;
 
@@ -72,6 +76,8 @@ pub(crate) struct Certifier<'a> {
     observed: &'a Observations,
     phi: Phi,
     kind: Certificate,
+    /// Whether a deterministic certificate was asked for, so that no other may stand in when time is short.
+    insists: bool,
     random: Random,
     /// The probabilistic claims made so far, which share the failure probability.
     claims: u64,
@@ -80,15 +86,18 @@ pub(crate) struct Certifier<'a> {
 
 impl<'a> Certifier<'a> {
     pub fn new(observed: &'a Observations, phi: Phi, kind: Option<Certificate>, seed: u64) -> Result<Self> {
-        let small = phi.full_rank <= DETERMINISTIC_SIDE;
-        let kind = kind.unwrap_or(if small { Certificate::Deterministic } else { Certificate::Probabilistic });
-        if kind == Certificate::Deterministic && phi.full_rank > GRAM_LIMIT {
+        let (insists, bytes) = (kind == Some(Certificate::Deterministic), gram::bytes(phi.full_rank));
+        if insists && phi.full_rank > GRAM_LIMIT {
             let cause = format!("a deterministic certificate needs a shorter side of at most {GRAM_LIMIT}");
             return Err(Error::Invalid(cause));
+        } else if insists {
+            memory::require("a deterministic certificate", bytes)?;
         }
+        let small = phi.full_rank <= DETERMINISTIC_SIDE;
+        let kind = kind.unwrap_or(if small { Certificate::Deterministic } else { Certificate::Probabilistic });
         // The loss and the penalty are never negative.
         let best = Bound { value: 0.0, kind: Certificate::Deterministic, proof: Proof::default() };
-        Ok(Self { observed, phi, kind, random: stream(seed, Purpose::Certificate, 0), claims: 0, best })
+        Ok(Self { observed, phi, kind, insists, random: stream(seed, Purpose::Certificate, 0), claims: 0, best })
     }
 
     pub fn best(&self) -> &Bound {
@@ -117,23 +126,29 @@ impl<'a> Certifier<'a> {
         effort: Effort,
         monitor: &Monitor,
     ) -> Result<f64> {
-        if !self.phi.regularises() {
+        if !self.phi.regularises() || monitor.overdue() {
             return Ok(0.0);
         }
         monitor.expect(self.work());
         monitor.step(Stage::Certify, None);
         metric::apply(self.observed, &mut residual);
         let (dual, residual) = (dual::Dual::new(self.phi, &residual), &residual);
-        let (spectral, steps) = match self.kind {
-            Certificate::Deterministic => (self.deterministic(residual, effort)?, 0),
-            // Lanczos and the Ritz block take fourth powers of the residual, which must not underflow.
-            Certificate::Probabilistic if residual.sums.energy < 1e-100 => (0.0, 0),
-            Certificate::Probabilistic => self.probabilistic(point, residual, effort, monitor)?,
+        let exact = match self.kind {
+            Certificate::Deterministic => self.deterministic(residual, effort, monitor)?,
+            Certificate::Probabilistic => None,
+        };
+        let (spectral, kind, steps) = match exact {
+            Some(value) => (value, Certificate::Deterministic, 0),
+            None if self.insists => (0.0, Certificate::Deterministic, 0),
+            None => {
+                let (value, steps) = self.probabilistic(point, residual, effort, monitor)?;
+                (value, Certificate::Probabilistic, steps)
+            }
         };
         monitor.count(self.work());
         let (value, kind) = match dual.frobenius_bound() {
             frobenius if frobenius > spectral => (frobenius, Certificate::Deterministic),
-            _ => (spectral, self.kind),
+            _ => (spectral, kind),
         };
         if value > self.best.value {
             self.best = Bound { value, kind, proof: Proof { point: Some(point.clone()), steps, ..Proof::default() } };
@@ -142,20 +157,24 @@ impl<'a> Certifier<'a> {
         Ok(value)
     }
 
-    fn deterministic(&mut self, residual: &Residual, effort: Effort) -> Result<f64> {
+    /// `None` if there is not the time or the memory.
+    fn deterministic(&mut self, residual: &Residual, effort: Effort, monitor: &Monitor) -> Result<Option<f64>> {
         let dual = dual::Dual::new(self.phi, residual);
+        if !self.insists && !memory::fits(gram::bytes(residual.order())) {
+            return Ok(None);
+        }
         // A plain nuclear term needs only the top eigenvalue, and a check of a claim needs every digit.
         if self.phi.is_nuclear() && residual.order() >= CHOLESKY_ORDER && effort.objective.is_finite() {
-            let estimate = lanczos::estimate(residual, ESTIMATE_STEPS, &mut self.random)?;
+            let estimate = lanczos::estimate(residual, ESTIMATE_STEPS, &mut self.random, &|| monitor.overdue())?;
             let hoped = dual.bound(&[], estimate);
             let spare =
                 if hoped > effort.goal { 0.5 * (hoped - effort.goal) } else { 0.1 * (effort.objective - hoped) };
             let (guess, _) = bracket(estimate, 1.02 * estimate, |top| dual.bound(&[], top) < hoped - spare);
-            if let Some(top) = gram::Gram::new(residual).prove_above(guess) {
-                return Ok(dual.bound(&[], top));
+            if let Some(top) = gram::prove_above(residual, guess, monitor) {
+                return Ok(Some(dual.bound(&[], top)));
             }
         }
-        Ok(dual.bound(&gram::Gram::new(residual).eigenvalue_bounds()?, 0.0))
+        Ok(gram::eigenvalue_bounds(residual, monitor)?.map(|values| dual.bound(&values, 0.0)))
     }
 
     /// The bound and the Lanczos steps that it took.
@@ -167,6 +186,10 @@ impl<'a> Certifier<'a> {
         monitor: &Monitor,
     ) -> Result<(f64, usize)> {
         let dual = dual::Dual::new(self.phi, residual);
+        // Lanczos and the Ritz block take fourth powers of the residual, which must not underflow.
+        if residual.sums.energy < 1e-100 || !monitor.has_time_for_work(work::sweep(self.observed, point.rank())) {
+            return Ok((0.0, FIRST_STEPS));
+        }
         let side = self.observed.longer_side().other();
         let guess = match self.observed.roots() {
             Some(roots) => &roots.side(side).coordinates(point.basis(side))?,
@@ -175,32 +198,40 @@ impl<'a> Certifier<'a> {
         let block = ritz::Block::new(residual, guess)?;
         let mut lanczos = lanczos::Lanczos::new(residual, block.basis());
         let bound_at = |rest: f64| block.eigenvalue_bounds(rest).map(|(leading, rest)| dual.bound(&leading, rest));
-        let (mut steps, mut best) = (28, 0.0_f64);
+        let (mut steps, mut best) = (FIRST_STEPS, 0.0_f64);
         loop {
             // The shares 1 / (j * (j + 1)) add up to 1, however many claims follow.
             self.claims += 1;
             let risk = FAILURE_PROBABILITY / (self.claims * (self.claims + 1)) as f64;
-            let rest = lanczos.extend(steps, risk, &mut self.random)?;
+            let rest = lanczos.extend(steps, risk, &mut self.random, &|| monitor.overdue())?;
             best = best.max(bound_at(rest.upper)?);
             let hoped = bound_at(rest.lower)?;
             let futile = hoped < effort.goal && hoped - best <= 0.25 * (effort.objective - hoped);
             monitor.step(Stage::Certify, None);
-            if best >= effort.goal || futile || rest.exact || steps >= effort.most_steps || monitor.stopped() {
+            let next = (steps + steps.div_ceil(3).min(100)).min(effort.most_steps);
+            // The vectors are moved as their list grows.
+            let has_room = memory::fits((24 * residual.order() * next) as f64);
+            if best >= effort.goal || futile || rest.exact || next <= steps || monitor.stopped() || !has_room {
                 return Ok((best, steps));
             }
-            steps = (steps + steps.div_ceil(3).min(100)).min(effort.most_steps);
+            steps = next;
         }
     }
 }
 
 /// The most Lanczos steps of a solve: they resolve 0.01% of a singular value, in at most 2 GB.
 pub(crate) fn most_steps(phi: &Phi) -> usize {
-    (250_000_000 / phi.full_rank).clamp(28, 1200)
+    (250_000_000 / phi.full_rank).clamp(FIRST_STEPS, 1200)
 }
 
 /// An estimate, and no bound, of a residual's largest singular value, in the data's metric and the user's units.
-pub(crate) fn leading_singular_value(observed: &Observations, mut residual: Residual, steps: usize) -> Result<f64> {
+pub(crate) fn leading_singular_value(
+    observed: &Observations,
+    mut residual: Residual,
+    steps: usize,
+    monitor: &Monitor,
+) -> Result<f64> {
     metric::apply(observed, &mut residual);
-    let square = lanczos::estimate(&residual, steps, &mut stream(0, Purpose::Solver, 0))?;
+    let square = lanczos::estimate(&residual, steps, &mut stream(0, Purpose::Solver, 0), &|| monitor.overdue())?;
     Ok(square.sqrt() * observed.units().value * observed.units().weight)
 }

@@ -25,7 +25,33 @@ pub(crate) struct Perspective {
     pub ranked: Option<DMatrix<usize>>,
 }
 
+/// What a row of the relaxation takes, with its variable, through the solve and its certificate.
+const BYTES_PER_ROW: f64 = 450.0;
+/// The same for a term of one of the user's rows, which several copies of the program hold.
+const BYTES_PER_TERM: f64 = 60.0;
+
 impl Perspective {
+    /// About the memory that it takes to build and solve.
+    pub fn bytes(standard: &Standard) -> f64 {
+        let (Standard { conic, phi, entries, .. }, is_positive) =
+            (standard, standard.structure == Structure::Semidefinite);
+        let triangle = |order: usize| (order * (order + 1) / 2) as f64;
+        let (sides, dilated) = (entries.nrows() + entries.ncols(), phi.nuclear > 0.0 || phi.frobenius == 0.0);
+        let order = if is_positive {
+            entries.nrows()
+        } else if dilated {
+            sides
+        } else {
+            phi.full_rank
+        };
+        let mut rows = conic.rows() as f64 + triangle(order) * if phi.cap.is_finite() { 2.0 } else { 1.0 };
+        if phi.frobenius > 0.0 && !phi.is_convex() {
+            rows += triangle(if is_positive || dilated { 2 * order } else { sides }) + triangle(order);
+        }
+        let terms: usize = (0..conic.rows()).map(|row| conic.row(row).len()).sum();
+        BYTES_PER_ROW * rows + BYTES_PER_TERM * terms as f64
+    }
+
     /// `implied_cap` is a spectral bound that the solutions of interest keep anyway. `wants_shares` asks for `Y`
     /// even where the relaxation is as strong without it.
     pub fn new(standard: &Standard, phi: &Phi, implied_cap: f64, wants_shares: bool) -> Self {

@@ -3,16 +3,19 @@
 use nalgebra::DMatrix;
 use rand::RngExt;
 
-use super::gram::Gram;
+use super::gram;
 use super::lanczos::Lanczos;
 use super::ritz::Block;
 use crate::linalg::random::{Purpose, gaussian, stream};
 use crate::problem::factors::Factors;
 use crate::problem::loss::Residual;
+use crate::problem::monitor::Monitor;
 use crate::problem::observations::Observations;
+use crate::problem::settings::Settings;
 
 #[test]
 fn spectral_bounds_are_above_the_spectrum() {
+    let monitor = Monitor::new(&Settings::new(), |value| value);
     for seed in 0..24 {
         let mut random = stream(seed, Purpose::Instance, 0);
         let (rows, columns) = (random.random_range(110..140), random.random_range(90..110));
@@ -31,14 +34,14 @@ fn spectral_bounds_are_above_the_spectrum() {
         let exact = dense.singular_values().map(|sigma| sigma * sigma);
         let residual = Residual::new(&observed, &Factors::zero(rows, columns));
 
-        for (bound, exact) in Gram::new(&residual).eigenvalue_bounds().unwrap().iter().zip(&exact) {
+        for (bound, exact) in gram::eigenvalue_bounds(&residual, &monitor).unwrap().unwrap().iter().zip(&exact) {
             assert!(bound >= exact && *bound <= exact + 1e-8 * residual.sums.energy, "seed {seed}");
         }
         // Guesses that miss the top vector, nearly hold it, or know nothing.
         let near = v.columns(0, 5) + gaussian(columns, 5, &mut random) * 1e-3;
         for guess in [v.columns(1, 5).into(), near, gaussian(columns, 4, &mut random), DMatrix::zeros(columns, 0)] {
             let block = Block::new(&residual, &guess).unwrap();
-            let rest = Lanczos::new(&residual, block.basis()).extend(28, 1e-9, &mut random).unwrap();
+            let rest = Lanczos::new(&residual, block.basis()).extend(28, 1e-9, &mut random, &|| false).unwrap();
             let (leading, rest) = block.eigenvalue_bounds(rest.upper).unwrap();
             for (index, exact) in exact.iter().enumerate() {
                 assert!(leading.get(index).unwrap_or(&rest) >= exact, "seed {seed}, eigenvalue {index}");

@@ -4,16 +4,23 @@ use super::{Certifier, Effort, lift};
 use crate::error::{Error, Result};
 use crate::linalg::dense::orthogonality_defect;
 use crate::problem::factors::Factors;
-use crate::problem::loss::{Candidate, Residual, agreement, rounding_level};
+use crate::problem::loss::{Candidate, ROUNDING, Residual, agreement, energy, rounding_level};
+use crate::problem::monitor::Monitor;
 use crate::problem::observations::Observations;
 use crate::problem::penalty::Penalty;
 use crate::problem::phi::{Form, Phi};
-use crate::problem::progress::Monitor;
 use crate::problem::settings::Settings;
-use crate::problem::solution::{Certificate, Solution, Status, relative_gap};
+use crate::problem::solution::{Certificate, Solution, Status};
+use crate::problem::verdict::{Evidence, RoundingLevel, relative_gap};
 
 /// How far from orthonormal the factors may be.
 const ORTHOGONALITY: f64 = 1e-9;
+/// How far two correct calculations of a gap may differ.
+const GAP_AGREEMENT: f64 = 1e-12;
+/// Models from version 0.1.0 give a gap of 0 up to this share of the data's energy, and stay valid.
+const FIRST_ROUNDING: f64 = 1e-22;
+/// Below this, an objective or its bound may have lost digits to underflow.
+const LEAST_FIGURE: f64 = 1e-280;
 
 /// What [`verify`] found.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -31,7 +38,7 @@ pub struct Verification {
     pub certificate: Option<Certificate>,
 }
 
-/// Recomputes a completion's objective and bound from the data in `f64`.
+/// Recomputes a completion's objective and bound from the data in `f64`, and checks its rank, gap and status.
 ///
 /// The problem is the one in the solution's `metric`, if it has one. A claim that does not hold gives [`Error::Rejected`]. A probabilistic certificate is checked from
 /// a fresh random start, so a lucky start cannot be replayed.
@@ -60,58 +67,87 @@ pub fn verify(observed: &Observations, penalty: &Penalty, solution: &Solution) -
 }
 
 fn verify_as_given(observed: &Observations, penalty: &Penalty, solution: &Solution) -> Result<Verification> {
-    let (units, phi) = (observed.units(), Phi::new(penalty, observed));
+    let (units, phi, energy) = (observed.units(), Phi::new(penalty, observed), energy(observed));
     let form = if solution.relaxed { Form::Relaxed } else { Form::Exact };
     let point = Candidate::new(observed, &phi, form, in_solver_units(&solution.factors, observed, "solution")?)?;
     if !point.objective.is_finite() {
         return reject("the factors break the rank limit or the spectral bound".into());
     }
-    let level = rounding_level(observed);
     // The last term is the resolution of a stored figure that underflowed.
-    let slack_at = |scaled: f64| units.objective(agreement(scaled, level)) + f64::MIN_POSITIVE;
-    let slack = slack_at(point.objective);
-    let objective = units.objective(point.objective);
-    if !solution.objective.is_some_and(|claimed| (claimed - objective).abs() <= slack) {
-        let claimed = solution.objective.unwrap_or(f64::NAN);
-        return reject(format!("the factors have objective {objective}, not the claimed {claimed}"));
+    let (objective, slack) =
+        (units.objective(point.objective), units.objective(agreement(point.objective, energy)) + f64::MIN_POSITIVE);
+    let claimed_objective = solution.objective.unwrap_or(f64::NAN);
+    if !((claimed_objective - objective).abs() <= slack && claimed_objective >= 0.0) {
+        return reject(format!("the factors have objective {objective}, not the claimed {claimed_objective}"));
     }
-    if solution.status == Status::Optimal && !solution.gap.is_some_and(|gap| gap <= solution.proof.tolerance) {
-        return reject("the status is optimal, but the gap is not within the tolerance".into());
-    }
+    let level = rounding_level(observed, ROUNDING * energy);
+    let allowed = if solution.gap == Some(0.0) { rounding_level(observed, FIRST_ROUNDING * energy) } else { level };
     let Some(claimed) = solution.bound else {
-        if solution.gap.is_some() {
-            return reject("a gap is claimed with no bound".into());
-        }
+        check_verdict(solution, point.objective, f64::NEG_INFINITY, allowed)?;
         return Ok(Verification { objective, bound: None, unchecked: None, gap: None, certificate: None });
     };
     let tree = solution.proof.tree;
-    if tree.is_some_and(|tree| tree.bound != claimed || claimed > objective + slack) {
+    if tree.is_some_and(|tree| tree.bound != claimed) {
         return reject(format!("the claimed bound, {claimed}, is not the one that the search recorded"));
+    } else if !(claimed.is_finite() && claimed <= claimed_objective) {
+        return reject(format!("the claimed bound, {claimed}, is not below the objective"));
     }
-    let certified = tree.map_or(claimed, |tree| tree.certified);
-    let scaled_claim = if objective > 0.0 { certified / objective * point.objective } else { 0.0 };
+    // Where the figures have underflowed, only the gap still says what the bound was.
+    let underflowed = claimed_objective < LEAST_FIGURE;
+    let share = if underflowed { 1.0 - solution.gap.unwrap_or(1.0) } else { claimed / claimed_objective };
+    let scaled = |bound: f64| if underflowed { 0.0 } else { bound / claimed_objective * point.objective };
+    let certified = tree.map_or(share * point.objective, |tree| scaled(tree.certified));
     let (value, kind) = match &solution.proof.lift {
         Some(proof) if !solution.relaxed => {
             (lift::bound(observed, &phi, proof).or_else(|cause| reject(cause.to_string()))?, Certificate::Deterministic)
         }
-        _ => recompute_bound(observed, phi, solution, scaled_claim * (1.0 - 1e-10))?,
+        _ => recompute_bound(observed, phi, solution, certified * (1.0 - 1e-10))?,
     };
-    let bound = units.objective(value);
-    if certified.is_nan() || certified > bound + slack_at(value) {
-        return reject(format!("the certificate proves a bound of {bound}, not the claimed {certified}"));
+    let (bound, most) = (units.bound(value), value + if value > 0.0 { agreement(value, energy) } else { allowed });
+    if certified.is_nan() || certified > most {
+        let claimed = tree.map_or(claimed, |tree| tree.certified);
+        return reject(format!("the certificate proves a bound of {bound}, not the claimed {claimed}"));
+    } else if solution.relaxation.is_some_and(|relaxation| scaled(relaxation.bound) > most) {
+        return reject(format!("the relaxation's bound is above the {bound} that the certificate proves"));
     }
-    let gap = relative_gap(point.objective, value, level);
-    let least_gap = if objective > 0.0 { (objective - claimed - 4.0 * slack) / objective } else { 0.0 };
-    if !solution.gap.is_some_and(|claimed| claimed >= least_gap) {
-        return reject("the claimed gap is smaller than that between the objective and the claimed bound".into());
-    }
+    check_verdict(solution, point.objective, share * point.objective, allowed)?;
     Ok(Verification {
         objective,
         bound: Some(bound),
         unchecked: tree.map(|tree| tree.bound),
-        gap: Some(gap),
+        gap: Some(relative_gap(point.objective, value, level)),
         certificate: Some(kind),
     })
+}
+
+/// Checks that the gap and the status are those of an objective and a bound, in solver units.
+fn check_verdict(solution: &Solution, objective: f64, bound: f64, level: f64) -> Result<()> {
+    let Solution { status, gap, certificate, proof, .. } = solution;
+    if !(0.0..1.0).contains(&proof.tolerance) {
+        return reject(format!("the gap that counts as optimal cannot be {}", proof.tolerance));
+    } else if certificate.is_some() != bound.is_finite() {
+        return reject("a bound must come with its kind of certificate, and only a bound".into());
+    }
+    let rounding = RoundingLevel { evaluation: level, around_zero: 0.0 };
+    let cut_short = Some(*status).filter(|status| matches!(status, Status::TimeLimit | Status::Interrupted));
+    let verdict_at = |tolerance: f64| {
+        Evidence { objective: Some(objective), bound, unbounded: false, rounding }.verdict(tolerance, cut_short)
+    };
+    let verdicts = [-GAP_AGREEMENT, GAP_AGREEMENT].map(|error| verdict_at(proof.tolerance + error));
+    let agrees = match (verdicts[0].gap, *gap) {
+        (Some(own), Some(claimed)) => (own - claimed).abs() <= GAP_AGREEMENT,
+        (own, claimed) => own == claimed,
+    };
+    if !agrees {
+        let [own, claimed] = [verdicts[0].gap, *gap].map(|gap| gap.map_or("none".into(), |gap| gap.to_string()));
+        return reject(format!("the objective and the bound leave a gap of {own}, not the claimed {claimed}"));
+    } else if verdicts.iter().all(|verdict| verdict.status != *status) {
+        return reject(format!(
+            "the status is {status:?}, but the objective and the bound make it {:?}",
+            verdicts[0].status
+        ));
+    }
+    Ok(())
 }
 
 fn recompute_bound(observed: &Observations, phi: Phi, solution: &Solution, goal: f64) -> Result<(f64, Certificate)> {
@@ -143,7 +179,8 @@ fn in_solver_units(factors: &Factors, observed: &Observations, name: &str) -> Re
         ));
     }
     let orthonormal = orthogonality_defect(u) <= ORTHOGONALITY && orthogonality_defect(v) <= ORTHOGONALITY;
-    if !orthonormal || s.iter().any(|value| !(value.is_finite() && *value >= 0.0)) {
+    let in_order = s.iter().all(|value| value.is_finite() && *value > 0.0) && s.iter().is_sorted_by(|a, b| a >= b);
+    if !(orthonormal && in_order) {
         return reject(format!("the {name}'s factors are not a singular value decomposition"));
     }
     Ok(factors.clone().scaled(observed.units().value.recip()))

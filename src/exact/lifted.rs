@@ -4,7 +4,7 @@
 //! takes a direction `d` in which the root's point varies, and halves the interval of `d . X`.
 
 use std::borrow::Cow;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::Arc;
 
 use nalgebra::DMatrix;
 
@@ -26,8 +26,6 @@ const MOST_STEPS: usize = 10_000;
 
 struct Lifts<'m, 'a> {
     arena: &'m Arena<'a>,
-    /// The best bound of a root, with its proof.
-    proof: Mutex<Option<(f64, LiftProof)>>,
     /// The first incumbent, on every row and column.
     guess: DMatrix<f64>,
 }
@@ -57,12 +55,11 @@ pub(super) fn search(arena: &Arena, findings: &mut Findings) -> Result<()> {
         findings.notes.push("the problem is too large to search: no lift of it fits in memory".into());
         return Ok(());
     };
-    let problem = Lifts { arena, proof: Mutex::default(), guess: findings.incumbent.factors.to_dense() };
+    let problem = Lifts { arena, guess: findings.incumbent.factors.to_dense() };
     arena.run(findings, &problem, roots)?;
     if !arena.is_done(findings) {
         findings.notes.push("the search ended early: no stronger lift fits in memory and in the time left".into());
     }
-    findings.lift = problem.proof.into_inner().unwrap_or_else(PoisonError::into_inner);
     Ok(())
 }
 
@@ -79,7 +76,7 @@ impl Branching for Lifts<'_, '_> {
         let program = node.program.clone().map_or_else(|| Lifted::new(observed, &phi, &node.lift).map(Arc::new), Ok)?;
         let conic = node.conic(&program);
         let start = node.start.as_deref().cloned().map_or_else(|| self.first_state(&program, node), Ok)?;
-        let mut solver = Splitting::new(&conic, start)?;
+        let mut solver = Splitting::new(&conic, start, monitor)?;
         let (mut bound, mut solutions, mut next_check) = (f64::NEG_INFINITY, Vec::new(), 20);
         let stronger =
             node.intervals.is_empty().then(|| recipes::stronger(observed, &node.lift, monitor.remaining())).flatten();
@@ -156,9 +153,10 @@ impl Lifts<'_, '_> {
     }
 
     fn keep(&self, bound: f64, lift: &Lift, dual: &[f64]) {
-        let mut best = self.proof.lock().unwrap_or_else(PoisonError::into_inner);
-        if best.as_ref().is_none_or(|(known, _)| bound > *known) {
-            *best = Some((bound, LiftProof { lift: lift.clone(), dual: dual.to_vec() }));
+        let mut posted = self.arena.posted();
+        if posted.lift.as_ref().is_none_or(|(known, _)| bound > *known) {
+            posted.lift = Some((bound, Arc::new(LiftProof { lift: lift.clone(), dual: dual.to_vec() })));
+            drop(posted);
             self.arena.monitor.bound(bound);
         }
     }

@@ -14,12 +14,16 @@ use crate::certificate::cut::Cut;
 use crate::error::Result;
 use crate::linalg::dense::{Eigen, eigen, outer};
 use crate::problem::conic::{Affine, Conic};
+use crate::problem::memory;
+use crate::problem::monitor::Monitor;
 use crate::relax::interior;
 
 /// A node keeps the cuts that bind, and of the others the newest this many.
 const SLACK_CUTS: usize = 12;
 /// The most of `U`'s columns that one branching splits, which makes at most 16 children.
 const MOST_SPLITS: usize = 4;
+/// What the interior-point method takes for each pair of rows.
+const MASTER_BYTES: f64 = 35.0;
 
 #[derive(Clone, Debug)]
 pub(super) struct Slab {
@@ -113,9 +117,10 @@ impl Region {
     }
 
     /// Solves the relaxation, and drops old cuts that do not bind.
-    pub fn solve(&mut self, order: usize, ceiling: f64, seconds: f64) -> Result<Relaxed> {
+    pub fn solve(&mut self, order: usize, ceiling: f64, monitor: &Monitor) -> Result<Relaxed> {
         let Program { conic, shares, basis } = self.program(order, ceiling);
-        let solved = interior::solve(&conic, 1e-7, seconds)?;
+        memory::require("a master problem", MASTER_BYTES * (conic.rows() as f64).powi(2))?;
+        let solved = interior::solve(&conic, 1e-7, monitor)?;
         let mut keep = solved
             .dual
             .iter()

@@ -8,7 +8,7 @@ use nalgebra::DMatrix;
 use super::cuts::{Evaluation, round};
 use super::master::{Region, Relaxed};
 use super::tree::{Branching, Expansion, Tree};
-use super::{Arena, Findings, TREE_BYTES};
+use super::{Arena, Findings, tree_bytes};
 use crate::certificate::cut::Cut;
 use crate::error::Result;
 use crate::linalg::dense::{outer, scale_columns};
@@ -55,7 +55,7 @@ pub(super) fn multi_tree(arena: &Arena, findings: &mut Findings, relaxed: &Facto
     let mut budget = 32;
     while !arena.is_done(findings) {
         let best = findings.incumbent.objective;
-        let (mut tree, mut found) = (Tree::new(&problem, roots.clone(), best, TREE_BYTES), Vec::new());
+        let (mut tree, mut found) = (Tree::new(&problem, roots.clone(), best, tree_bytes()), Vec::new());
         // A master problem needs only the accuracy of the gap that it still shows, and early ones get few nodes.
         let cutoff = |value: f64| arena.cutoff(best) - 1.2 * (arena.cutoff(best) - value).max(0.0);
         arena.record(findings, Vec::new(), tree.bound(), 0);
@@ -112,7 +112,7 @@ impl<'m, 'a> Master<'m, 'a> {
 
     /// The region's relaxation, with the rank's price in its bound.
     fn solve(&self, region: &mut Region) -> Result<Relaxed> {
-        let relaxed = region.solve(self.arena.phi.full_rank, self.ceiling, self.arena.monitor.remaining())?;
+        let relaxed = region.solve(self.arena.phi.full_rank, self.ceiling, self.arena.monitor)?;
         Ok(Relaxed { bound: relaxed.bound + self.price(region.rank), ..relaxed })
     }
 

@@ -4,10 +4,13 @@ use nalgebra::DMatrix;
 
 use crate::certificate::lift::{MAX_ROWS, occupied, size};
 use crate::problem::lift::{Block, Lift};
+use crate::problem::memory;
 use crate::problem::observations::Observations;
 
 /// The most cells for which the whole lift is the first one, at rank 1 and above it.
 const WHOLE_FIRST: [usize; 2] = [2500, 400];
+/// What a row of a lift takes to solve.
+const BYTES_PER_ROW: f64 = 330.0;
 
 /// About how long a lift takes to give a useful bound. Its eigendecompositions decide that, and at rank 1
 /// nearly all of them are tracked instead.
@@ -17,6 +20,11 @@ fn seconds(lift: &Lift) -> f64 {
         .iter()
         .map(|block| 2.5e-10 * decompositions * ((block.rows.len() * block.columns.len()) as f64).powi(3))
         .sum()
+}
+
+fn fits_in_memory(shape: [usize; 2], lift: &Lift) -> bool {
+    let rows = size(shape, lift);
+    rows <= MAX_ROWS as f64 && memory::fits(BYTES_PER_ROW * rows)
 }
 
 /// The first lift of a rank, or `None` if none fits in memory. `time` is the seconds left.
@@ -31,10 +39,10 @@ pub(super) fn first(observed: &Observations, rank: usize, ceiling: f64, scale: f
 /// rows; the whole matrix; or larger blocks.
 pub(super) fn stronger(observed: &Observations, lift: &Lift, time: f64) -> Option<Lift> {
     let shape = occupied(observed).map(|lines| lines.len());
-    let fits = |next: &Lift| next != lift && seconds(next) <= time && size(shape, next) <= MAX_ROWS as f64;
+    let fits = |next: &Lift| next != lift && seconds(next) <= time;
     if lift.is_whole(shape) {
         return Some(Lift { both_sides: lift.rank > 1 && lift.rank < shape[0].min(shape[1]), ..lift.clone() })
-            .filter(fits);
+            .filter(|next| fits(next) && fits_in_memory(shape, next));
     }
     let side = lift.blocks.iter().map(|block| block.rows.len().max(block.columns.len())).max().unwrap_or(2);
     [usize::MAX, side + side.div_ceil(2)].into_iter().filter_map(|side| cover(observed, lift, side)).find(fits)
@@ -77,7 +85,6 @@ fn cover(observed: &Observations, like: &Lift, side: usize) -> Option<Lift> {
         lines[0].iter().for_each(|&row| lines[1].iter().for_each(|&column| worth[(row, column)] *= 0.8));
         blocks.extend(lines.iter().all(|lines| lines.len() > like.rank).then(|| block(lines)));
     }
-    let affordable = |lift: &Lift| size(shape, lift) <= MAX_ROWS as f64;
     let take_whole = side >= shape[0].max(shape[1]) || blocks.is_empty();
-    Some(if take_whole { whole } else { Lift { blocks, ..whole } }).filter(affordable)
+    Some(if take_whole { whole } else { Lift { blocks, ..whole } }).filter(|lift| fits_in_memory(shape, lift))
 }

@@ -1,10 +1,12 @@
 //! Random rank-k points satisfy every cut, and lie in some child of every branching.
 
+use std::sync::Mutex;
+
 use nalgebra::DMatrix;
 use rand::RngExt;
 
-use super::Arena;
 use super::master::{Program, Region, Relaxed};
+use super::{Arena, Findings};
 use crate::backend::engine::Engine;
 use crate::backend::gpu::for_test;
 use crate::backend::shared::Shared;
@@ -13,9 +15,10 @@ use crate::certificate::lift::tests::assert_covered;
 use crate::linalg::dense::{Svd, svd};
 use crate::linalg::random::{Purpose, Random, gaussian, stream};
 use crate::problem::generate::Generator;
+use crate::problem::loss::Candidate;
+use crate::problem::monitor::Monitor;
 use crate::problem::observations::Side;
 use crate::problem::phi::Phi;
-use crate::problem::progress::Monitor;
 use crate::problem::settings::Settings;
 
 /// A random orthonormal basis that is zero above the diagonal, with a nonnegative diagonal.
@@ -48,6 +51,7 @@ fn random_points_satisfy_every_cut_from_either_back_end() {
                 device: Shared::new(&mut engine),
                 rounding: 0.0,
                 tolerance: 1e-3,
+                posted: &Mutex::new(Findings::new(Candidate::zero(&observed), 0.0)),
             };
             let objective = |matrix: &DMatrix<f64>| {
                 let errors = observed

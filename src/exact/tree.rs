@@ -2,11 +2,11 @@
 
 use std::cmp::Ordering;
 use std::collections::BinaryHeap;
-use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use rayon::prelude::*;
 
 use crate::error::{Error, Result};
+use crate::panics::catch_quietly;
 
 /// A problem that can be bounded on a region and split.
 pub(crate) trait Branching: Sync {
@@ -113,14 +113,14 @@ impl<B: Branching> Tree<B> {
             if open.bound < limit { round.push(open) } else { self.floor = self.floor.min(open.bound) }
         }
         let outcomes: Vec<_> =
-            round.par_iter().map(|open| catch_unwind(AssertUnwindSafe(|| problem.expand(&open.node, limit)))).collect();
+            round.par_iter().map(|open| catch_quietly(|| problem.expand(&open.node, limit))).collect();
         let (mut solutions, mut lost_device) = (Vec::new(), None);
         for (open, outcome) in round.into_iter().zip(outcomes) {
             self.nodes += 1;
-            let Ok(Ok(Expansion { bound, children, solutions: found })) = outcome else {
+            let Some(Ok(Expansion { bound, children, solutions: found })) = outcome else {
                 (self.floor, self.failures) = (self.floor.min(open.bound), self.failures + 1);
-                lost_device = lost_device
-                    .or(outcome.ok().and_then(Result::err).filter(|error| matches!(error, Error::Device(_))));
+                lost_device =
+                    lost_device.or(outcome.and_then(Result::err).filter(|error| matches!(error, Error::Device(_))));
                 continue;
             };
             self.incumbent = found.iter().fold(self.incumbent, |best, (objective, _)| best.min(*objective));

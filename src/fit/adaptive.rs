@@ -17,9 +17,10 @@ use super::validation::{self, HeldCell, Validation};
 use crate::error::Result;
 use crate::linalg::scalar::three_digits;
 use crate::linalg::table::expect_many_tables;
+use crate::problem::monitor::Monitor;
 use crate::problem::observations::{Observations, Side};
 use crate::problem::penalty::Penalty;
-use crate::problem::progress::{Monitor, Stage};
+use crate::problem::progress::Stage;
 use crate::problem::work;
 
 /// Data with more cells has its metric chosen on a sample. Only the nuclear weight is then validated on all of it.
@@ -115,9 +116,8 @@ impl<'a> Adaptive<'a> {
         let mut ladder = walkers.ladders.swap_remove(0);
         let nuclear = match rung {
             Some(rung) => ladder.weight(rung),
-            None => {
-                three_digits(ABOVE_LARGEST * ladder.learner.largest_slope()? / self.shrink()).max(ladder.weight(-1))
-            }
+            None => three_digits(ABOVE_LARGEST * ladder.learner.largest_slope(self.monitor)? / self.shrink())
+                .max(ladder.weight(-1)),
         };
         if parts.is_off() {
             drop(ladder);
@@ -229,7 +229,8 @@ impl<'a> Adaptive<'a> {
     }
 
     fn state(&self, ladder: Ladder, preparation: Preparation, nuclear: f64) -> Result<Stated> {
-        let Frozen { metric, learnt, transform, start } = ladder.finish(nuclear, self.monitor)?.freeze(nuclear)?;
+        let Frozen { metric, learnt, transform, start } =
+            ladder.finish(nuclear, self.monitor)?.freeze(nuclear, self.monitor)?;
         Ok(Stated {
             penalty: Penalty { rank: self.rank, nuclear, ..Penalty::new() },
             transform: transform.clipping(preparation.clip, self.observed),

@@ -12,9 +12,9 @@ use super::validation::{Validation, shrink, split};
 use crate::error::Result;
 use crate::linalg::scalar::three_digits;
 use crate::problem::factors::Factors;
+use crate::problem::monitor::Monitor;
 use crate::problem::observations::{Observations, Side};
 use crate::problem::penalty::Penalty;
-use crate::problem::progress::Monitor;
 
 /// A later kind of model must beat the best so far by this factor. The earlier kinds are the safer ones.
 const CLEARLY: f64 = 0.995;

@@ -7,8 +7,9 @@ use super::learn::descent::MOST_RANK;
 use super::learn::{Learner, State};
 use crate::error::Result;
 use crate::linalg::scalar::three_digits;
+use crate::problem::monitor::Monitor;
 use crate::problem::penalty::Penalty;
-use crate::problem::progress::{Monitor, Stage};
+use crate::problem::progress::Stage;
 
 /// The first rung, as a multiple of the edge of the data less its effects. Only directions that are surely not noise
 /// are above it.

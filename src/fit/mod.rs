@@ -2,6 +2,7 @@
 
 mod adaptive;
 mod candidates;
+mod check;
 mod choose;
 pub(crate) mod features;
 mod judge;
@@ -20,11 +21,11 @@ pub(crate) mod validation;
 use std::sync::OnceLock;
 use std::time::Duration;
 
-use crate::certificate::verify::{Verification, verify};
-use crate::error::{Error, Result};
+use crate::error::Result;
+use crate::problem::monitor::Monitor;
 use crate::problem::observations::{Observations, Side};
 use crate::problem::penalty::Penalty;
-use crate::problem::progress::{Control, Monitor};
+use crate::problem::progress::Control;
 use crate::problem::settings::Settings;
 use crate::problem::solution::{Solution, Status};
 use crate::solver::{complete, complete_owned};
@@ -218,24 +219,8 @@ impl Fit {
         notes
     }
 
-    /// Rejects features that are not those which the fit's metric was made from. A side that is not given, or that the
-    /// fit does not use, is not checked.
-    pub fn verify_features(&self, features: &Features) -> Result<()> {
-        match &self.solution.metric {
-            Some(metric) if !features.are_in(metric, self.learnt.as_ref()) => {
-                Err(Error::Rejected("the features differ from those in the model's metric".into()))
-            }
-            _ => Ok(()),
-        }
-    }
-
     /// How the values were centred, scaled and clipped.
     pub fn preparation(&self) -> Preparation {
         self.transform.preparation
-    }
-
-    /// Centres and scales `observed` with this fit's offsets, and calls [`verify`] on the result.
-    pub fn verify(&self, observed: &Observations) -> Result<Verification> {
-        verify(&*self.transform.apply(observed)?, &self.penalty, &self.solution)
     }
 }

@@ -10,8 +10,8 @@ use crate::certificate::leading_singular_value;
 use crate::error::Result;
 use crate::problem::factors::Factors;
 use crate::problem::loss::Residual;
+use crate::problem::monitor::Monitor;
 use crate::problem::penalty::Penalty;
-use crate::problem::progress::Monitor;
 use crate::solver::quick_fit;
 
 pub(super) struct Scorer<'a> {
@@ -49,7 +49,7 @@ impl Scorer<'_> {
             let train = &self.folds[0].train;
             let prepared = Transform::estimate(train, from.trial.preparation, None).apply(train)?.into_owned();
             let data = Residual::new(&prepared, &Factors::zero(train.rows(), train.columns()));
-            let largest = leading_singular_value(&prepared, data, 15)?;
+            let largest = leading_singular_value(&prepared, data, 15, self.monitor)?;
             from.trial.nuclear = (largest / self.shrink).max(f64::MIN_POSITIVE);
         }
         let (mut best, mut idle) = (from.clone(), 0);

@@ -10,9 +10,9 @@ use super::validation::Validation;
 use crate::error::Result;
 use crate::problem::factors::Factors;
 use crate::problem::metric::Metric;
+use crate::problem::monitor::Monitor;
 use crate::problem::observations::Observations;
 use crate::problem::penalty::Penalty;
-use crate::problem::progress::Monitor;
 use crate::solver::quick_fit;
 
 /// How often row and column effects are fitted again around the low-rank part.

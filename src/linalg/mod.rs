@@ -3,6 +3,7 @@
 pub(crate) mod chordal;
 pub(crate) mod cones;
 pub(crate) mod dense;
+pub(crate) mod fill;
 #[cfg(feature = "builtin-lapack")]
 mod fortran;
 pub(crate) mod packed;

@@ -1,4 +1,4 @@
-//! Searches in one variable, and units.
+//! Searches in one variable, units and sums.
 
 /// Brackets the point in `[low, high]` where a monotone test turns true, to 13 digits.
 ///
@@ -30,4 +30,29 @@ pub(crate) fn largest<'a>(values: impl IntoIterator<Item = &'a f64>) -> f64 {
 /// A weight as a user would write it. Three digits are plenty, and printed options then repeat a fit exactly.
 pub(crate) fn three_digits(value: f64) -> f64 {
     format!("{value:.2e}").parse().unwrap_or(value)
+}
+
+/// A sum that keeps what each addition rounds off (Neumaier), so that large terms which cancel lose no small one.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct CompensatedSum {
+    sum: f64,
+    lost: f64,
+}
+
+impl CompensatedSum {
+    pub fn total(self) -> f64 {
+        if self.sum.is_finite() { self.sum + self.lost } else { self.sum }
+    }
+}
+
+impl FromIterator<f64> for CompensatedSum {
+    fn from_iter<I: IntoIterator<Item = f64>>(terms: I) -> Self {
+        terms.into_iter().fold(Self::default(), |Self { sum, lost }, term| {
+            let next = sum + term;
+            Self {
+                sum: next,
+                lost: lost + if sum.abs() >= term.abs() { (sum - next) + term } else { (term - next) + sum },
+            }
+        })
+    }
 }

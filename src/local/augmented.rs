@@ -5,7 +5,16 @@ use nalgebra::DVector;
 
 use super::quasi_newton::descend;
 use crate::error::Result;
-use crate::problem::progress::Monitor;
+use crate::problem::monitor::Monitor;
+
+/// The sizes, in solver units, below which the method's result may stand for zero. A linear row brings a value down to
+/// the first, and a row that has only its square to about the last.
+pub(crate) const ZERO_LEVELS: [f64; 3] = [1e-9, 1e-6, 1e-3];
+
+/// Whether an objective in solver units is not zero, but may be so at the minimum.
+pub(crate) fn is_near_zero(objective: f64) -> bool {
+    objective != 0.0 && objective.abs() < 1e-5
+}
 
 pub(crate) trait Smooth {
     fn rows(&self) -> usize;

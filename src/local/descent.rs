@@ -9,12 +9,13 @@ use crate::backend::engine::Tier;
 use crate::error::Result;
 use crate::problem::factors::Factors;
 use crate::problem::loss::Candidate;
+use crate::problem::memory;
 use crate::problem::phi::{Form, Phi};
 use crate::problem::progress::Stage;
 use crate::problem::work;
 
 /// A rank limit up to this is taken as the working rank at once. A larger one is grown into.
-const DIRECT_WIDTH: usize = 64;
+pub(crate) const DIRECT_WIDTH: usize = 64;
 /// A step of variable projection with at most this many multiply-adds pays whenever the sweeps are slow.
 pub(super) const CHEAP_STEP: f64 = 3e7;
 /// With no regulariser the sweeps can flatline far from a minimum, so a step up to this cost pays.
@@ -64,6 +65,7 @@ pub(super) fn can_project(context: &Context, phi: &Phi, width: usize, most_cost:
         && phi.price == 0.0
         && width == phi.rank
         && projection::step_cost(context.observed, width) <= most_cost
+        && memory::fits(projection::step_bytes(context.observed, width))
 }
 
 /// Variable projection from `start`, as a local solution.
@@ -80,12 +82,12 @@ pub(super) fn project(context: &Context, phi: &Phi, start: &Factors, goal: Goal)
 
 /// The working rank of a start from nothing.
 pub(crate) fn first_width(context: &Context) -> usize {
-    (if context.phi.rank <= DIRECT_WIDTH { context.phi.rank } else { 16 }).min(context.most_width())
+    (if context.phi.rank <= DIRECT_WIDTH { context.phi.rank } else { 16 }).min(context.most_width)
 }
 
 /// Sweeps until the goal is met, adding directions up to the rank limit of `phi` when all are live.
 pub(crate) fn descend(context: &mut Context, phi: &Phi, mut sweeper: Sweeper, goal: Goal) -> Result<Local> {
-    let most_width = phi.rank.min(context.most_width());
+    let most_width = phi.rank.min(context.most_width);
     let (mut trend, mut last_unrest, mut since_growth) = (Trend::default(), f64::INFINITY, 0);
     let mut finished = false;
     for _ in 0..goal.most_sweeps {
@@ -130,7 +132,7 @@ pub(crate) fn descend(context: &mut Context, phi: &Phi, mut sweeper: Sweeper, go
 /// Goes on by variable projection where that pays, or in `f64` when `f32` cannot give what the goal asks for.
 pub(crate) fn polish(context: &mut Context, phi: &Phi, rough: Local, goal: Goal) -> Result<Local> {
     // A residual this small beside the data has few digits left in `f32`.
-    let near_exact = rough.candidate.objective < 2e-7 * context.energy();
+    let near_exact = rough.candidate.objective < 2e-7 * context.energy;
     let most_cost = if !phi.regularises() && !goal.rough {
         DEAR_STEP
     } else if rough.settled {

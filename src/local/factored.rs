@@ -7,16 +7,16 @@
 use nalgebra::{DMatrix, DVector};
 use rand::RngExt;
 
-use super::augmented::{Augmented, Schedule, Smooth};
+use super::augmented::{Augmented, Schedule, Smooth, ZERO_LEVELS, is_near_zero};
 use crate::error::Result;
 use crate::linalg::dense::{Eigen, Svd, eigen, inner, outer, scale_columns, svd, times};
 use crate::linalg::packed::{pack, unpack};
 use crate::linalg::random::{Random, gaussian};
 use crate::problem::conic::Kind;
 use crate::problem::factors::Factors;
+use crate::problem::monitor::Monitor;
 use crate::problem::phi::Form;
 use crate::problem::program::Structure;
-use crate::problem::progress::Monitor;
 use crate::problem::solution::Solution;
 use crate::problem::standard::{Point, Standard};
 
@@ -139,43 +139,98 @@ pub(crate) fn refine(
     accuracy: f64,
     monitor: &Monitor,
 ) -> Result<Option<Point>> {
-    let (shape, rank) = (start.factor.shape(), start.signs.len());
-    let subspace = (freedom == Freedom::Subspace)
-        .then(|| svd(&start.factor.rows(0, standard.entries.nrows()).into()))
-        .transpose()?;
-    let problem = Factored {
-        standard,
-        signs: &start.signs,
-        subspace: subspace.map(|found| found.u),
-        factor: start.factor.clone(),
-        gram: DMatrix::zeros(rank, rank),
-        sides: Default::default(),
-        variables: vec![0.0; standard.conic.cost.len()],
-    };
-    let (mut solver, mut x) =
-        (Augmented::new(problem, monitor), DVector::from_vec([start.factor.as_slice(), &start.scalars].concat()));
-    let evaluations = (4_000_000_000 / work(standard, rank)).clamp(1_500, 20_000);
+    let mut refinement = Refinement::new(standard, start, Form::Exact, monitor);
     let (stiffness, dual) =
         if let Freedom::Whole(stiffness, dual) = freedom { (stiffness, dual) } else { (10.0, None) };
+    let Refinement { solver, x, evaluations, .. } = &mut refinement;
+    if freedom == Freedom::Subspace {
+        solver.problem.subspace = Some(svd(&start.factor.rows(0, standard.entries.nrows()).into())?.u);
+    }
     let rows = solver.multipliers.iter_mut().take(standard.conic.rows());
     rows.zip(dual.unwrap_or_default()).for_each(|(multiplier, dual)| *multiplier = -dual);
     if freedom != Freedom::Restore {
-        solver.minimise(&mut x, Schedule { stiffness, accuracy, feasibility: 0.1 * accuracy, evaluations })?;
+        solver.minimise(x, Schedule { stiffness, accuracy, feasibility: 0.1 * accuracy, evaluations: *evaluations })?;
     }
-    if x.iter().any(|value| value.is_nan() || value.abs() > 1e11) {
-        return Ok(None);
+    refinement.finish()
+}
+
+/// A feasible point of the relaxation near `start`, if one is found.
+pub(crate) fn restore_relaxed(standard: &Standard, start: &Start, monitor: &Monitor) -> Result<Option<Point>> {
+    Refinement::new(standard, start, Form::Relaxed, monitor).finish()
+}
+
+struct Refinement<'a> {
+    solver: Augmented<'a, Factored<'a>>,
+    /// The factor, and then the scalars.
+    x: DVector<f64>,
+    evaluations: usize,
+    form: Form,
+}
+
+impl<'a> Refinement<'a> {
+    fn new(standard: &'a Standard, start: &'a Start, form: Form, monitor: &'a Monitor) -> Self {
+        let rank = start.signs.len();
+        let problem = Factored {
+            standard,
+            signs: &start.signs,
+            subspace: None,
+            held: Vec::new(),
+            factor: start.factor.clone(),
+            gram: DMatrix::zeros(rank, rank),
+            sides: Default::default(),
+            variables: vec![0.0; standard.conic.cost.len()],
+        };
+        Self {
+            solver: Augmented::new(problem, monitor),
+            x: DVector::from_vec([start.factor.as_slice(), &start.scalars].concat()),
+            evaluations: (4_000_000_000 / work(standard, rank)).clamp(1_500, 20_000),
+            form,
+        }
     }
-    solver.restore(&mut x, evaluations / 4)?;
-    let (factor, scalars) = x.as_slice().split_at(start.factor.len());
-    let end = Start {
-        factor: DMatrix::from_column_slice(shape.0, shape.1, factor),
-        signs: start.signs.clone(),
-        scalars: scalars.to_vec(),
-    };
-    // Directions that only rounding keeps alive are dropped, unless the constraints need them.
-    let (short, whole) = (end.point(standard, 1e-7, Form::Exact)?, end.point(standard, 0.0, Form::Exact)?);
-    let point = if short.violation <= whole.violation.max(0.01 * Solution::TOLERANCE) { short } else { whole };
-    Ok(Some(point).filter(|point| point.violation <= Solution::TOLERANCE && point.objective.is_finite()))
+
+    /// Makes the point feasible. A row with no constant holds only if what should be zero is exactly so, and so does an
+    /// objective of zero, so ever larger values are then tried at zero.
+    fn finish(mut self) -> Result<Option<Point>> {
+        if self.x.iter().any(|value| value.is_nan() || value.abs() > 1e11) {
+            return Ok(None);
+        }
+        let mut best = self.restore()?;
+        for level in ZERO_LEVELS {
+            if best.as_ref().is_some_and(|point| !is_near_zero(point.objective)) {
+                break;
+            } else if self.hold_at_zero(level)
+                && let Some(point) = self.restore()?
+                && best.as_ref().is_none_or(|best| point.objective.abs() < best.objective.abs())
+            {
+                best = Some(point);
+            }
+        }
+        Ok(best)
+    }
+
+    /// Holds the factor's rows and the scalars that are below `level` at zero. Returns whether that moved any.
+    fn hold_at_zero(&mut self, level: f64) -> bool {
+        let (Factored { factor, held, .. }, x) = (&mut self.solver.problem, &mut self.x);
+        let of_row = |row: usize| (row..factor.len()).step_by(factor.nrows());
+        let small_rows = (0..factor.nrows()).filter(|&row| of_row(row).all(|at| x[at].abs() < level));
+        *held = small_rows.flat_map(of_row).chain((factor.len()..x.len()).filter(|&at| x[at].abs() < level)).collect();
+        let moved = held.iter().any(|&at| x[at] != 0.0);
+        held.iter().for_each(|&at| x[at] = 0.0);
+        moved
+    }
+
+    fn restore(&mut self) -> Result<Option<Point>> {
+        self.solver.restore(&mut self.x, self.evaluations / 4)?;
+        let Factored { standard, signs, factor, .. } = &self.solver.problem;
+        let (entries, scalars) = self.x.as_slice().split_at(factor.len());
+        let factor = DMatrix::from_column_slice(factor.nrows(), factor.ncols(), entries);
+        let end = Start { factor, signs: signs.to_vec(), scalars: scalars.to_vec() };
+        // Directions that only rounding keeps alive are dropped, unless the constraints need them.
+        let (short, whole) = (end.point(standard, 1e-7, self.form)?, end.point(standard, 0.0, self.form)?);
+        let is_enough = short.violation <= whole.violation.max(0.01 * Solution::TOLERANCE);
+        let point = if is_enough { short } else { whole };
+        Ok(Some(point).filter(|point| point.violation <= Solution::TOLERANCE && point.objective.is_finite()))
+    }
 }
 
 /// The two factors whose product is the matrix.
@@ -193,6 +248,8 @@ struct Factored<'a> {
     signs: &'a [f64],
     /// An orthonormal basis that the matrix's columns stay in.
     subspace: Option<DMatrix<f64>>,
+    /// The unknowns that stay at zero.
+    held: Vec<usize>,
     /// At the point last evaluated.
     factor: DMatrix<f64>,
     gram: DMatrix<f64>,
@@ -262,6 +319,7 @@ impl Smooth for Factored<'_> {
             total.rows_mut(0, basis.nrows()).copy_from(&kept);
         }
         of_factor.copy_from_slice(total.as_slice());
+        self.held.iter().for_each(|&at| gradient[at] = 0.0);
     }
 
     fn nearest(&self, source: &[f64], _: f64, target: &mut [f64]) -> Result<f64> {

@@ -19,6 +19,7 @@ use crate::linalg::dense::{cholesky_solve, inner, scale_columns, view, view_mut}
 use crate::linalg::packed::{packed_at, triangle};
 use crate::linalg::sparse::Sparse;
 use crate::problem::factors::Factors;
+use crate::problem::monitor::Monitor;
 use crate::problem::observations::{Observations, Side};
 use crate::problem::phi::Phi;
 
@@ -31,6 +32,12 @@ pub(crate) fn step_cost(observed: &Observations, rank: usize) -> f64 {
     let (short, long, rank) =
         (observed.rows().min(observed.columns()) as f64, observed.rows().max(observed.columns()) as f64, rank as f64);
     long * (short * short * rank * (rank + 5.0) / 4.0 + 2000.0) + (short * rank).powi(3) / 3.0
+}
+
+/// About the memory that a step takes: the Gauss-Newton matrix, its damped copy, and the parts that it is summed from.
+pub(crate) fn step_bytes(observed: &Observations, rank: usize) -> f64 {
+    let order = (observed.rows().min(observed.columns()) * rank) as f64;
+    48.0 * order * order
 }
 
 struct Problem<'a> {
@@ -56,7 +63,7 @@ pub(crate) fn minimise(context: &Context, phi: &Phi, start: &Factors, goal: Goal
         if context.monitor.stopped() || point.objective <= 0.01 * context.rounding {
             break;
         }
-        let (matrix, slope) = problem.linearise(&point);
+        let (matrix, slope) = problem.linearise(&point, context.monitor);
         let size = matrix.trace() / matrix.nrows() as f64;
         let trial = |damping: f64| {
             let step = cholesky_solve(
@@ -67,8 +74,8 @@ pub(crate) fn minimise(context: &Context, phi: &Phi, start: &Factors, goal: Goal
             // With no nuclear term only the span matters, and an orthonormal basis keeps `N` well conditioned.
             Some(problem.eliminate(if phi.nuclear > 0.0 { moved } else { moved.transpose().qr().q().transpose() }))
         };
-        let mut attempts =
-            std::iter::successors(Some(damping), |damping| Some(damping * 10.0)).take_while(|&damping| damping < 1e4);
+        let mut attempts = std::iter::successors(Some(damping), |damping| Some(damping * 10.0))
+            .take_while(|&damping| damping < 1e4 && !context.monitor.stopped());
         let Some((used, better)) = attempts.find_map(|damping| {
             trial(damping).filter(|trial| trial.objective < point.objective).map(|trial| (damping, trial))
         }) else {
@@ -92,13 +99,13 @@ impl Problem<'_> {
             + DMatrix::from_diagonal_element(short.nrows(), short.nrows(), self.phi.nuclear)
     }
 
-    /// The Cholesky factor of a line's `N`, and `U' W a`.
+    /// The Cholesky factor of a line's `N`, `U' W a`, and what was added to the diagonal.
     fn system(
         &self,
         short: &DMatrix<f64>,
         shared: &DMatrix<f64>,
         number: usize,
-    ) -> (nalgebra::Cholesky<f64, nalgebra::Dyn>, DVector<f64>) {
+    ) -> (nalgebra::Cholesky<f64, nalgebra::Dyn>, DVector<f64>, f64) {
         let (line, rank) = (self.cells.line(number), short.nrows());
         let (mut normal, mut right) = (shared.clone(), DVector::zeros(rank));
         for (at, &index) in line.indices.iter().enumerate() {
@@ -114,7 +121,7 @@ impl Problem<'_> {
         // A line with fewer cells than the rank gets the shortest of its many solutions.
         let shift = 1e-13 * normal.trace() + 1e-200;
         (0..rank).for_each(|at| normal[(at, at)] += shift);
-        (nalgebra::Cholesky::new_unchecked(normal), right)
+        (nalgebra::Cholesky::new_unchecked(normal), right, shift)
     }
 
     fn eliminate(&self, short: DMatrix<f64>) -> Point {
@@ -122,8 +129,12 @@ impl Problem<'_> {
         let of_part = |lines: Range<usize>| {
             let (mut solutions, mut objective) = (Vec::with_capacity(lines.len() * rank), 0.0);
             for number in lines {
-                let ((factor, right), line) = (self.system(&short, &shared, number), self.cells.line(number));
-                let solution = factor.solve(&right);
+                let ((factor, right, shift), line) = (self.system(&short, &shared, number), self.cells.line(number));
+                let mut solution = factor.solve(&right);
+                if !self.phi.regularises() {
+                    // An exact fit must not keep the shift's bias, which a second solve squares.
+                    solution = factor.solve(&(right + solution * shift));
+                }
                 let error = |at: usize| line.values[at] - short.column(line.indices[at] as usize).dot(&solution);
                 objective += (0..line.values.len()).map(|at| 0.5 * line.weight(at) * error(at).powi(2)).sum::<f64>();
                 solutions.extend(solution.iter());
@@ -137,11 +148,16 @@ impl Problem<'_> {
         Point { objective: losses.iter().sum::<f64>() + 0.5 * penalty, short, long }
     }
 
-    /// The lower triangle of the Gauss-Newton matrix, and minus the gradient in the shape of `U`.
-    fn linearise(&self, point: &Point) -> (DMatrix<f64>, DMatrix<f64>) {
+    /// The lower triangle of the Gauss-Newton matrix, and minus the gradient in the shape of `U`. Once the
+    /// solve is stopped they are left unfinished.
+    fn linearise(&self, point: &Point, monitor: &Monitor) -> (DMatrix<f64>, DMatrix<f64>) {
         let (rank, size) = point.short.shape();
-        let parts: Vec<_> =
-            self.cells.parts(size * rank, 4).into_par_iter().map(|lines| self.add_lines(point, lines)).collect();
+        let parts: Vec<_> = self
+            .cells
+            .parts(size * rank, 4)
+            .into_par_iter()
+            .map(|lines| self.add_lines(point, lines, monitor))
+            .collect();
         let (sums, pull) = parts.into_iter().reduce(|a, b| (a.0 + b.0, a.1 + b.1)).unwrap_or_default();
         let entry = |row: usize, column: usize| {
             sums[(packed_at(row / rank, column / rank), packed_at(row % rank, column % rank))]
@@ -160,12 +176,17 @@ impl Problem<'_> {
     }
 
     /// The sum of the products of the two factors' upper triangles, and the loss's part of minus the gradient.
-    fn add_lines(&self, Point { short, long, .. }: &Point, lines: Range<usize>) -> (DMatrix<f64>, DMatrix<f64>) {
+    fn add_lines(
+        &self,
+        Point { short, long, .. }: &Point,
+        lines: Range<usize>,
+        monitor: &Monitor,
+    ) -> (DMatrix<f64>, DMatrix<f64>) {
         let ((rank, size), shared) = (short.shape(), self.shared(short));
         let (mut outside, mut squares) =
             (DMatrix::zeros(size * (size + 1) / 2, BLOCK), DMatrix::zeros(rank * (rank + 1) / 2, BLOCK));
         let (mut sums, mut pull) = (DMatrix::zeros(outside.nrows(), squares.nrows()), DMatrix::zeros(rank, size));
-        for first in lines.clone().step_by(BLOCK) {
+        for first in lines.clone().step_by(BLOCK).take_while(|_| !monitor.stopped()) {
             squares.fill(0.0);
             for (slot, number) in (first..lines.end.min(first + BLOCK)).enumerate() {
                 let (line, solution, mut weights) =

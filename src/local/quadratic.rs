@@ -2,12 +2,12 @@
 
 use nalgebra::{DMatrix, DVector};
 
-use super::augmented::{Augmented, Schedule, Smooth};
+use super::augmented::{Augmented, Schedule, Smooth, ZERO_LEVELS, is_near_zero};
 use super::flips::Neighbourhood;
 use crate::error::Result;
 use crate::linalg::dense::{Eigen, eigen, scale_columns};
 use crate::linalg::random::{Random, gaussian};
-use crate::problem::progress::Monitor;
+use crate::problem::monitor::Monitor;
 use crate::problem::quadratic::{Quadratic, QuadraticProgram};
 use crate::problem::scaled_quadratic::Scaled;
 use crate::problem::solution::Solution;
@@ -77,9 +77,9 @@ impl<'a> Improver<'a> {
         if self.continuous.iter().all(is_settled) {
             return Ok(self.checked(x));
         }
-        let refined = self.refine(&x, true)?;
+        let refined = self.refine(&x, &self.continuous, true)?;
         let refined = if refined.iter().all(|value| value.abs() < 1e11) { refined } else { x.clone() };
-        let found = [self.refine(&refined, false)?, x].into_iter().filter_map(|x| self.checked(self.rounded(x)));
+        let found = self.restore(refined)?.into_iter().chain(self.checked(self.rounded(x)));
         // A point that only just passes may look better than an exact one, and is not.
         Ok(found.reduce(
             |first, other| if other.0 < first.0 && self.scaled.violation(&other.1) < 1e-12 { other } else { first },
@@ -89,8 +89,11 @@ impl<'a> Improver<'a> {
     /// Whether the objective falls for ever along a ray from a solution that stays feasible.
     pub fn finds_a_ray(&self, x: &[f64]) -> Result<bool> {
         let QuadraticProgram { limits, objective, constraints, .. } = &self.scaled.program;
-        let far = DVector::from_vec(self.refine(&x.iter().map(|value| value + 1e-3).collect::<Vec<_>>(), true)?)
-            - DVector::from_column_slice(x);
+        let far = DVector::from_vec(self.refine(
+            &x.iter().map(|value| value + 1e-3).collect::<Vec<_>>(),
+            &self.continuous,
+            true,
+        )?) - DVector::from_column_slice(x);
         let runaway =
             (far.amax() > 1e6).then(|| (&far / far.amax()).map(|value| if value.abs() < 1e-7 { 0.0 } else { value }));
         let axes = self
@@ -109,14 +112,69 @@ impl<'a> Improver<'a> {
         }))
     }
 
-    /// Minimises over the continuous variables, or only makes them feasible.
-    fn refine(&self, x: &[f64], minimise: bool) -> Result<Vec<f64>> {
+    /// A solution near `x`. A row with no constant holds only if what should be zero is exactly so, and so does an
+    /// objective of zero, so ever larger values are tried at zero.
+    fn restore(&self, x: Vec<f64>) -> Result<Option<(f64, Vec<f64>)>> {
+        let mut x = self.rounded(self.refine(&x, &self.continuous, false)?);
+        let mut best = self.checked(self.project(x.clone(), &self.continuous));
+        for level in ZERO_LEVELS {
+            if best.as_ref().is_some_and(|(objective, _)| !is_near_zero(*objective)) {
+                break;
+            }
+            let (held, free): (Vec<usize>, Vec<usize>) = self.continuous.iter().partition(|&&at| x[at].abs() < level);
+            if held.iter().all(|&at| x[at] == 0.0) {
+                continue;
+            }
+            held.iter().for_each(|&at| x[at] = 0.0);
+            x = self.rounded(self.refine(&x, &free, false)?);
+            let found = self.checked(self.project(x.clone(), &free));
+            best = best.into_iter().chain(found).min_by(|a, b| a.0.abs().total_cmp(&b.0.abs()));
+        }
+        Ok(best)
+    }
+
+    /// Newton steps onto one broken row at a time. They meet a row whose size is far below the others', which a sum of
+    /// squared violations cannot see.
+    fn project(&self, mut x: Vec<f64>, free: &[usize]) -> Vec<f64> {
+        const PASSES: usize = 8;
+        /// A row that is further off was left so by the descent, and is not just small.
+        const NEAR: f64 = 1e-6;
+        let QuadraticProgram { limits, constraints, .. } = &self.scaled.program;
+        for _ in 0..PASSES {
+            let mut moved = false;
+            for (row, (_, function, _)) in constraints.iter().enumerate() {
+                let (miss, size) = self.scaled.miss(row, &x);
+                if miss.abs() > NEAR {
+                    return x;
+                } else if miss.abs() <= 0.01 * Solution::TOLERANCE * size {
+                    continue;
+                }
+                let mut slopes = vec![0.0; x.len()];
+                function.add_gradient(&x, 1.0, &mut slopes);
+                let can_move =
+                    |at: &usize| x[*at] != if slopes[*at] * miss > 0.0 { limits[*at].1 } else { limits[*at].0 };
+                let movable: Vec<usize> = free.iter().copied().filter(can_move).collect();
+                let step = miss / movable.iter().map(|&at| slopes[at] * slopes[at]).sum::<f64>();
+                if step.is_finite() {
+                    movable.iter().for_each(|&at| x[at] += step * slopes[at]);
+                    (x, moved) = (self.rounded(x), true);
+                }
+            }
+            if !moved {
+                break;
+            }
+        }
+        x
+    }
+
+    /// Minimises over some continuous variables, or only makes them feasible.
+    fn refine(&self, x: &[f64], variables: &[usize], minimise: bool) -> Result<Vec<f64>> {
         let program = &self.scaled.program;
         let terms = program.constraints.iter().map(|(_, function, _)| function).chain([&program.objective]);
         let work: usize = terms.map(|function| 3 + function.linear.len() + function.products.len()).sum();
         let evaluations = (200_000_000 / work).clamp(500, 6_000);
-        let mut solver = Augmented::new(Continuous { program, free: &self.continuous, x: x.to_vec() }, self.monitor);
-        let mut free = DVector::from_iterator(self.continuous.len(), self.continuous.iter().map(|&at| x[at]));
+        let mut solver = Augmented::new(Continuous { program, free: variables, x: x.to_vec() }, self.monitor);
+        let mut free = DVector::from_iterator(variables.len(), variables.iter().map(|&at| x[at]));
         if minimise {
             solver.minimise(&mut free, Schedule { stiffness: 30.0, accuracy: 1e-7, feasibility: 1e-9, evaluations })?;
         } else {

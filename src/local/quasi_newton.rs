@@ -5,7 +5,8 @@ use std::collections::VecDeque;
 use nalgebra::DVector;
 
 use crate::error::Result;
-use crate::problem::progress::{Monitor, Stage};
+use crate::problem::monitor::Monitor;
+use crate::problem::progress::Stage;
 
 const MEMORY: usize = 12;
 
@@ -30,9 +31,9 @@ pub(crate) fn descend(
             break;
         } else if iteration % 64 == 0 || x.len() > 10_000 {
             monitor.step(Stage::Refine, None);
-            if monitor.stopped() {
-                break;
-            }
+        }
+        if monitor.stopped() {
+            break;
         }
         direction.copy_from(&gradient);
         let mut shares = [0.0; MEMORY];

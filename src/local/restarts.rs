@@ -7,7 +7,6 @@ use rayon::prelude::*;
 use super::descent::{CHEAP_STEP, Goal, Local, can_project, project, refine};
 use crate::alternating::Context;
 use crate::alternating::iterate::{Iterate, Spectrum};
-use crate::backend::engine::Engine;
 use crate::error::Result;
 use crate::linalg::dense::{orthonormal_basis, scale_columns, times};
 use crate::linalg::random::{Purpose, gaussian, stream};
@@ -33,11 +32,11 @@ pub(crate) fn search(
     starts: Range<usize>,
     goal: Goal,
 ) -> Result<Option<Local>> {
-    let Context { observed, phi, monitor, rounding, .. } = *context;
+    let Context { observed, phi, monitor, .. } = *context;
+    let copy = context.copier();
     let rough = Goal { tolerance: goal.tolerance.max(1e-5), most_sweeps: 150, rough: true, ..goal };
     let attempt = |number: usize| {
-        let (engine, random) = (Engine::on(observed, None, false), stream(seed, Purpose::Restart, number as u64));
-        let context = &mut Context { observed, phi, monitor, engine, random, rounding };
+        let context = &mut copy(stream(seed, Purpose::Restart, number as u64));
         let start = if number.is_multiple_of(2) && guide.rank() > rank {
             sample(context, guide, rank)?
         } else {
@@ -55,8 +54,13 @@ pub(crate) fn search(
         Ok(if b.candidate.objective < a.candidate.objective { b } else { a })
     };
     let best = starts.into_par_iter().take_any_while(|_| !monitor.stopped()).map(attempt).reduce_with(better);
-    let finish = |best: Local| best.iterate.resized(context, rank).and_then(|start| refine(context, start, goal));
-    best.transpose()?.map(finish).transpose()
+    match best.transpose()? {
+        Some(best) if !monitor.stopped() => {
+            let start = best.iterate.resized(context, rank)?;
+            refine(context, start, goal).map(Some)
+        }
+        best => Ok(best),
+    }
 }
 
 /// Randomised rounding: a subspace drawn with the relaxation's `Y` as its covariance.
@@ -75,7 +79,7 @@ fn sample(context: &mut Context, guide: &Factors, rank: usize) -> Result<Iterate
 
 /// Random subspaces, kept as they are: a spectral start would send every attempt the same way.
 fn random_start(context: &mut Context, rank: usize) -> Result<Iterate> {
-    let size = (2.0 * context.energy()).sqrt().min(context.phi.cap);
+    let size = (2.0 * context.energy).sqrt().min(context.phi.cap);
     let values = vec![0.1 * size; rank];
     let slopes = Some(vec![context.phi.nuclear + context.phi.frobenius * values[0]; rank]);
     Ok(Iterate { spectrum: Spectrum { values, slopes, curvature: None }, ..Iterate::cold(context, rank)? })

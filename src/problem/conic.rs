@@ -269,6 +269,11 @@ impl Conic {
         self.constants.len()
     }
 
+    /// Each row with its cone's weight.
+    pub fn weighted_rows(&self) -> impl Iterator<Item = (usize, f64)> + '_ {
+        self.cones.iter().flat_map(|cone| cone.rows.clone().map(|row| (row, cone.weight)))
+    }
+
     #[inline]
     pub fn row(&self, row: usize) -> impl ExactSizeIterator<Item = (usize, f64)> + Clone + '_ {
         let span = self.starts[row] as usize..self.starts[row + 1] as usize;

@@ -94,6 +94,14 @@ impl Factors {
         Ok(Self { u: times(&u, &small.u), s: small.s, v: times(&v, &small.v) })
     }
 
+    pub(crate) fn plus(&self, other: &Self) -> Result<Self> {
+        let beside = |own: &DMatrix<f64>, more: &DMatrix<f64>| {
+            DMatrix::from_vec(own.nrows(), own.ncols() + more.ncols(), [own.as_slice(), more.as_slice()].concat())
+        };
+        let values = [self.s.as_slice(), other.s.as_slice()].concat();
+        Self::of_product(&beside(&self.u, &other.u), &values, &beside(&self.v, &other.v))
+    }
+
     /// The first `rank` terms.
     pub(crate) fn leading(&self, rank: usize) -> Self {
         let rank = rank.min(self.rank());

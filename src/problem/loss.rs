@@ -14,19 +14,36 @@ use crate::linalg::simd::{Real, prefetch};
 use crate::linalg::sparse::{Sparse, split_by};
 use crate::linalg::table::Table;
 
-/// Errors of 1e-11 of the data's size are taken as its rounding. This is their square.
-pub(crate) const ROUNDING: f64 = 1e-22;
+/// Errors of 1e-13 of the data's size are taken as its rounding. This is their square.
+pub(crate) const ROUNDING: f64 = 1e-26;
+/// Rounding hides no more than this share of any one line, so that a huge column excuses no error in the others.
+const LINE_SHARE: f64 = 1e-6;
 
-/// Differences between objectives up to this are rounding error in the data.
-pub(crate) fn rounding_level(observed: &Observations) -> f64 {
-    let cells = observed.lines(observed.longer_side());
-    ROUNDING * cells.line_sums(|_, at| cells.weight(at) * cells.values[at] * cells.values[at]).iter().sum::<f64>()
+/// The weighted sum of the squared values.
+pub(crate) fn energy(observed: &Observations) -> f64 {
+    line_energies(observed, observed.longer_side()).iter().sum()
 }
 
-/// How far two correct calculations of an objective may differ. The error of a small residual is
-/// that of the data, so it enters by the root.
-pub(crate) fn agreement(objective: f64, rounding: f64) -> f64 {
-    1e-9 * objective + 0.01 * objective.sqrt() * rounding.sqrt() + rounding
+fn line_energies(observed: &Observations, side: Side) -> Vec<f64> {
+    let cells = observed.lines(side);
+    cells.line_sums(|_, at| cells.weight(at) * cells.values[at] * cells.values[at])
+}
+
+/// The difference between objectives that is rounding error in the data: `of_whole`, unless a faint line allows less.
+pub(crate) fn rounding_level(observed: &Observations, of_whole: f64) -> f64 {
+    let energies = [Side::Rows, Side::Columns].into_iter().flat_map(|side| line_energies(observed, side));
+    energies.filter(|&energy| energy > 0.0).fold(of_whole, |level, energy| level.min(LINE_SHARE * energy))
+}
+
+/// How far a computed objective may be from the true one. The error of a small residual is that of the data, so it
+/// enters by the root.
+pub(crate) fn evaluation_error(objective: f64, energy: f64) -> f64 {
+    1e-12 * objective + objective.sqrt() * (ROUNDING * energy).sqrt() + ROUNDING * energy
+}
+
+/// How far two correct calculations of an objective may differ, on any two machines and with the longest sums.
+pub(crate) fn agreement(objective: f64, energy: f64) -> f64 {
+    1e-9 * objective + evaluation_error(objective, energy)
 }
 
 /// Sums over the observed cells, where `alpha = w * (A - X)`.

@@ -120,6 +120,15 @@ impl Network {
         outer(&free, &free)
     }
 
+    /// How far rounding into solver units can have moved the misfit of a map that is near its distances.
+    pub fn scaling_error(&self) -> f64 {
+        let of_edge = |Edge { ends, square }: &Edge| {
+            let from_origin: f64 = ends.iter().filter_map(|&end| self.anchors[end].as_ref()).map(DVector::norm).sum();
+            square.abs() + 2.0 * square.abs().sqrt() * from_origin
+        };
+        2.0 * f64::EPSILON * self.edges.iter().map(of_edge).sum::<f64>()
+    }
+
     pub fn misfit(&self, map: &DMatrix<f64>) -> f64 {
         self.edges.iter().map(|edge| (square(map.as_slice(), map.nrows(), edge.ends) - edge.square).abs()).sum()
     }

@@ -121,7 +121,7 @@ impl Settings {
         Self { gap, gap_given: true, ..self }
     }
 
-    /// Returns the best solution and bound so far once this much time has passed.
+    /// Returns the best solution and bound so far once this much time has passed, to within a second or 5%.
     #[must_use]
     pub fn time_limit(self, limit: Duration) -> Self {
         Self { time_limit: Some(limit), ..self }
@@ -133,7 +133,7 @@ impl Settings {
         Self { device, ..self }
     }
 
-    /// The number of threads. Without it, the caller's rayon pool is used.
+    /// The number of threads. Without it, as many as the caller's rayon pool has.
     #[must_use]
     pub fn threads(self, threads: usize) -> Self {
         Self { threads: Some(threads), ..self }
@@ -181,7 +181,8 @@ impl Settings {
         Self { warm_start: Some(Arc::new(start)), ..self }
     }
 
-    /// Calls `observer` after each step, possibly from another thread. It can cancel the solve.
+    /// Calls `observer` after each step and at short intervals within a long one, possibly from another thread. It can
+    /// cancel the solve.
     ///
     /// ```
     /// use mixproj::{Control, Penalty, Settings, Status};
@@ -212,6 +213,15 @@ impl Settings {
     /// Whether a bound that cannot close the gap may be left unfinished.
     pub(crate) fn has_budget(&self) -> bool {
         !self.gap_given && self.time_limit.is_none() && self.stop_after.is_none()
+    }
+
+    /// What these settings leave undone that may prove more, as the subject of a sentence.
+    pub(crate) fn next_effort(&self) -> Option<&'static str> {
+        if self.stop_after.is_some() {
+            Some("A whole solve, without --stop-after,")
+        } else {
+            self.exact.is_none().then_some("An exact solve (--exact)")
+        }
     }
 
     /// Refuses the stages that cannot take a metric.

@@ -24,19 +24,9 @@ pub enum Status {
     Infeasible,
     /// The objective has no lower limit.
     Unbounded,
-    /// The solver finished with no solution and no proof that there is none.
+    /// The solver finished with no solution and no proof that there is none. A `relaxed` point that it leaves is not
+    /// accurate enough to count as one.
     Unknown,
-}
-
-impl Status {
-    /// The status of a solve that has a solution. `cut_short` is why it was stopped, if it was.
-    pub(crate) fn of(gap: Option<f64>, tolerance: f64, cut_short: Option<Self>) -> Self {
-        match cut_short {
-            Some(Self::Interrupted) => Self::Interrupted,
-            _ if gap.is_some_and(|gap| gap <= tolerance) => Self::Optimal,
-            reason => reason.unwrap_or(Self::Feasible),
-        }
-    }
 }
 
 /// How sure a bound is.
@@ -54,7 +44,8 @@ pub enum Certificate {
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Relaxation {
-    /// The relaxed objective of the best point found, which is above the relaxation's value.
+    /// The relaxed objective of the best point found. A completion's is above the relaxation's value. A conic solver's
+    /// point keeps the constraints only roughly, so its objective is an estimate, and a poor one unless `converged`.
     pub objective: f64,
     /// A bound below the relaxation's value.
     pub bound: f64,
@@ -62,6 +53,9 @@ pub struct Relaxation {
     pub iterations: usize,
     /// The relaxed objective, in `f64`, of the last iterate that the device made before any CPU polish.
     pub device_objective: f64,
+    /// Whether the solver reached its full accuracy. `bound` holds either way.
+    #[serde(default)]
+    pub converged: bool,
 }
 
 /// How an exact solve's search went.
@@ -172,21 +166,11 @@ pub struct Solution {
     /// The progress reports, thinned to at most 2,000.
     pub history: Vec<Progress>,
     pub(crate) proof: Proof,
+    /// What may prove more, as the subject of a sentence.
+    pub(crate) remedy: Option<&'static str>,
 }
 
 impl Solution {
     /// The largest `violation` of a solution.
     pub const TOLERANCE: f64 = 1e-7;
-}
-
-/// The relative gap, or 0 when the difference is within `rounding`.
-pub(crate) fn relative_gap(objective: f64, bound: f64, rounding: f64) -> f64 {
-    let difference = (objective - bound).abs();
-    if difference <= rounding {
-        0.0
-    } else if difference.is_finite() {
-        difference / objective.abs().max(bound.abs())
-    } else {
-        1.0
-    }
 }

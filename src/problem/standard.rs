@@ -11,7 +11,9 @@ use super::factors::Factors;
 use super::observations::Units;
 use super::phi::{Form, Phi};
 use super::program::{Constraint, Linear, Program, Structure};
-use super::tolerance::{rounding, size};
+use super::tolerance::{self, Term, row_size};
+use super::units;
+use super::verdict::RoundingLevel;
 use crate::error::Result;
 use crate::linalg::scalar::{largest, power_of_two};
 
@@ -24,8 +26,9 @@ pub(crate) struct Standard {
     pub entries: DMatrix<usize>,
     pub scalars: Range<usize>,
     pub phi: Phi,
-    /// What a variable was divided by.
+    /// What the matrix was divided by, and each scalar.
     pub unit: f64,
+    pub scalar_units: Vec<f64>,
     /// What the objective was divided by; negative if it is maximised.
     pub objective_unit: f64,
 }
@@ -37,12 +40,24 @@ pub(crate) struct Point {
     pub scalars: Vec<f64>,
     pub objective: f64,
     pub violation: f64,
-    /// A difference from its objective that is no gap.
-    pub rounding: f64,
+    pub rounding: RoundingLevel,
 }
+
+/// The share of a semidefinite or second-order cone's size that its rows' sizes are at least. With the tolerance, that
+/// is the rounding error of a projection.
+const PROJECTION_SHARE: f64 = 1e-7;
 
 impl Standard {
     pub fn new(program: &Program) -> Self {
+        Self::scaled(program, true)
+    }
+
+    /// For a program whose scalars are already in the units that suit its matrix.
+    pub fn with_one_unit(program: &Program) -> Self {
+        Self::scaled(program, false)
+    }
+
+    fn scaled(program: &Program, own_units: bool) -> Self {
         let (mut conic, (rows, columns)) = (Conic::new(), program.shape);
         let entries = match program.structure {
             Structure::Rectangular => {
@@ -69,35 +84,50 @@ impl Standard {
             }
         }
         let (objective, penalty) = (lower(&program.objective), program.penalty);
-        let pulled = penalty.gamma.map(|gamma| gamma * steepest(&objective)).filter(|&size| size > 0.0);
-        let allowed = [typical(&cones, false), penalty.spectral_bound, pulled].into_iter().flatten().reduce(f64::min);
-        let unit = power_of_two(typical(&cones, true).or(allowed).unwrap_or(1.0).clamp(1e-60, 1e60));
-        for &(low, high) in &program.scalars {
-            let variable = conic.variable(low / unit, high / unit);
+        let group = |variable: usize| if own_units { (variable + 1).saturating_sub(scalars.start) } else { 0 };
+        let on_matrix = objective.terms.iter().filter(|term| group(term.0) == 0).map(|term| &term.1);
+        let pulled = penalty.gamma.map(|gamma| gamma * largest(on_matrix)).filter(|&size| size > 0.0);
+        let matrix_limit = penalty.spectral_bound.into_iter().chain(pulled).reduce(f64::min);
+        let units = units::choose(&cones, group, if own_units { &program.scalars } else { &[] }, matrix_limit);
+        let (unit, unit_of) = (units[0], |variable: usize| units[group(variable)]);
+        let in_units = |mut function: Affine| {
+            function.terms.iter_mut().for_each(|(variable, coefficient)| *coefficient *= unit_of(*variable));
+            function
+        };
+        for (variable, &(low, high)) in scalars.clone().zip(&program.scalars) {
+            conic.variable(low / unit_of(variable), high / unit_of(variable));
             cones.extend(sides(low, Affine::new(0.0, [(variable, 1.0)]), high));
         }
         for (kind, functions) in cones {
+            let functions: Vec<Affine> = functions.into_iter().map(in_units).collect();
             let length = |function: &Affine| function.terms.iter().fold(0.0, |sum, term| term.1.hypot(sum));
-            let scale = power_of_two(functions.iter().map(length).fold(0.0, f64::max));
-            let scaled =
-                |function: Affine| Affine { constant: function.constant / unit, ..function }.times(scale.recip());
-            conic.cone(kind, functions.into_iter().map(scaled).collect());
+            let longest = functions.iter().map(length).fold(0.0, f64::max);
+            let scale = if longest > 0.0 { power_of_two(longest) } else { unit };
+            conic.cone(kind, functions.into_iter().map(|function| function.times(scale.recip())).collect());
         }
         conic.exact_rows = conic.rows();
+        let objective = in_units(objective);
+        let steepest = largest(objective.terms.iter().map(|term| &term.1));
         let quadratic = penalty.gamma.map_or(0.0, |gamma| unit * unit / gamma);
-        let size = power_of_two(
-            (steepest(&objective).max(penalty.nuclear) * unit).max(quadratic).max(penalty.rank_price).min(1e200),
-        );
+        let size = power_of_two(steepest.max(penalty.nuclear * unit).max(quadratic).max(penalty.rank_price).min(1e200));
         let objective_unit = if program.maximize { -size } else { size };
         conic.offset = objective.constant / objective_unit;
-        objective.terms.iter().for_each(|&(variable, value)| conic.cost[variable] = value * unit / objective_unit);
+        objective.terms.iter().for_each(|&(variable, value)| conic.cost[variable] = value / objective_unit);
         let phi = Phi::in_units(&penalty, Units { value: unit, weight: size / unit / unit }, rows.min(columns));
-        Self { conic, structure: program.structure, entries, scalars, phi, unit, objective_unit }
+        let scalar_units = scalars.clone().map(unit_of).collect();
+        Self { conic, structure: program.structure, entries, scalars, phi, unit, scalar_units, objective_unit }
+    }
+
+    /// See [`tolerance::resolution`].
+    pub fn resolution(&self) -> f64 {
+        let Phi { frobenius, nuclear, price, .. } = self.phi;
+        tolerance::resolution(self.conic.cost.iter().copied().chain([frobenius, nuclear, price]))
     }
 
     /// The problem whose solutions with an objective below 1 are directions in which this one improves for ever.
     pub fn recession(&self) -> Self {
         let mut this = Self { phi: Phi { price: 0.0, ..self.phi }, unit: 1.0, ..self.clone() };
+        this.scalar_units.fill(1.0);
         let Conic { offset, cost, ranges, constants, .. } = &mut this.conic;
         let open = |end: f64| if end.is_finite() { 0.0 } else { end };
         ranges.iter_mut().for_each(|range| *range = (open(range.0), open(range.1)));
@@ -126,24 +156,50 @@ impl Standard {
             scalars.iter().zip(limits).map(|(value, (low, high))| value.max(*low).min(*high)).collect();
         let mut variables = vec![0.0; self.conic.cost.len()];
         self.fill(&factors.to_dense(), &scalars, &mut variables);
-        let (mut violation, mut nearest) = (0.0_f64, Vec::new());
-        let one = self.unit.recip().min(1.0);
-        let term = |(variable, coefficient): (usize, f64)| [coefficient * one, coefficient * variables[variable]];
-        for cone in &self.conic.cones {
-            let constant = largest(&self.conic.constants[cone.rows.clone()]);
-            let size = size(constant, cone.rows.clone().flat_map(|row| self.conic.row(row)).map(term));
-            let values: Vec<f64> = cone.rows.clone().map(|row| self.conic.evaluate(row, &variables)).collect();
+        let (violation, penalty) = (self.violation(&factors, &variables)?, self.phi.value(form, factors.s.as_slice()));
+        let objective = self.conic.objective(&variables) + penalty;
+        let costs =
+            self.conic.cost.iter().zip(&variables).zip(&self.conic.ranges).filter(|((cost, _), _)| **cost != 0.0);
+        let terms = costs.map(|((cost, value), (low, high))| [cost * value, cost * high.max(-low)]);
+        let rounding = tolerance::rounding_level(self.conic.offset, terms.chain([[penalty, self.phi.price]]));
+        Ok(Point { factors, scalars, objective, violation, rounding })
+    }
+
+    /// The largest distance of a constraint from its cone, with each row over its size.
+    fn violation(&self, factors: &Factors, variables: &[f64]) -> Result<f64> {
+        let lengths = |basis: &DMatrix<f64>| (basis.map(|entry| entry * entry) * &factors.s).map(f64::sqrt);
+        let mut uncancelled = variables.to_vec();
+        let lengths = lengths(&factors.u) * lengths(&factors.v).transpose();
+        self.fill(&lengths, &variables[self.scalars.clone()], &mut uncancelled);
+        let term = |(variable, coefficient): (usize, f64)| {
+            let unit = variable.checked_sub(self.scalars.start).map_or(self.unit, |scalar| self.scalar_units[scalar]);
+            Term {
+                at_point: coefficient * variables[variable],
+                at_one: coefficient / unit.max(1.0),
+                uncancelled: coefficient * uncancelled[variable],
+            }
+        };
+        let (conic, mut violation, mut nearest) = (&self.conic, 0.0_f64, Vec::new());
+        for cone in &conic.cones {
+            let values: Vec<f64> = cone.rows.clone().map(|row| conic.evaluate(row, variables)).collect();
             nearest.resize(values.len(), 0.0);
             cone.kind.project(&values, &mut nearest)?;
-            let distance = values.iter().zip(&nearest).fold(0.0, |sum, (value, nearest)| (value - nearest).hypot(sum));
-            violation = violation.max(if distance.is_nan() { f64::INFINITY } else { distance / size });
+            if values == nearest {
+                continue;
+            }
+            let (sizes, at_one): (Vec<f64>, Vec<f64>) =
+                cone.rows.clone().map(|row| row_size(conic.constants[row], conic.row(row).map(term))).unzip();
+            // A row shares the size of its cone, but a huge row does not excuse the others.
+            let mut least = largest(&sizes).min(largest(&at_one));
+            if matches!(cone.kind, Kind::Semidefinite(_) | Kind::SecondOrder) {
+                least = least.max(PROJECTION_SHARE * largest(&sizes));
+            }
+            let misses =
+                values.iter().zip(&nearest).zip(sizes).map(|((value, near), size)| (value - near) / size.max(least));
+            let distance = misses.fold(0.0, f64::hypot);
+            violation = violation.max(if distance.is_nan() { f64::INFINITY } else { distance });
         }
-        let (phi, penalty) = (self.phi, self.phi.value(form, factors.s.as_slice()));
-        let objective = self.conic.objective(&variables) + penalty;
-        let own = [phi.frobenius * one * one, phi.nuclear * one, phi.price].map(|weight| [weight, penalty]);
-        let reach = largest(&variables).clamp(one, 1.0) / one;
-        let rounding = rounding(self.conic.cost.iter().copied().enumerate().map(term).chain(own), reach);
-        Ok(Point { factors, scalars, objective, violation, rounding })
+        Ok(violation)
     }
 }
 
@@ -162,24 +218,4 @@ pub(crate) fn sides(low: f64, function: Affine, high: f64) -> Vec<(Kind, Vec<Aff
     }
     let finite = [(low, 1.0), (high, -1.0)].into_iter().filter(|(end, _)| end.is_finite());
     finite.map(|(end, sign)| (Kind::Nonnegative, vec![function.clone().plus(-end).times(sign)])).collect()
-}
-
-fn steepest(function: &Affine) -> f64 {
-    largest(function.terms.iter().map(|term| &term.1))
-}
-
-/// A guess at a variable's size: the median constant over its coefficients. It is from the `forcing` constraints,
-/// or else from the inequalities that zero keeps, which may be far from binding.
-fn typical(cones: &[(Kind, Vec<Affine>)], forcing: bool) -> Option<f64> {
-    let mut ratios = Vec::new();
-    for (_, functions) in
-        cones.iter().filter(|(kind, functions)| (*kind != Kind::Nonnegative || functions[0].constant < 0.0) == forcing)
-    {
-        let coefficient = functions.iter().map(steepest).fold(0.0, f64::max);
-        ratios.extend(
-            functions.iter().map(|function| function.constant.abs() / coefficient).filter(|ratio| ratio.is_normal()),
-        );
-    }
-    ratios.sort_by(f64::total_cmp);
-    ratios.get(ratios.len().saturating_sub(1) / 2).copied()
 }

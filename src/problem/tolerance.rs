@@ -1,27 +1,68 @@
-//! What a program's violations and gaps are measured against.
-//!
-//! A term comes as two magnitudes: with its variables at 1 in the user's units, or at their own size if that is
-//! smaller, and at the point that is judged.
+//! What a program's violations and gaps are measured against. `docs/mathematics.md` states both rules.
 
-/// The share of the least coefficient that the solvers cannot tell from zero.
+use super::verdict::RoundingLevel;
+
+/// The share of a term that the solvers cannot tell from zero.
 const NOISE: f64 = 2e-8;
+/// The error of evaluating an objective, as a share of its terms.
+const EVALUATION: f64 = 64.0 * f64::EPSILON;
+/// A row's size is at least this share of its largest term. With the tolerance, that asks for twelve digits at most.
+const LEAST_SHARE: f64 = 1e-5;
+/// Terms count up to this multiple of a constant that is not zero. With the tolerance, it is met to three digits at least.
+const MOST_OVER_CONSTANT: f64 = 1e4;
 
-/// The size of a constraint. A large coefficient counts only as far as its term does, or a variable that is zero
-/// would excuse the rest. A large term counts only up to the coefficients, or a runaway point would pass.
-pub(super) fn size(constant: f64, terms: impl Iterator<Item = [f64; 2]>) -> f64 {
-    let (mut least, mut most, mut here) = (f64::INFINITY, 0.0_f64, 0.0_f64);
-    for [at_one, at_point] in terms.map(|term| term.map(f64::abs)) {
-        (least, most, here) = (least.min(at_one), most.max(at_one), here.max(at_point));
-    }
-    constant.abs().max(here.max(least).max(1e-6 * most).min(most)).clamp(f64::MIN_POSITIVE, f64::MAX)
+/// The magnitudes of one term of a row.
+#[derive(Clone, Copy)]
+pub(super) struct Term {
+    pub at_point: f64,
+    /// With its variables at 1 in the user's units, or at their own unit if that is smaller.
+    pub at_one: f64,
+    /// For an entry of a product of factors, with the lengths of the two rows in its place. Such an entry can be zero
+    /// only to a share of that. For any other variable it is `at_point`.
+    pub uncancelled: f64,
 }
 
-/// The difference from an objective that is no gap. When every term is about zero, that is judged at the data's
-/// scale, which is `reach` times the variables' unit.
-pub(super) fn rounding(terms: impl Iterator<Item = [f64; 2]>, reach: f64) -> f64 {
-    let (mut least, mut total) = (1.0_f64, 0.0);
-    for [at_one, at_point] in terms.map(|term| term.map(f64::abs)).filter(|term| term[0] > 0.0) {
-        (least, total) = (least.min(at_one), total + at_point);
+/// What a row's violation is divided by, and its largest term `at_one`.
+///
+/// A coefficient counts only as far as its term does, or a big-M coefficient of a variable that is zero would excuse the
+/// rest. A term counts only up to the coefficients, or a point that has run away would pass.
+pub(super) fn row_size(constant: f64, terms: impl Iterator<Item = Term>) -> (f64, f64) {
+    let (mut largest, mut least_uncancelled) = (0.0_f64, f64::INFINITY);
+    let (mut least_at_one, mut most_at_one) = (f64::INFINITY, 0.0_f64);
+    for term in terms {
+        largest = largest.max(term.at_point.abs());
+        (least_at_one, most_at_one) = (least_at_one.min(term.at_one.abs()), most_at_one.max(term.at_one.abs()));
+        if term.uncancelled != 0.0 {
+            least_uncancelled = least_uncancelled.min(term.uncancelled.abs());
+        }
     }
-    1e-13 * total + NOISE * least * if total <= NOISE * least * reach { reach } else { 1.0 }
+    let blur = if least_uncancelled.is_finite() { least_uncancelled } else { 0.0 };
+    let mut counted = largest.max(blur.min(least_at_one)).min(most_at_one);
+    if constant != 0.0 {
+        counted = counted.min(MOST_OVER_CONSTANT * constant.abs());
+    }
+    let size = constant.abs().max(counted).max(LEAST_SHARE * largest.max(blur));
+    (size.clamp(f64::MIN_POSITIVE, f64::MAX), most_at_one)
+}
+
+/// The rounding level of an objective. Each term comes at the point, and at its variables' limits.
+///
+/// Around zero, a difference is no gap if a change in the eighth digit of any one term would make as much. A term that
+/// is zero has no digits, and counts as it would at its limits.
+pub(super) fn rounding_level(constant: f64, terms: impl Iterator<Item = [f64; 2]>) -> RoundingLevel {
+    let (mut total, mut largest, mut least) = (constant.abs(), 0.0_f64, f64::INFINITY);
+    for [at_point, at_limits] in terms.map(|term| term.map(f64::abs)) {
+        (total, largest) = (total + at_point, largest.max(at_point));
+        let size = if at_point > 0.0 { at_point } else { at_limits };
+        if size > 0.0 {
+            least = least.min(size);
+        }
+    }
+    RoundingLevel { evaluation: EVALUATION * total, around_zero: NOISE * least.min(largest) }
+}
+
+/// The difference between objectives below which more work gains nothing, from the coefficients in solver units.
+/// It ends a search, and is no part of a claim.
+pub(super) fn resolution(coefficients: impl Iterator<Item = f64>) -> f64 {
+    NOISE * coefficients.map(f64::abs).filter(|&size| size > 0.0).fold(1.0, f64::min)
 }

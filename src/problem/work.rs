@@ -25,3 +25,14 @@ pub(crate) fn passes(observed: &Observations, count: f64) -> u64 {
     const PER_CELL: f64 = 4.0;
     (count * PER_CELL * observed.count() as f64) as u64
 }
+
+/// The least that a probabilistic certificate takes: a product with the solution's basis, and the first Lanczos steps.
+pub(crate) fn least_certificate(observed: &Observations, width: usize) -> u64 {
+    const PASSES: f64 = 40.0;
+    sweep(observed, width) + passes(observed, PASSES)
+}
+
+/// What follows the decision to stop: the half-sweep under way, the iterate's SVD and objective in `f64`, and a certificate.
+pub(crate) fn finishing(observed: &Observations, width: usize) -> u64 {
+    2 * sweep(observed, width) + least_certificate(observed, width)
+}

@@ -11,7 +11,7 @@ use crate::error::Result;
 use crate::problem::loss::{Candidate, Residual};
 use crate::problem::phi::Form;
 use crate::problem::progress::Stage;
-use crate::problem::solution::relative_gap;
+use crate::problem::verdict::relative_gap;
 use crate::problem::work;
 
 /// Below this gap, `f32` iterates stop being worth their speed.
@@ -67,7 +67,7 @@ impl Relaxed {
         } else {
             phi.rank.min(32)
         };
-        let width = roomy(expected + 5).min(context.most_width());
+        let width = roomy(expected + 5).min(context.most_width);
         let start =
             if self.sweeps == 0 { self.iterate.leading(live).resized(context, width)? } else { self.iterate.clone() };
         let tier = if self.polishing { Tier::Double } else { context.engine.fastest() };
@@ -88,7 +88,7 @@ impl Relaxed {
                 self.abandoned = self.budget.is_spent(done, step.objective);
                 if self.abandoned {
                     continue;
-                } else if let Some(width) = schedule.resize(sweeper.spectrum(), context.most_width()) {
+                } else if let Some(width) = schedule.resize(sweeper.spectrum(), context.most_width) {
                     sweeper.restart(context, width, sweeper.tier())?;
                     continue;
                 }

@@ -6,7 +6,8 @@ use crate::backend::shared::Shared;
 use crate::certificate::conic::{bound, proves_infeasible};
 use crate::error::{Error, Result};
 use crate::problem::conic::{Conic, Kind};
-use crate::problem::progress::{Monitor, Stage};
+use crate::problem::monitor::Monitor;
+use crate::problem::progress::Stage;
 
 /// What a solver took its last iterate for. Only a bound is proved.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -25,6 +26,8 @@ pub(crate) struct Solved {
     pub dual: Vec<f64>,
     pub bound: f64,
     pub hint: Hint,
+    /// Whether the solver met its own test of full accuracy. The bound holds either way.
+    pub converged: bool,
     pub iterations: usize,
     /// The first-order method's balance, which another solve can start with.
     pub rho: Option<f64>,
@@ -34,7 +37,7 @@ impl Solved {
     pub(super) fn new(problem: &Conic, point: Vec<f64>, dual: Vec<f64>, hint: Hint, iterations: usize) -> Result<Self> {
         let refuted = hint == Hint::Infeasible && proves_infeasible(problem, &dual)?;
         let bound = if refuted { f64::INFINITY } else { best_bound(problem, &dual)? };
-        Ok(Self { point, dual, bound, hint, iterations, rho: None })
+        Ok(Self { point, dual, bound, hint, converged: false, iterations, rho: None })
     }
 
     /// The point, if it is one.
@@ -92,7 +95,7 @@ impl<'a> ConicSolver<'a> {
         let work: f64 = cones.map(|cone| (cone.rows.len() as f64).powi(3)).sum();
         // A GPU that was asked for gets all but the smallest decompositions.
         let order = if self.device.is_gpu() { self.interior_order.min(24) } else { self.interior_order };
-        work.cbrt() <= (order * (order + 1) / 2) as f64 + 0.5 && interior::fits(problem)
+        work.cbrt() <= (order * (order + 1) / 2) as f64 + 0.5 && interior::is_affordable(problem, self.monitor)
     }
 
     /// The bound holds for the points within the program's ranges. `start` is used by the first-order method.
@@ -100,7 +103,7 @@ impl<'a> ConicSolver<'a> {
         if self.monitor.stopped() {
             return Solved::new(problem, vec![f64::NAN; problem.cost.len()], vec![0.0; problem.rows()], Hint::Point, 0);
         } else if self.is_interior(problem) {
-            match interior::solve(problem, 1e-9, self.monitor.remaining()) {
+            match interior::solve(problem, 1e-9, self.monitor) {
                 Err(Error::Numerical(_)) => {}
                 outcome => return outcome,
             }
@@ -109,7 +112,7 @@ impl<'a> ConicSolver<'a> {
     }
 
     fn split(&self, problem: &Conic, start: State) -> Result<Solved> {
-        let mut solver = Splitting::new(problem, start)?;
+        let mut solver = Splitting::new(problem, start, self.monitor)?;
         let (mut best, mut next_check) = (bound_by_ranges(problem)?, 20);
         let mut earlier = solver.dual().to_vec();
         loop {
@@ -149,6 +152,7 @@ impl<'a> ConicSolver<'a> {
                     dual: earlier,
                     bound: best,
                     hint,
+                    converged: accurate,
                     iterations: solver.steps,
                     rho,
                 });

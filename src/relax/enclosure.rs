@@ -158,5 +158,5 @@ fn above(problem: &Conic, value: f64) -> f64 {
 
 fn refuted(problem: &Conic) -> Solved {
     let (point, dual) = (vec![0.0; problem.cost.len()], vec![0.0; problem.rows()]);
-    Solved { point, dual, bound: f64::INFINITY, hint: Hint::Infeasible, iterations: 0, rho: None }
+    Solved { point, dual, bound: f64::INFINITY, hint: Hint::Infeasible, converged: false, iterations: 0, rho: None }
 }

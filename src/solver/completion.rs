@@ -3,9 +3,9 @@
 use super::stages::Stages;
 use crate::error::{Error, Result};
 use crate::problem::metric::Metric;
+use crate::problem::monitor::Monitor;
 use crate::problem::observations::Observations;
 use crate::problem::penalty::Penalty;
-use crate::problem::progress::Monitor;
 use crate::problem::settings::{Method, Settings, StopAfter};
 use crate::problem::solution::Solution;
 
@@ -36,6 +36,9 @@ pub fn complete(observed: &Observations, penalty: &Penalty, settings: &Settings)
         let monitor = Monitor::new(settings, move |objective| units.objective(objective));
         let mut stages = Stages::new(observed, penalty, settings, &monitor)?;
         pipeline(&mut stages, settings.stop_after)?;
+        if settings.stop_after.is_none() {
+            stages.deflate(penalty)?;
+        }
         if settings.exact.is_some() {
             stages.search()?;
         }
@@ -80,9 +83,11 @@ pub(super) fn pipeline(stages: &mut Stages, stop_after: Option<StopAfter>) -> Re
     if !stages.done() && stages.can_bound() {
         stages.relax()?;
         // Rounding a relaxation that is far from solved would only repeat the first local search.
-        if !stages.closed() && !stages.relaxed.abandoned {
+        if !stages.done() && !stages.relaxed.abandoned {
             let rounded = stages.round()?;
-            stages.refine(rounded)?;
+            if !stages.context.monitor.stopped() {
+                stages.refine(rounded)?;
+            }
         }
     }
     if !stages.done() {

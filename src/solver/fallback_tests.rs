@@ -8,7 +8,7 @@ use super::completion::{complete, pipeline};
 use super::stages::Stages;
 use crate::backend::engine::Engine;
 use crate::backend::gpu::{Sabotage, for_test};
-use crate::problem::progress::Monitor;
+use crate::problem::monitor::Monitor;
 use crate::{Control, Device, DeviceKind, Error, Generator, Penalty, Result, Settings, Solution, Stage};
 
 /// Solves on a GPU that breaks at the `step`th report of `stage`. `None` without a GPU.

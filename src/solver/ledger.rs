@@ -1,104 +1,146 @@
-//! The best solution and bound of a conic, quadratic or distance problem, and the [`Solution`] that they make.
+//! The best solution and bound of a conic, quadratic or distance problem while it is solved.
 
+use std::sync::{Arc, Mutex, PoisonError};
+
+use super::standing::Standing;
 use crate::error::Result;
-use crate::exact::TREE_BYTES;
 use crate::exact::tree::{Branching, Tree};
-use crate::problem::factors::Factors;
-use crate::problem::progress::{Monitor, Stage};
-use crate::problem::settings::{Settings, StopAfter};
-use crate::problem::solution::{Certificate, DeviceReport, Proof, Relaxation, Search, Solution, Status, relative_gap};
+use crate::problem::memory;
+use crate::problem::monitor::Monitor;
+use crate::problem::progress::Stage;
+use crate::problem::settings::Settings;
+use crate::problem::solution::DeviceReport;
+use crate::problem::verdict::RoundingLevel;
+use crate::problem::watchdog::unless_overdue;
 use crate::relax::conic::Hint;
 
+/// A point that passes the bound by more than this share only passes for feasible, thanks to the constraints' tolerance.
+const MOST_OVERSHOOT: f64 = 1e-3;
+/// Near zero, it may pass by this many times the resolution.
+const RESOLUTIONS_OF_OVERSHOOT: f64 = 100.0;
+/// No conic solver closes a smaller gap.
+const LEAST_GAP: f64 = 1e-9;
+
+type Measure<T> = dyn Fn(&T) -> RoundingLevel + Send + Sync;
+
 /// Everything is in solver units, and minimised.
-pub(super) struct Ledger<'a, T> {
-    pub settings: &'a Settings,
-    pub monitor: &'a Monitor,
-    /// What turns an objective into the user's units; negative if that is maximised.
-    unit: f64,
-    pub best: Option<(f64, T)>,
-    /// Infinite when it is proved that there is no solution.
-    pub bound: f64,
-    /// The difference from a solution's objective that is no gap.
-    measure: &'a (dyn Fn(&T) -> f64 + Sync),
-    /// That difference for the best solution.
-    pub rounding: f64,
-    pub unbounded: bool,
-    /// The relaxation's objective and bound, and its solver's iterations.
-    pub relaxation: Option<(f64, f64, usize)>,
-    pub counts: Search,
-    pub notes: Vec<String>,
+pub(super) struct Ledger<T> {
+    pub settings: Settings,
+    pub monitor: Monitor,
+    pub standing: Standing<T>,
+    /// The difference between objectives below which more work gains nothing.
+    pub resolution: f64,
+    measure: Box<Measure<T>>,
+    /// The standing at its last change, for when the stages are given up.
+    posted: Arc<Mutex<Standing<T>>>,
 }
 
-/// A solution in the user's terms.
-pub(super) struct Answer {
-    pub factors: Factors,
-    pub variables: Vec<f64>,
-    pub violation: Option<f64>,
-}
-
-impl<'a, T> Ledger<'a, T> {
+impl<T: Clone + Send + 'static> Ledger<T> {
+    /// `measure` gives the rounding level of a solution's objective.
     pub fn new(
-        settings: &'a Settings,
-        monitor: &'a Monitor,
-        unit: f64,
-        measure: &'a (dyn Fn(&T) -> f64 + Sync),
+        settings: &Settings,
+        monitor: &Monitor,
+        resolution: f64,
+        measure: impl Fn(&T) -> RoundingLevel + Send + Sync + 'static,
     ) -> Self {
-        let (best, rounding, unbounded, relaxation, counts, notes) = Default::default();
         Self {
-            settings,
-            monitor,
-            unit,
-            measure,
-            best,
-            bound: f64::NEG_INFINITY,
-            rounding,
-            unbounded,
-            relaxation,
-            counts,
-            notes,
+            settings: settings.clone(),
+            monitor: monitor.clone(),
+            standing: Standing::new(),
+            resolution,
+            measure: Box::new(measure),
+            posted: Arc::new(Mutex::new(Standing::new())),
         }
+    }
+
+    /// Runs stages that return the hardware that they used. If a step outlasts the time, what stood before it is returned.
+    pub fn run(
+        mut self,
+        stages: impl FnOnce(&mut Self) -> Result<DeviceReport> + Send + 'static,
+    ) -> Result<Standing<T>> {
+        self.post();
+        let (monitor, posted) = (self.monitor.clone(), Arc::clone(&self.posted));
+        let job = move || stages(&mut self).map(|device| Standing { device, ..self.standing });
+        unless_overdue(&monitor, job)
+            .unwrap_or_else(|| Ok(posted.lock().unwrap_or_else(PoisonError::into_inner).clone()))
+    }
+
+    fn post(&self) {
+        *self.posted.lock().unwrap_or_else(PoisonError::into_inner) = self.standing.clone();
     }
 
     /// The best solution's objective; infinite if there is none.
     pub fn objective(&self) -> f64 {
-        self.best.as_ref().map_or(f64::INFINITY, |(objective, _)| *objective)
+        self.standing.best.as_ref().map_or(f64::INFINITY, |(objective, _)| *objective)
+    }
+
+    pub fn best(&self) -> Option<&T> {
+        self.standing.best.as_ref().map(|(_, solution)| solution)
+    }
+
+    pub fn bound(&self) -> f64 {
+        self.standing.bound
+    }
+
+    pub fn note(&mut self, note: impl Into<String>) {
+        self.standing.notes.push(note.into());
     }
 
     pub fn offer(&mut self, solutions: impl IntoIterator<Item = (f64, T)>) {
         for (objective, solution) in solutions {
-            let rounding = (objective < self.objective()).then(|| (self.measure)(&solution));
-            if let Some(rounding) = rounding.filter(|&rounding| !self.refutes(objective, rounding)) {
-                self.rounding = rounding;
-                self.best = Some((objective, solution));
-                self.monitor.objective(objective);
+            if objective < self.objective() && !self.is_refuted(objective, self.bound()) {
+                self.take(objective, solution);
             }
         }
     }
 
+    /// Takes a point of the relaxation in place of a solution. Unless it is `feasible` there, it closes no gap.
+    pub fn offer_relaxed(&mut self, objective: f64, point: T, feasible: bool) {
+        (self.standing.relaxed, self.standing.feasible) = (true, feasible);
+        self.take(objective, point);
+    }
+
+    fn take(&mut self, objective: f64, solution: T) {
+        self.standing.rounding = (self.measure)(&solution);
+        self.standing.best = Some((objective, solution));
+        self.post();
+        self.monitor.objective(objective);
+    }
+
     pub fn raise(&mut self, bound: f64) {
-        self.bound = self.bound.max(bound);
-        if self.refutes(self.objective(), self.rounding) {
-            self.best = None;
+        self.standing.bound = self.bound().max(bound);
+        if self.is_refuted(self.objective(), self.bound()) {
+            self.standing.best = None;
         }
+        self.post();
         if bound.is_finite() {
             self.monitor.bound(bound.min(self.objective()));
         }
     }
 
-    /// Whether a point is so far below the bound that it only passes for feasible, thanks to the tolerance.
-    fn refutes(&self, objective: f64, rounding: f64) -> bool {
-        self.settings.stop_after != Some(StopAfter::Relax)
-            && self.bound > objective + 2e-3 * objective.abs() + 1e4 * rounding
+    /// Whether an objective is so far below a bound that its point cannot be feasible.
+    pub fn is_refuted(&self, objective: f64, bound: f64) -> bool {
+        bound > objective + MOST_OVERSHOOT * objective.abs() + RESOLUTIONS_OF_OVERSHOOT * self.resolution
     }
 
-    /// The bound that closes the gap to a solution.
+    /// The bound that closes the gap to a solution, or that no work could improve on.
     pub fn cutoff(&self, objective: f64) -> f64 {
-        let allowed = self.settings.gap.max(1e-9) * (1.0 - 1e-6) * objective.abs();
-        if objective.is_finite() { objective - allowed.max(0.5 * self.rounding) } else { objective }
+        // The margin keeps the reported gap inside the tolerance after the change of units.
+        let allowed = self.settings.gap.max(LEAST_GAP) * (1.0 - 1e-6) * objective.abs();
+        let least = 0.5 * self.resolution.max(self.standing.rounding.evaluation);
+        if objective.is_finite() { objective - allowed.max(least) } else { objective }
     }
 
     pub fn is_done(&self) -> bool {
-        self.bound >= self.cutoff(self.objective()) || self.unbounded || self.monitor.stopped()
+        self.bound() >= self.cutoff(self.objective()) || self.standing.unbounded || self.monitor.stopped()
+    }
+
+    /// Whether the relaxation fits in memory. If not, a note says so.
+    pub fn affords_relaxation(&mut self, bytes: f64) -> bool {
+        let Some(cause) = memory::shortage("the relaxation", bytes) else { return true };
+        self.note(format!("there is no bound, as {cause}"));
+        self.standing.remedy = Some("More memory");
+        false
     }
 
     /// Runs a tree to its end. Its roots cover every solution below both the best one and `rest`.
@@ -108,7 +150,7 @@ impl<'a, T> Ledger<'a, T> {
         roots: Vec<(f64, B::Node)>,
         rest: f64,
     ) -> Result<()> {
-        let mut tree = Tree::new(problem, roots, self.objective(), TREE_BYTES);
+        let mut tree = Tree::new(problem, roots, self.objective(), crate::exact::tree_bytes());
         self.monitor.step(Stage::Search, None);
         self.raise(tree.bound().min(rest));
         while !tree.is_finished() && !self.is_done() {
@@ -116,86 +158,39 @@ impl<'a, T> Ledger<'a, T> {
             self.offer(solutions);
             self.searched(tree.nodes - before, tree.bound().min(rest));
         }
-        self.notes.extend(tree.note());
+        self.standing.notes.extend(tree.note());
         Ok(())
     }
 
     /// Takes in and reports more nodes of a search, and its bound.
     pub fn searched(&mut self, nodes: usize, bound: f64) {
-        (self.bound, self.counts.nodes) = (self.bound.max(bound), self.counts.nodes + nodes);
-        self.monitor.searched(self.counts.nodes, self.objective(), self.bound.min(self.objective()));
+        self.standing.bound = self.bound().max(bound);
+        self.standing.counts.nodes += nodes;
+        self.post();
+        self.monitor.searched(self.standing.counts.nodes, self.objective(), self.bound().min(self.objective()));
     }
 
     /// Says why a bound or a solution is missing. `hint` is what the relaxation's solver took it for.
     pub fn explain(&mut self, hint: Option<Hint>) {
         let note = match hint {
             _ if self.is_done() => return,
-            Some(Hint::Infeasible) if self.best.is_none() => {
+            Some(Hint::Infeasible) if self.best().is_none() => {
                 "the problem looks infeasible, but no certificate of that holds in exact arithmetic"
             }
-            Some(Hint::Unbounded) if self.bound.is_infinite() => {
+            Some(Hint::Unbounded) if self.bound().is_infinite() => {
                 "the relaxation looks unbounded, so there is no bound; the problem may be unbounded too"
             }
-            _ if self.bound.is_infinite() => {
+            _ if self.bound().is_infinite() => {
                 "there is no bound, as nothing was found to limit the variables; limits on them would give one"
             }
-            _ if self.best.is_none() && self.settings.exact.is_none() => {
+            _ if self.best().is_none() && self.settings.exact.is_none() => {
                 "no feasible point was found; an exact solve may find one, or prove that there is none"
             }
             _ => return,
         };
-        self.notes.push(note.into());
-    }
-
-    /// `shape` is the matrix's, for when there is no solution.
-    pub fn finish(
-        mut self,
-        device: DeviceReport,
-        shape: (usize, usize),
-        answer: impl FnOnce(T) -> Result<Answer>,
-    ) -> Result<Solution> {
-        let best = self.best.take().filter(|_| !self.unbounded);
-        let objective = best.as_ref().map(|(objective, _)| *objective);
-        // A solution may break the constraints by the tolerance, and so pass below the bound by as little.
-        let bound = Some(self.bound.min(objective.unwrap_or(f64::INFINITY))).filter(|bound| bound.is_finite());
-        let gap = objective.zip(bound).map(|(objective, bound)| relative_gap(objective, bound, self.rounding));
-        let status = match self.monitor.reason() {
-            reason if objective.is_some() => Status::of(gap, self.settings.gap, reason),
-            _ if self.unbounded => Status::Unbounded,
-            _ if self.bound == f64::INFINITY => Status::Infeasible,
-            reason => reason.unwrap_or(Status::Unknown),
-        };
-        let nothing = Answer { factors: Factors::zero(shape.0, shape.1), variables: Vec::new(), violation: None };
-        let Answer { factors, variables, violation } = best.map_or(Ok(nothing), |(_, solution)| answer(solution))?;
-        // Adding zero turns a negative zero positive.
-        let in_units = |value: f64| value * self.unit + 0.0;
-        let relaxation = self.relaxation.filter(|(objective, bound, _)| (objective - bound).is_finite()).map(
-            |(objective, bound, iterations)| {
-                let (objective, bound) = (in_units(objective.max(bound)), in_units(bound));
-                Relaxation { objective, bound, iterations, device_objective: objective }
-            },
-        );
-        self.notes.extend(device.fallback.then(|| "the GPU failed, so the CPU went on".to_owned()));
-        Ok(Solution {
-            metric: None,
-            status,
-            factors,
-            objective: objective.map(in_units),
-            bound: bound.map(in_units),
-            gap,
-            certificate: (bound.is_some() || status == Status::Infeasible).then_some(Certificate::Deterministic),
-            relaxed: self.settings.stop_after == Some(StopAfter::Relax) && objective.is_some(),
-            train_rmse: None,
-            variables,
-            violation,
-            maximized: self.unit < 0.0,
-            relaxation,
-            search: self.settings.exact.map(|_| self.counts),
-            device,
-            seconds: self.monitor.seconds(),
-            notes: self.notes,
-            history: self.monitor.history(),
-            proof: Proof::default(),
-        })
+        self.note(note);
+        if self.bound().is_infinite() {
+            self.standing.remedy = Some("Limits on the variables");
+        }
     }
 }

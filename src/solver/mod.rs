@@ -10,6 +10,7 @@ mod program;
 mod quadratic;
 mod quick;
 mod stages;
+mod standing;
 
 pub(crate) use completion::complete_owned;
 pub use completion::{complete, complete_in_metric};

@@ -1,34 +1,50 @@
 //! The pipeline of a quadratic program: start, relax, cut, round, search.
 
+use std::sync::Arc;
+use std::time::Instant;
+
 use nalgebra::DMatrix;
 use rayon::prelude::*;
 
-use super::ledger::{Answer, Ledger};
+use super::ledger::Ledger;
+use super::standing::{Answer, BETTER_SCALING};
 use crate::backend::batch::Decomposer;
 use crate::backend::shared::Shared;
 use crate::certificate::moments::Moments;
 use crate::certificate::ranges::narrow;
 use crate::error::{Error, Result};
 use crate::exact::boxes::{Boxes, Node};
+use crate::linalg::dense::{Eigen, eigen, scale_columns, scale_rows};
+use crate::linalg::packed::packed_at;
 use crate::linalg::random::{Purpose, stream};
 use crate::local::quadratic::{Improver, Spread};
-use crate::problem::conic::{Cone, Conic};
+use crate::problem::conic::{Affine, Cone, Conic};
 use crate::problem::factors::Factors;
-use crate::problem::progress::{Monitor, Stage};
+use crate::problem::monitor::Monitor;
+use crate::problem::progress::Stage;
 use crate::problem::quadratic::QuadraticProgram;
 use crate::problem::scaled_quadratic::Scaled;
 use crate::problem::settings::{Method, Settings, StopAfter};
 use crate::problem::solution::Solution;
-use crate::relax::conic::ConicSolver;
+use crate::problem::standard::sides;
+use crate::relax::conic::{ConicSolver, Solved};
 
 /// The most rounds of cuts at the root.
 const ROUNDS: usize = 40;
 /// Rounds of cuts gain so much from warm starts that Clarabel is the faster only up to this order.
 const INTERIOR_ORDER: usize = 22;
+/// Up to this many variables, the lift is built in a moment. Above it, only linear constraints help to choose the units.
+const QUICK_LIFT: usize = 300;
+/// What an entry of the lift takes, through its copies, the solve and the cuts.
+const BYTES_PER_MOMENT: f64 = 1_100.0;
+/// A variance of the lift below this is the solver's noise.
+const LIFT_NOISE: f64 = 1e-9;
+/// The violation up to which a point of the lift counts as feasible there. It is the first-order method's accuracy.
+const LIFT_TOLERANCE: f64 = 1e-3;
 
 /// Solves a quadratic program, and bounds its optimum by the rank-one lift with RLT and triangle cuts.
 ///
-/// The solution's `variables` are `x`, and its `factors` are those of `[1 x'; x x x']`. Limits and binary variables
+/// The solution's `variables` are `x`, and its `factors` are those of `[1 x'; x x x']`, or of the lift if it is `relaxed`. Limits and binary variables
 /// hold exactly, and constraints to [`Solution::TOLERANCE`]. See [`QuadraticProgram`] for an example.
 pub fn solve_quadratic(program: &QuadraticProgram, settings: &Settings) -> Result<Solution> {
     program.check()?;
@@ -38,25 +54,40 @@ pub fn solve_quadratic(program: &QuadraticProgram, settings: &Settings) -> Resul
         ));
     }
     settings.run(|| {
-        let (scaled, order) = (in_solver_units(program), program.variables() + 1);
-        let unit = scaled.objective_unit;
-        let monitor = Monitor::new(settings, move |objective| objective * unit);
-        let rounding = |x: &Vec<f64>| scaled.rounding(x);
-        let (mut decomposer, mut ledger) =
-            (Decomposer::for_order(settings.device, order)?, Ledger::new(settings, &monitor, unit, &rounding));
-        let (device, improver) = (Shared::new(&mut decomposer), Improver::new(&scaled, &monitor));
-        let solver = ConicSolver::new(&device, &monitor, settings.gap);
-        Stages { scaled: &scaled, improver: &improver, ledger: &mut ledger, samples: 0 }.run(solver)?;
-        ledger.finish(decomposer.report(), (order, order), |x| {
-            let variables: Vec<f64> = x.iter().zip(&scaled.units).map(|(value, unit)| value * unit).collect();
-            let column = DMatrix::from_vec(order, 1, [&[1.0], &variables[..]].concat());
-            Ok(Answer {
-                factors: Factors::from_product(&column, &column)?,
-                variables,
-                violation: Some(scaled.violation(&x)),
-            })
-        })
+        let (started, scaled) = (Instant::now(), Arc::new(in_solver_units(program)));
+        let (unit, order, measured, shared) =
+            (scaled.objective_unit, program.variables() + 1, scaled.clone(), scaled.clone());
+        let monitor = Monitor::since(started, settings, move |objective| objective * unit);
+        let mut ledger =
+            Ledger::new(settings, &monitor, scaled.resolution(), move |x: &Vec<f64>| measured.rounding_level(x));
+        ledger.standing.remedy = settings.exact.map(|_| BETTER_SCALING);
+        let standing = ledger.run(move |ledger| {
+            let (monitor, mut decomposer) =
+                (ledger.monitor.clone(), Decomposer::for_order(ledger.settings.device, order)?);
+            let (device, improver) = (Shared::new(&mut decomposer), Improver::new(&shared, &monitor));
+            let solver = ConicSolver::new(&device, &monitor, ledger.settings.gap);
+            Stages { scaled: &shared, improver: &improver, ledger, samples: 0 }.run(solver)?;
+            Ok(decomposer.report())
+        })?;
+        standing.finish(settings, &monitor, unit, (order, order), |point| answer(&scaled, &point))
     })
+}
+
+/// `point` is `x`, and for a point of the lift then the upper triangle of `X`.
+fn answer(scaled: &Scaled, point: &[f64]) -> Result<Answer> {
+    let (x, moments) = point.split_at(scaled.units.len());
+    let variables: Vec<f64> = x.iter().zip(&scaled.units).map(|(value, unit)| value * unit).collect();
+    let mut factor = DMatrix::from_vec(x.len() + 1, 1, [&[1.0], x].concat());
+    if !moments.is_empty() {
+        let covariance = DMatrix::from_fn(x.len(), x.len(), |a, b| moments[packed_at(a, b)] - x[a] * x[b]);
+        let Eigen { values, vectors } = eigen(&covariance)?;
+        let kept = values.iter().take_while(|&&value| value > LIFT_NOISE).count();
+        let root = scale_columns(vectors.columns(0, kept).into(), values.iter().map(|value| value.sqrt()));
+        factor.resize_horizontally_mut(1 + kept, 0.0);
+        factor.view_mut((1, 1), root.shape()).copy_from(&root);
+    }
+    let factor = scale_rows(factor, |row| row.checked_sub(1).map_or(1.0, |variable| scaled.units[variable]));
+    Ok(Answer { factors: Factors::from_product(&factor, &factor)?, variables, violation: Some(scaled.violation(x)) })
 }
 
 /// The constraints may limit a variable far more than its own limits do, and then they set its unit.
@@ -65,7 +96,12 @@ fn in_solver_units(program: &QuadraticProgram) -> Scaled {
     if program.constraints.is_empty() {
         return first;
     }
-    let mut conic = Moments::new(&first.program, &first.program.limits).program(&first.program.limits, []);
+    let (limits, count) = (&first.program.limits, program.variables());
+    let mut conic = if count <= QUICK_LIFT {
+        Moments::new(&first.program, limits).program(limits, [])
+    } else {
+        linear_part(&first.program)
+    };
     if !narrow(&mut conic) {
         return first;
     }
@@ -74,17 +110,27 @@ fn in_solver_units(program: &QuadraticProgram) -> Scaled {
     Scaled::new(program, &ranges)
 }
 
-struct Stages<'s, 'a> {
+fn linear_part(program: &QuadraticProgram) -> Conic {
+    let mut conic = Conic::new();
+    program.limits.iter().for_each(|&(low, high)| _ = conic.variable(low, high));
+    for (low, function, high) in program.constraints.iter().filter(|(_, function, _)| function.products.is_empty()) {
+        let row = Affine::new(function.constant, function.linear.iter().copied());
+        sides(*low, row, *high).into_iter().for_each(|(kind, functions)| conic.cone(kind, functions));
+    }
+    conic
+}
+
+struct Stages<'s> {
     scaled: &'s Scaled,
     improver: &'s Improver<'s>,
-    ledger: &'s mut Ledger<'a, Vec<f64>>,
+    ledger: &'s mut Ledger<Vec<f64>>,
     /// The roundings so far, each of which has its own random stream.
     samples: u64,
 }
 
-impl Stages<'_, '_> {
+impl Stages<'_> {
     fn run(mut self, solver: ConicSolver) -> Result<()> {
-        let (scaled, settings) = (self.scaled, self.ledger.settings);
+        let (scaled, settings) = (self.scaled, self.ledger.settings.clone());
         let mut limits = scaled.program.limits.clone();
         if limits.iter().any(|(low, high)| low > high) {
             self.ledger.raise(f64::INFINITY);
@@ -94,6 +140,9 @@ impl Stages<'_, '_> {
             Some(StopAfter::Local) => return self.round(&Spread::within(&limits), 1),
             Some(_) => {}
             None => self.round(&Spread::within(&limits), 4)?,
+        }
+        if !self.ledger.affords_relaxation(BYTES_PER_MOMENT * (limits.len() * limits.len() / 2) as f64) {
+            return self.round(&Spread::within(&limits), self.restarts());
         }
         let Some(ceiling) = self.narrow(&mut limits, solver)? else { return Ok(()) };
         let (moments, solver) =
@@ -112,9 +161,9 @@ impl Stages<'_, '_> {
         let boxes =
             Boxes { solver: ConicSolver { interior_order: solver.interior_order, ..solver.for_nodes() }, ..boxes };
         if settings.exact.is_some() && !self.ledger.is_done() {
-            self.ledger.search(&boxes, vec![(self.ledger.bound, root.clone())], f64::INFINITY)?;
+            self.ledger.search(&boxes, vec![(self.ledger.bound(), root.clone())], f64::INFINITY)?;
         }
-        self.ledger.counts.cuts = boxes.cuts.into_inner();
+        self.ledger.standing.counts.cuts = boxes.cuts.into_inner();
         self.ledger.explain(root.solved.map(|solved| solved.hint));
         Ok(())
     }
@@ -158,8 +207,8 @@ impl Stages<'_, '_> {
             self.ledger.raise(solved.bound);
             if solved.point().is_none() || solved.bound.is_infinite() {
                 self.round(&Spread::within(limits), self.restarts())?;
-                if let Some((_, x)) = self.ledger.best.as_ref().filter(|_| solved.bound == f64::NEG_INFINITY) {
-                    self.ledger.unbounded = self.improver.finds_a_ray(x)?;
+                if let Some(x) = self.ledger.best().filter(|_| solved.bound == f64::NEG_INFINITY) {
+                    self.ledger.standing.unbounded = self.improver.finds_a_ray(x)?;
                 }
                 self.ledger.explain(Some(solved.hint));
                 return Ok(None);
@@ -182,7 +231,7 @@ impl Stages<'_, '_> {
             let (Some(solved), Some(spread)) = (root.solved.clone(), boxes.spread(&root)?) else { break };
             iterations += solved.iterations;
             let value = boxes.moments.objective(&solved.point);
-            self.ledger.relaxation = Some((value, self.ledger.bound, iterations));
+            self.ledger.standing.relaxed_to(value, self.ledger.bound(), iterations, solved.converged);
             if stop_after.is_none() {
                 self.round(&spread, if round == 0 { self.restarts() } else { 4 })?;
             }
@@ -196,9 +245,7 @@ impl Stages<'_, '_> {
                     self.improver.checked(self.improver.rounded(spread.sample(f64::from(number > 0), random)))
                 });
                 match stop_after {
-                    Some(StopAfter::Relax) => {
-                        self.ledger.offer([(value, solved.point[..boxes.moments.count()].to_vec())])
-                    }
+                    Some(StopAfter::Relax) => self.take_relaxed(&boxes.moments, &solved),
                     Some(_) => self.ledger.offer(rounded),
                     None => self.round(&spread, if self.ledger.is_done() { 0 } else { self.restarts() })?,
                 }
@@ -206,6 +253,17 @@ impl Stages<'_, '_> {
             }
         }
         Ok(root)
+    }
+
+    /// Returns the lift's point in place of a solution.
+    fn take_relaxed(&mut self, moments: &Moments, solved: &Solved) {
+        let (point, value) = (&solved.point, moments.objective(&solved.point));
+        let violation = self.scaled.lifted_violation(point, |first, second| point[moments.moment(first, second)]);
+        let feasible = solved.converged && violation <= LIFT_TOLERANCE && !self.ledger.is_refuted(value, solved.bound);
+        if !feasible && self.ledger.monitor.reason().is_none() {
+            self.ledger.note("the relaxation's solver did not reach its full accuracy");
+        }
+        self.ledger.offer_relaxed(value, point.clone(), feasible);
     }
 
     fn restarts(&self) -> usize {

@@ -8,11 +8,12 @@ use crate::error::Result;
 use crate::linalg::random::{Purpose, stream};
 use crate::local::descent::{Goal, descend};
 use crate::problem::factors::Factors;
-use crate::problem::loss::{rounding_level, within_limits};
+use crate::problem::loss::within_limits;
+use crate::problem::monitor::Monitor;
 use crate::problem::observations::Observations;
 use crate::problem::penalty::Penalty;
 use crate::problem::phi::{Form, Phi};
-use crate::problem::progress::{Monitor, Stage};
+use crate::problem::progress::Stage;
 
 /// Descends on the CPU from `start`, which may have rank 0. Both it and the result are in the data's units.
 pub(crate) fn quick_fit(
@@ -24,8 +25,8 @@ pub(crate) fn quick_fit(
 ) -> Result<Factors> {
     let (phi, unit) = (Phi::new(penalty, observed), observed.units().value);
     let (engine, random) = (Engine::on(observed, None, false), stream(seed, Purpose::Solver, 0));
-    let context = &mut Context { observed, phi, monitor, engine, random, rounding: rounding_level(observed) };
-    let width = (start.rank() + start.rank() / 4 + 4).next_multiple_of(8).min(phi.rank).min(context.most_width());
+    let context = &mut Context::new(observed, phi, monitor, engine, random);
+    let width = (start.rank() + start.rank() / 4 + 4).next_multiple_of(8).min(phi.rank).min(context.most_width);
     let start = within_limits(observed, &phi, start.leading(width).scaled(unit.recip()))?;
     let start = Iterate::of(observed, &start)?.resized(context, width)?;
     let sweeper = Sweeper::new(context, phi, Form::Exact, context.engine.fastest_cpu(), start);

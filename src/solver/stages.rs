@@ -1,5 +1,6 @@
 //! The stages of a completion, with the best solution and bound that they share.
 
+use super::quick::quick_fit;
 use crate::alternating::Context;
 use crate::alternating::iterate::Iterate;
 use crate::alternating::sweeper::Sweeper;
@@ -10,18 +11,25 @@ use crate::exact::{Findings, search};
 use crate::linalg::dense::scale_columns;
 use crate::linalg::random::{Purpose, stream};
 use crate::linalg::scalar::three_digits;
-use crate::local::descent::{Goal, descend, first_width, polish, refine};
+use crate::local::descent::{DIRECT_WIDTH, Goal, descend, first_width, polish, refine};
 use crate::local::{restarts, rounding};
 use crate::problem::factors::Factors;
 use crate::problem::loss::{Candidate, Residual, rounding_level, within_limits};
+use crate::problem::memory;
+use crate::problem::monitor::Monitor;
 use crate::problem::observations::Observations;
 use crate::problem::penalty::Penalty;
 use crate::problem::phi::{Form, Phi};
-use crate::problem::progress::{Monitor, Stage};
+use crate::problem::progress::Stage;
 use crate::problem::settings::Settings;
-use crate::problem::solution::relative_gap;
+use crate::problem::verdict::relative_gap;
 use crate::relax::budget::Budget;
 use crate::relax::completion::Relaxed;
+
+/// A solve that chooses its own rank is refused if memory does not allow this working rank.
+const LEAST_WIDTH: usize = 8;
+/// An objective below this share of the data's energy may hold directions that are too faint for the sweeps to see.
+const FAINT: f64 = 1e-15;
 
 pub(super) struct Stages<'a> {
     pub context: Context<'a>,
@@ -45,9 +53,14 @@ impl<'a> Stages<'a> {
         settings: &'a Settings,
         monitor: &'a Monitor,
     ) -> Result<Self> {
+        monitor.step(Stage::Local, None);
         let (phi, random) = (Phi::new(penalty, observed), stream(settings.seed, Purpose::Solver, 0));
+        let least_width =
+            if phi.is_convex() || phi.price > 0.0 { phi.rank.min(LEAST_WIDTH) } else { phi.rank.min(DIRECT_WIDTH) };
+        memory::require(&format!("a fit of rank {least_width}"), Context::bytes(observed, least_width))?;
         let engine = Engine::new(observed, settings.device, if phi.is_convex() { 16 } else { phi.rank.min(64) })?;
-        let context = Context { observed, phi, monitor, engine, random, rounding: rounding_level(observed) };
+        let mut context = Context::new(observed, phi, monitor, engine, random);
+        context.rounding = rounding_level(observed, context.rounding);
         let incumbent = Candidate::zero(observed);
         if !observed.units().objective(incumbent.objective).is_finite() {
             return Err(Error::Invalid("the weighted sum of squared values overflows; use a larger unit".into()));
@@ -74,7 +87,7 @@ impl<'a> Stages<'a> {
             return Err(Error::Invalid("the warm start does not have the data's shape".into()));
         }
         let left = scale_columns(start.u.clone(), start.s.iter().map(|value| value / observed.units().value));
-        let factors = Factors::from_product(&left, &start.v)?.leading(phi.rank.min(self.context.most_width()));
+        let factors = Factors::from_product(&left, &start.v)?.leading(phi.rank.min(self.context.most_width));
         let point = Candidate::new(observed, &phi, Form::Exact, within_limits(observed, &phi, factors)?)?;
         // A start far worse than nothing is of another problem, and would only mislead.
         if point.objective < 4.0 * self.incumbent.objective {
@@ -104,7 +117,7 @@ impl<'a> Stages<'a> {
 
     /// Bounds the problem from the incumbent's residual.
     pub fn certify(&mut self) -> Result<()> {
-        if self.can_bound() {
+        if self.can_bound() && !self.context.monitor.overdue() {
             let Candidate { factors, objective, .. } = &self.incumbent;
             let goal = objective * (1.0 - 0.999 * self.context.free_tolerance(self.tolerance));
             let effort = Effort { goal, objective: *objective, most_steps: most_steps(&self.context.phi) };
@@ -137,7 +150,7 @@ impl<'a> Stages<'a> {
         const STEPS: usize = 15;
         let (observed, incumbent) = (self.context.observed, &self.incumbent);
         let residual = Residual::new(observed, &incumbent.factors);
-        let edge = three_digits(leading_singular_value(observed, residual, STEPS)?);
+        let edge = three_digits(leading_singular_value(observed, residual, STEPS, self.context.monitor)?);
         // Rounded down, as the claim is that no smaller gap can be proved.
         let least_gap = (1000.0 * (1.0 - self.relaxed.best.objective / incumbent.objective)).floor().max(0.0) / 10.0;
         Ok(format!(
@@ -162,7 +175,7 @@ impl<'a> Stages<'a> {
             let start = if width == rank { rounded.clone() } else { relaxed.leading(width) }.resized(context, width)?;
             refine(context, start, goal)
         };
-        let most = context.phi.rank.min(context.most_width());
+        let most = context.phi.rank.min(context.most_width);
         let refined = if context.phi.price > 0.0 {
             rounding::best_rank(context, rank, most, at_rank)?
         } else {
@@ -196,13 +209,33 @@ impl<'a> Stages<'a> {
         Ok(())
     }
 
+    /// Fits the residual of an all but exact fit as data of its own, with the rank that is left. That finds what a huge
+    /// row or column hides.
+    pub fn deflate(&mut self, penalty: &Penalty) -> Result<()> {
+        let Context { observed, phi, monitor, energy, .. } = self.context;
+        let (unit, nothing) = (observed.units().value, Factors::zero(observed.rows(), observed.columns()));
+        while !self.done() && observed.roots().is_none() && self.incumbent.objective < FAINT * energy {
+            let (known, before) = (&self.incumbent.factors, self.incumbent.objective);
+            let Some(left) = Some(phi.rank - known.rank()).filter(|&left| left > 0) else { break };
+            let fitted = known.by_rows();
+            let rest = observed.map_values(|row, column, value| value - unit * fitted.get(row, column))?;
+            let more = quick_fit(&rest, &penalty.rank(left), &nothing, monitor, self.settings.seed)?;
+            let sum = within_limits(observed, &phi, known.plus(&more.scaled(unit.recip()))?)?;
+            self.offer(Candidate::new(observed, &phi, Form::Exact, sum)?);
+            if self.incumbent.objective > 0.5 * before {
+                break;
+            }
+        }
+        Ok(())
+    }
+
     /// Closes the gap that is left, by lifts or by outer approximation.
     pub fn search(&mut self) -> Result<()> {
         let bound = self.certifier.best().value;
         let open = relative_gap(self.incumbent.objective, bound, self.context.rounding) > self.settings.gap;
         if open && self.can_bound() && !self.context.phi.is_convex() && !self.context.monitor.stopped() {
             let mut findings =
-                search(&mut self.context, self.settings, self.incumbent.clone(), bound, &self.relaxed.best.factors)?;
+                search(&self.context, self.settings, self.incumbent.clone(), bound, &self.relaxed.best.factors)?;
             self.offer(findings.incumbent.clone());
             self.notes.append(&mut findings.notes);
             self.searched = Some(findings);

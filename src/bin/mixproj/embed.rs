@@ -5,13 +5,14 @@ use std::process::ExitCode;
 use std::time::Instant;
 
 use clap::Args;
+use mixproj::figures::number;
 use mixproj::io::{DistanceFile, ReadOptions, write_map_report};
 use mixproj::{EmbedOptions, Embedding, Result};
 use serde_json::json;
 
 use crate::input::{Table, check_outputs};
 use crate::solving::{Solving, exit_code};
-use crate::summary::{Summary, number};
+use crate::summary::Summary;
 use crate::{json, terminal};
 
 #[derive(Args)]

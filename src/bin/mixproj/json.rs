@@ -27,6 +27,8 @@ pub fn result(solution: &Solution, seconds: Seconds, own: Value) -> Value {
         "objective": solution.objective,
         "bound": solution.bound,
         "gap": solution.gap,
+        "absolute_gap": solution.absolute_gap(),
+        "verdict": solution.verdict(),
         "certificate": solution.certificate,
         "rank": solution.objective.map(|_| solution.factors.rank()),
         "rows": solution.factors.u.nrows(),

@@ -1,5 +1,6 @@
 //! The `mixproj` command. It uses only the public library.
 
+mod allocator;
 mod bench;
 mod complete;
 mod devices;

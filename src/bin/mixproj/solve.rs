@@ -5,6 +5,7 @@ use std::process::ExitCode;
 use std::time::Instant;
 
 use clap::Args;
+use mixproj::figures::number;
 use mixproj::io::{Problem, write_solution, write_solution_report};
 use mixproj::{Error, Penalty, Result};
 use serde_json::{Map, Value, json};
@@ -12,7 +13,7 @@ use serde_json::{Map, Value, json};
 use crate::input::check_outputs;
 use crate::penalty::Terms;
 use crate::solving::{Solving, exit_code};
-use crate::summary::{Summary, number, problem};
+use crate::summary::{Summary, problem};
 use crate::{json, terminal};
 
 /// The summary lists the variables of a problem with at most this many.

@@ -2,24 +2,9 @@
 
 use std::fmt;
 
+use mixproj::figures::{self, number};
 use mixproj::io::Score;
-use mixproj::{Center, Certificate, Fit, Penalty, Preparation, Scale, Solution, Status, Validation};
-
-/// Seven significant digits.
-pub fn number(value: f64) -> String {
-    match value.abs() {
-        0.0 => "0".into(),
-        size if (1e-3..1e9).contains(&size) => format!("{value:.*}", (6.0 - size.log10().floor()).max(0.0) as usize),
-        _ => format!("{value:.6e}"),
-    }
-}
-
-/// A gap as a percentage, rounded up so that it stays true.
-pub fn percent(gap: f64) -> String {
-    let decimals = (1.0 - (100.0 * gap).log10().floor()).clamp(0.0, 6.0);
-    let scale = 10_f64.powf(decimals);
-    if gap == 0.0 { "0%".into() } else { format!("{:.*}%", decimals as usize, (100.0 * gap * scale).ceil() / scale) }
-}
+use mixproj::{Center, Certificate, Fit, Penalty, Preparation, Scale, Solution, Validation};
 
 pub fn sureness(certificate: Option<Certificate>) -> &'static str {
     match certificate {
@@ -44,14 +29,19 @@ impl Summary {
         let common = [
             ("problem", Some(problem)),
             ("objective", solution.objective.map(number)),
-            ("bound", solution.bound.map(|bound| format!("{} ({})", number(bound), sureness(solution.certificate)))),
+            (
+                "bound",
+                solution.bound.map(|bound| {
+                    format!("{} ({})", figures::bound(bound, solution.maximized), sureness(solution.certificate))
+                }),
+            ),
             ("rank", solution.objective.map(|_| solution.factors.rank().to_string())),
             ("violation", solution.violation.map(|violation| format!("{violation:.1e}"))),
             ("search", solution.search.map(|search| format!("{} nodes, {} cuts", search.nodes, search.cuts))),
         ];
         let time = ("time", Some(format!("{:.3} s on {}", solution.seconds, solution.device.name)));
         let facts = common.into_iter().chain(own).chain([time]).filter_map(|(name, text)| Some((name, text?)));
-        Self { verdict: verdict(solution), facts: facts.collect() }
+        Self { verdict: solution.verdict(), facts: facts.collect() }
     }
 }
 
@@ -81,8 +71,7 @@ pub fn completion(fit: &Fit, score: Option<Score>, options: &str) -> Summary {
         ("test RMSE", score.map(tested)),
         ("to repeat", validation.map(|_| options.to_owned())),
     ];
-    let mut summary =
-        Summary::new(format!("{}, on {}", problem(&fit.penalty), prepared(fit.preparation())), solution, facts);
+    let mut summary = Summary::new(completion_problem(fit), solution, facts);
     if let Some(words) = crate::metric::describe(fit) {
         summary.facts.insert(1, ("metric", words));
     }
@@ -97,6 +86,10 @@ pub fn completion(fit: &Fit, score: Option<Score>, options: &str) -> Summary {
             &format!("\nThe proof is about the problem below, {origin}, and not about the error in the holes.");
     }
     summary
+}
+
+pub fn completion_problem(fit: &Fit) -> String {
+    format!("{}, on {}", problem(&fit.penalty), prepared(fit.preparation()))
 }
 
 fn prepared(preparation: Preparation) -> String {
@@ -114,46 +107,6 @@ fn prepared(preparation: Preparation) -> String {
         _ => "",
     };
     format!("the values{centred}{scaled}{}", if centred.is_empty() && scaled.is_empty() { " as they are" } else { "" })
-}
-
-fn verdict(solution: &Solution) -> String {
-    let opening = match solution.status {
-        Status::Optimal if solution.relaxed => "Relaxation solved",
-        Status::Optimal => "Optimal",
-        Status::TimeLimit => "Out of time",
-        Status::Interrupted => "Interrupted",
-        Status::Infeasible => return "Infeasible: proved that no solution exists.".into(),
-        Status::Unbounded => {
-            return "Unbounded: there is a solution, and a direction in which it improves for ever.".into();
-        }
-        Status::Unknown => "Unknown",
-        _ => "Feasible",
-    };
-    let side = if solution.maximized { "above" } else { "below" };
-    let proved = match (solution.gap, solution.bound) {
-        (None, Some(_)) if solution.objective.is_none() => {
-            "no solution was found, and none is better than the bound".into()
-        }
-        _ if solution.objective.is_none() => "no solution was found, and nothing is proved".into(),
-        (Some(gap), _) if solution.relaxed => {
-            format!(
-                "no solution is better than the bound, which is within {} of this relaxed point. The point may exceed the rank limit",
-                percent(gap)
-            )
-        }
-        (Some(0.0), _) => "proved that no solution is better, beyond rounding error".into(),
-        // The gap is over the larger of the two, and this share is of the objective.
-        (Some(_), Some(bound)) if bound != 0.0 => {
-            match solution.objective.map(|objective| (1.0 - bound / objective).abs()) {
-                Some(share) if share < 1.0 => {
-                    format!("proved that no solution's objective is more than {} {side} this one's", percent(share))
-                }
-                _ => format!("proved that no solution's objective is {side} the bound"),
-            }
-        }
-        _ => "nothing is proved about how much better a solution could be".into(),
-    };
-    format!("{opening}: {proved}.")
 }
 
 pub fn problem(penalty: &Penalty) -> String {

@@ -7,9 +7,8 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
 use indicatif::{ProgressBar, ProgressStyle};
+use mixproj::figures::{self, number, percent};
 use mixproj::{Control, Progress, Stage};
-
-use crate::summary::{number, percent};
 
 pub const INTERRUPTED: u8 = 130;
 
@@ -80,11 +79,13 @@ impl Spinner {
             }
             let cancelled = CANCELLED.load(Ordering::SeqCst);
             if !bar.is_hidden() {
-                let figures = [("iterate", progress.estimate), ("best", progress.objective), ("bound", progress.bound)];
-                let figures: String = figures
-                    .iter()
-                    .filter_map(|(name, value)| value.map(|value| format!("  {name} {}", number(value))))
-                    .collect();
+                let figures = [
+                    ("iterate", progress.estimate.map(number)),
+                    ("best", progress.objective.map(number)),
+                    ("bound", progress.bound.map(|bound| figures::bound(bound, progress.maximized))),
+                ];
+                let figures: String =
+                    figures.into_iter().filter_map(|(name, text)| Some(format!("  {name} {}", text?))).collect();
                 let doing = if cancelled {
                     "stopping (Ctrl-C again to quit)".to_owned()
                 } else {
@@ -139,7 +140,7 @@ fn log_search(bar: &ProgressBar, last: &mut Option<Progress>, now: &Progress) {
                 now.seconds,
                 now.nodes,
                 objective,
-                number(bound)
+                figures::bound(bound, now.maximized)
             ))
         });
     }

@@ -4,13 +4,14 @@ use std::path::PathBuf;
 use std::process::ExitCode;
 
 use clap::Args;
+use mixproj::figures::{self, difference, number, percent};
 use mixproj::io::Model;
-use mixproj::{Error, Result};
+use mixproj::{Error, Result, Verification};
 use serde_json::json;
 
 use crate::input::Reading;
 use crate::metric::FeatureFiles;
-use crate::summary::{number, percent, sureness};
+use crate::summary::sureness;
 use crate::terminal;
 
 #[derive(Args)]
@@ -39,49 +40,76 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode> {
             path.filter(|_| !used).map(|_| format!("the model uses no {name} features, so those are not checked")),
         );
     }
-    let outcome = model.fit.verify_features(&dataset.features).and_then(|()| model.verify(&dataset.observed));
+    let outcome = model.verify(&dataset.observed).and_then(|found| {
+        model.fit.verify_features(&dataset.features)?;
+        Ok((found, model.verify_ids(&dataset)?))
+    });
     if let (true, Err(Error::Rejected(reason))) = (arguments.json, &outcome) {
         terminal::print(json!({ "verified": false, "reason": reason }));
     }
-    let (found, relaxed) = (outcome?, model.fit.solution.relaxed);
+    let ((found, ids_compared), mut unchecked) = (outcome?, model.unchecked());
+    if !ids_compared {
+        unchecked.insert(0, "the ids, as only one of the model and the data has names");
+    }
+    if model.fit.uses_features().into_iter().zip(arguments.features.paths()).any(|(used, path)| used && path.is_none())
+    {
+        unchecked.insert(0, "that the metric holds the given features, as their file was not named");
+    }
+    let solution = &model.fit.solution;
     if arguments.json {
         terminal::print(json!({
             "verified": true,
+            "status": solution.status,
             "objective": found.objective,
             "bound": found.bound,
             "unchecked_bound": found.unchecked,
             "gap": found.gap,
             "certificate": found.certificate,
-            "relaxed": relaxed,
+            "rank": solution.factors.rank(),
+            "relaxed": solution.relaxed,
+            "penalty": model.fit.penalty,
+            "preparation": model.fit.preparation(),
             "metric": crate::metric::json(&model.fit),
+            "unchecked": unchecked,
         }));
-        return Ok(ExitCode::SUCCESS);
-    }
-    terminal::print(format_args!(
-        "Verified: the model's {}objective is {}.",
-        if relaxed { "relaxed " } else { "" },
-        number(found.objective)
-    ));
-    terminal::print(found.bound.zip(found.gap).map_or_else(
-        || "The model claims no bound.".to_owned(),
-        |(bound, gap)| {
-            format!(
-                "No solution is below {}, a gap of {} ({}).",
-                number(bound),
-                percent(gap),
-                sureness(found.certificate)
-            )
-        },
-    ));
-    if let Some(words) = crate::metric::describe(&model.fit) {
-        terminal::print(format_args!("That is for the problem in the model's metric ({words})."));
-    }
-    if let Some((claimed, checked)) = found.unchecked.zip(found.bound) {
-        let rest = percent((claimed - checked).max(0.0) / claimed.abs());
-        terminal::print(format_args!(
-            "The model claims {}. The last {rest} of that came from the search tree, and was not checked.",
-            number(claimed)
-        ));
+    } else {
+        terminal::print(summary(&model, &found, &unchecked));
     }
     Ok(ExitCode::SUCCESS)
+}
+
+fn summary(model: &Model, found: &Verification, unchecked: &[&str]) -> String {
+    let solution = &model.fit.solution;
+    let mut lines = vec![format!(
+        "Verified: the model's {}objective is {}, at rank {}.",
+        if solution.relaxed { "relaxed " } else { "" },
+        number(found.objective),
+        solution.factors.rank()
+    )];
+    lines.push(match found.bound.zip(found.gap) {
+        Some((bound, gap)) => {
+            let apart = difference((found.objective - bound).max(f64::MIN_POSITIVE));
+            let gap = if gap > 0.0 && gap < 1.0 { percent(gap) } else { format!("at most {apart}") };
+            format!(
+                "No solution is below {}, a gap of {gap} ({}).",
+                figures::bound(bound, false),
+                sureness(found.certificate)
+            )
+        }
+        None => "The model claims no bound.".to_owned(),
+    });
+    lines.push(format!("The problem: {}.", crate::summary::completion_problem(&model.fit)));
+    if let Some(words) = crate::metric::describe(&model.fit) {
+        lines.push(format!("That is for the problem in the model's metric ({words})."));
+    }
+    if let Some((claimed, checked)) = found.unchecked.zip(found.bound).filter(|(claimed, checked)| claimed > checked) {
+        lines.push(format!(
+            "The model claims {}. The last {} of that came from the search tree, and was not checked.",
+            figures::bound(claimed, false),
+            percent((claimed - checked) / claimed)
+        ));
+    }
+    lines.push("Not checked:".to_owned());
+    lines.extend(unchecked.iter().map(|item| format!("  - {item}")));
+    lines.join("\n")
 }

@@ -22,7 +22,7 @@ const SPARE: usize = 3;
 
 /// Sweeps from `start` until the objective settles, adding directions as they come to life.
 pub(super) fn descend(context: &mut Context, rule: Rule, start: Iterate, stage: Stage) -> Result<Iterate> {
-    let most = rule.phi.rank.min(context.most_width()).min(MOST_RANK);
+    let most = rule.phi.rank.min(context.most_width).min(MOST_RANK);
     // A weaker weight than the last brings some more directions to life.
     let roomy = |live: usize| (live + live / 4 + SPARE).next_multiple_of(WIDTH_STEP).min(most);
     let width = roomy(start.spectrum.live());

@@ -28,12 +28,13 @@ use crate::error::Result;
 use crate::linalg::dense::scale_columns;
 use crate::linalg::random::{Purpose, Random, stream};
 use crate::problem::factors::Factors;
-use crate::problem::loss::{Residual, rounding_level};
+use crate::problem::loss::Residual;
 use crate::problem::metric::Metric;
+use crate::problem::monitor::Monitor;
 use crate::problem::observations::{Observations, Side};
 use crate::problem::penalty::Penalty;
 use crate::problem::phi::{Form, Phi};
-use crate::problem::progress::{Monitor, Stage};
+use crate::problem::progress::Stage;
 use crate::problem::roots::Roots;
 use effects::Effects;
 use evidence::Evidence;
@@ -179,7 +180,7 @@ impl<'a> Learner<'a> {
             .min(f64::MAX);
         let rule = Rule { phi, form: Form::Exact, adaptation: state.rate * unit };
         let (engine, random) = (Engine::on(observed, None, false), state.random.clone());
-        let context = &mut Context { observed, phi, monitor, engine, random, rounding: rounding_level(observed) };
+        let context = &mut Context::new(observed, phi, monitor, engine, random);
         let mut start = state.iterate.leading(usize::MAX);
         start.spectrum.values.iter_mut().for_each(|value| *value /= unit);
         state.iterate = descent::descend(context, rule, start, stage)?;
@@ -190,19 +191,22 @@ impl<'a> Learner<'a> {
     }
 
     /// An estimate of the residual's largest singular value. With no low-rank part, a larger nuclear weight leaves none.
-    pub fn largest_slope(&self) -> Result<f64> {
+    pub fn largest_slope(&self, monitor: &Monitor) -> Result<f64> {
         const STEPS: usize = 25;
-        leading_singular_value(&self.prepared, self.residual(), STEPS)
+        leading_singular_value(&self.prepared, self.residual(), STEPS, monitor)
     }
 
     /// Fixes the metric for this nuclear weight.
     ///
     /// At the noise edge, directions without end are worth a hair more than the weight, and the fit has only some of them.
     /// So an adapted metric is scaled until the rest are a little too dear, while the fit's own keep their price.
-    pub fn freeze(self, nuclear: f64) -> Result<Frozen> {
+    pub fn freeze(self, nuclear: f64, monitor: &Monitor) -> Result<Frozen> {
         let adapted = self.state.rate > 0.0;
-        let markup =
-            if adapted { (EDGE_CLEARANCE * self.largest_slope()? / nuclear).clamp(1.0, MOST_MARKUP) } else { 1.0 };
+        let markup = if adapted {
+            (EDGE_CLEARANCE * self.largest_slope(monitor)? / nuclear).clamp(1.0, MOST_MARKUP)
+        } else {
+            1.0
+        };
         let Self { mut metric, mut learnt, state: State { transform, effects, low_rank, rate, .. }, prepared, .. } =
             self;
         drop(prepared);

@@ -13,8 +13,9 @@ use super::transform::{Center, Preparation};
 use super::validation::{HeldCell, Trial};
 use crate::error::Result;
 use crate::linalg::scalar::three_digits;
+use crate::problem::monitor::Monitor;
 use crate::problem::observations::{Observations, Side};
-use crate::problem::progress::{Monitor, Stage};
+use crate::problem::progress::Stage;
 use walk::{FEW_DIRECTIONS, GAIN_PER_DIRECTION};
 
 /// The parts that are on unless validation is against them. Each strength is near the best on synthetic ratings, and

@@ -52,6 +52,8 @@ struct Metadata {
     #[serde(default, skip_serializing_if = "Option::is_none")]
     metric_hash: Option<String>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
+    fitted_hash: Option<String>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
     learnt: Option<Learnt>,
     read_options: ReadOptions,
     layout: Layout,
@@ -123,6 +125,7 @@ impl Model {
             validation: self.fit.validation.clone(),
             data_hash: self.data_hash.clone(),
             metric_hash: self.metric_hash.clone(),
+            fitted_hash: self.fitted_hash.clone(),
             learnt: self.fit.learnt.clone(),
             read_options: self.read_options.clone(),
             layout: self.layout,
@@ -174,6 +177,7 @@ impl Model {
                     .transpose()?,
                 tree: metadata.tree,
             },
+            remedy: None,
         };
         let Metadata {
             penalty,
@@ -185,6 +189,7 @@ impl Model {
             layout,
             data_hash,
             metric_hash,
+            fitted_hash,
             ..
         } = metadata;
         penalty
@@ -221,6 +226,7 @@ impl Model {
             seen,
             data_hash,
             metric_hash,
+            fitted_hash,
         })
     }
 }

@@ -1,11 +1,11 @@
 //! A fit with the ids of its rows and columns, which can be saved, checked and asked for predictions.
 
+mod check;
 mod file;
 mod metric;
 pub(super) mod npz;
 pub(super) mod predictor;
 
-use std::borrow::Cow;
 use std::path::Path;
 
 use nalgebra::DMatrix;
@@ -14,8 +14,7 @@ use serde::Serialize;
 use super::dataset::{Dataset, read_like};
 use super::ids::Ids;
 use super::options::{Layout, ReadOptions};
-use crate::certificate::verify::Verification;
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::fit::Fit;
 use crate::linalg::dense::scale_columns;
 use crate::problem::factors::Factors;
@@ -50,6 +49,7 @@ pub struct Model {
     seen: Seen,
     data_hash: String,
     metric_hash: Option<String>,
+    fitted_hash: Option<String>,
 }
 
 /// Which cells were observed: row `i` has the columns `starts[i]..starts[i + 1]`, ascending.
@@ -77,6 +77,7 @@ impl Model {
         let cells = observed.lines(Side::Rows);
         Self {
             metric_hash: fit.solution.metric.as_ref().map(Metric::fingerprint),
+            fitted_hash: check::fitted_hash(&fit),
             fit,
             row_ids: Ids::numbered(observed.rows()),
             column_ids: Ids::numbered(observed.columns()),
@@ -95,22 +96,6 @@ impl Model {
         let (row_ids, column_ids, read_options) =
             (dataset.row_ids.clone(), dataset.column_ids.clone(), dataset.options.clone());
         Self { row_ids, column_ids, read_options, layout: dataset.layout, ..Self::new(&dataset.observed, fit) }
-    }
-
-    /// Checks that `observed` is the data that was solved, and then calls [`Fit::verify`].
-    pub fn verify(&self, observed: &Observations) -> Result<Verification> {
-        // Lines that only a table of features had are not in the data.
-        let mut observed = Cow::Borrowed(observed);
-        if observed.rows() < self.row_ids.len() || observed.columns() < self.column_ids.len() {
-            observed.to_mut().pad(self.row_ids.len(), self.column_ids.len());
-        }
-        if observed.fingerprint() != self.data_hash {
-            return Err(Error::Rejected("the data or its weights differ from what the model was fitted to".into()));
-        }
-        if self.fit.solution.metric.as_ref().map(Metric::fingerprint) != self.metric_hash {
-            return Err(Error::Rejected("the metric is not the one that the model was solved in".into()));
-        }
-        self.fit.verify(&observed)
     }
 
     /// As [`Dataset::read_companion`], for the file that the model was fitted to.

@@ -10,6 +10,7 @@ fn solution(objective: Option<f64>, bound: Option<f64>, earlier: &[f64]) -> Solu
     let observed = Generator::new(4, 4, 1).fraction(1.0).generate().unwrap().observed;
     let progress = |&value: &f64| Progress {
         remaining: None,
+        maximized: false,
         stage: Stage::Relax,
         seconds: 0.0,
         estimate: Some(value),

@@ -51,7 +51,7 @@ pub(super) fn align(network: &Network, map: &mut DMatrix<f64>) -> Result<()> {
     Ok(())
 }
 
-pub(super) fn pin(network: &Network, map: &mut DMatrix<f64>) {
+pub(crate) fn pin(network: &Network, map: &mut DMatrix<f64>) {
     map.column_iter_mut()
         .zip(&network.anchors)
         .for_each(|(mut point, place)| place.iter().for_each(|place| point.copy_from(place)));

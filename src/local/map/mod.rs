@@ -13,13 +13,13 @@ mod stress;
 use nalgebra::DMatrix;
 
 pub(crate) use faults::{Faults, is_likelier};
-pub(crate) use frames::{centre, interlock, principal_axes};
+pub(crate) use frames::{centre, interlock, pin, principal_axes};
 pub(crate) use sensor::settle;
 
 use crate::error::Result;
 use crate::linalg::random::{Random, gaussian};
+use crate::problem::monitor::Monitor;
 use crate::problem::network::{Model, Network};
-use crate::problem::progress::Monitor;
 
 /// The dimensions that a map starts with beyond its own.
 const EXTRA: usize = 3;
@@ -36,7 +36,7 @@ pub(crate) fn draw(
     let mut map = if attempt.is_multiple_of(2) {
         placing::grow(&rigid, dimension, random, monitor)?
     } else {
-        let mut map = scaling::classical(&rigid, dimension + [EXTRA, 0, EXTRA, 1][attempt / 2 % 4], random)?;
+        let mut map = scaling::classical(&rigid, dimension + [EXTRA, 0, EXTRA, 1][attempt / 2 % 4], random, monitor)?;
         map += gaussian(map.nrows(), map.ncols(), random) * [0.02, 0.02, 0.3, 0.1, 1.0][attempt / 2 % 5];
         stress::squeeze(&rigid, map, dimension, [1.0, 0.3, 0.1][attempt / 2 % 3], monitor)?
     };

@@ -9,8 +9,8 @@ use super::stress::{Stress, blame, width};
 use crate::error::Result;
 use crate::linalg::random::{Random, gaussian};
 use crate::problem::distances::Edge;
+use crate::problem::monitor::Monitor;
 use crate::problem::network::Network;
-use crate::problem::progress::Monitor;
 
 /// The most neighbours that place a point.
 const MOST_NEIGHBOURS: usize = 120;

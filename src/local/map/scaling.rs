@@ -9,15 +9,24 @@ use rand::RngExt;
 use crate::error::Result;
 use crate::linalg::dense::{Eigen, double_centred, eigen, inner, scale_columns};
 use crate::linalg::random::Random;
+use crate::problem::monitor::Monitor;
 use crate::problem::network::Network;
 
 /// A map of a connected network. Each landmark is the point furthest from those before it.
-pub(super) fn classical(network: &Network, dimension: usize, random: &mut Random) -> Result<DMatrix<f64>> {
+pub(super) fn classical(
+    network: &Network,
+    dimension: usize,
+    random: &mut Random,
+    monitor: &Monitor,
+) -> Result<DMatrix<f64>> {
     let points = network.points();
     let count = (20_000_000 / network.edges.len().max(1)).clamp(2 * dimension, 60 + 2 * dimension).min(points);
     let (mut squares, mut nearest) = (DMatrix::zeros(count, points), DVector::repeat(points, f64::INFINITY));
     let mut landmarks = vec![random.random_range(0..points)];
     for row in 0..count {
+        if monitor.stopped() {
+            return Ok(DMatrix::zeros(dimension, points));
+        }
         let lengths = shortest_paths(network, landmarks[row]);
         squares.set_row(row, &lengths.map(|length| length * length).transpose());
         nearest = nearest.inf(&lengths);

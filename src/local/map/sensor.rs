@@ -6,8 +6,8 @@ use super::frames::{centre, hold_anchors, pin};
 use crate::error::Result;
 use crate::linalg::dense::times;
 use crate::local::augmented::{Augmented, Schedule, Smooth};
+use crate::problem::monitor::Monitor;
 use crate::problem::network::{Model, Network, add_square_gradient, square};
-use crate::problem::progress::Monitor;
 
 /// The local minimum near a map, with its objective. A low `firmness` lets the map move further.
 pub(crate) fn settle(

@@ -6,14 +6,15 @@ use super::frames::{hold_anchors, principal_axes};
 use crate::error::Result;
 use crate::local::quasi_newton::descend;
 use crate::problem::distances::Edge;
+use crate::problem::monitor::Monitor;
 use crate::problem::network::{Network, add_square_gradient, square};
-use crate::problem::progress::Monitor;
 
 /// The width that suits a map: errors well beyond it are wild.
 pub(super) fn width(network: &Network, map: &DMatrix<f64>) -> f64 {
     let mut errors: Vec<f64> = network.errors(map).map(f64::abs).collect();
-    errors.sort_by(f64::total_cmp);
-    errors.get(errors.len() / 2).map_or(0.0, |median| 6.0 * median).clamp(0.01, 1.0)
+    let middle = errors.len() / 2;
+    let median = if errors.is_empty() { 0.0 } else { *errors.select_nth_unstable_by(middle, f64::total_cmp).1 };
+    (6.0 * median).clamp(0.01, 1.0)
 }
 
 /// Brings a map down to `dimension` by a growing penalty on its other axes.
@@ -71,6 +72,9 @@ impl Stress {
         most: usize,
         monitor: &Monitor,
     ) -> Result<()> {
+        if monitor.stopped() {
+            return Ok(());
+        }
         let Self { width, first, penalty } = self;
         let (dimension, lengths) =
             (map.nrows(), edges.iter().map(|edge| edge.square.max(0.0).sqrt()).collect::<Vec<f64>>());

@@ -51,6 +51,11 @@ impl Units {
         let exponent = (2.0 * self.value.log2() + self.weight.log2()).round().clamp(-2000.0, 2000.0) as i32;
         scaled * 2_f64.powi(exponent / 2) * 2_f64.powi(exponent - exponent / 2)
     }
+
+    /// A lower bound in the user's units. One that underflows may have been rounded up, and gives way to zero.
+    pub fn bound(&self, scaled: f64) -> f64 {
+        Some(self.objective(scaled)).filter(|bound| bound.is_normal()).unwrap_or(0.0)
+    }
 }
 
 /// Rows or columns.

@@ -5,13 +5,16 @@
 //! by the difference. It states no bound: `certificate::conic` makes one of its dual point.
 
 mod anderson;
+mod iterative;
 mod normal;
 mod projection;
 
 use crate::backend::shared::Shared;
 use crate::error::Result;
 use crate::problem::conic::{Conic, Kind};
+use crate::problem::monitor::Monitor;
 use anderson::Anderson;
+use iterative::Iterative;
 use normal::Normal;
 use projection::Projection;
 
@@ -38,9 +41,15 @@ pub(crate) struct Splitting<'a> {
     change: Vec<f64>,
     /// `w` and the slack when `rho` was last reviewed.
     landmark: Option<[Vec<f64>; 2]>,
-    normal: Normal,
+    system: System,
     projection: Projection,
     anderson: Anderson,
+}
+
+/// What solves the least-squares system.
+enum System {
+    Factored(Box<Normal>),
+    Iterative(Iterative),
 }
 
 impl State {
@@ -54,8 +63,9 @@ impl State {
 }
 
 impl<'a> Splitting<'a> {
-    pub fn new(problem: &'a Conic, mut state: State) -> Result<Self> {
+    pub fn new(problem: &'a Conic, mut state: State, monitor: &Monitor) -> Result<Self> {
         let rows = problem.rows();
+        let factored = Normal::new(problem, monitor.remaining())?.map(Box::new);
         state.w.resize(rows, 0.0);
         Ok(Self {
             problem,
@@ -66,7 +76,7 @@ impl<'a> Splitting<'a> {
             dual: vec![0.0; rows],
             change: vec![0.0; rows],
             landmark: None,
-            normal: Normal::new(problem)?,
+            system: factored.map_or_else(|| System::Iterative(Iterative::new(problem)), System::Factored),
             projection: Projection::new(problem),
             anderson: Anderson::new(rows),
         })
@@ -103,7 +113,10 @@ impl<'a> Splitting<'a> {
                 problem.row(row).for_each(|(variable, coefficient)| point[variable] += pull * coefficient);
             }
         }
-        self.normal.solve(point);
+        match &mut self.system {
+            System::Factored(normal) => normal.solve(point),
+            System::Iterative(iterative) => iterative.solve(problem, point),
+        }
         let mut moved = 0.0;
         for cone in &problem.cones {
             for row in cone.rows.clone() {

@@ -1,11 +1,13 @@
-//! The least-squares system `M' D M` of a conic program, where `D` holds the cones' weights.
+//! The least-squares system `M' D M` of a conic program, where `D` holds the cones' weights, by a factor.
 
 use clarabel::algebra::CscMatrix;
 use clarabel::qdldl::{QDLDLFactorisation, QDLDLSettings};
 use nalgebra::{Cholesky, DMatrix, DVector, DVectorViewMut, Dyn};
 
 use crate::error::{Error, Result};
+use crate::linalg::fill::Fill;
 use crate::problem::conic::Conic;
+use crate::problem::memory;
 
 /// A row with more terms would fill the factor, so it enters by the Woodbury identity.
 const DENSE_ROW: usize = 300;
@@ -15,6 +17,15 @@ const MOST_PAIRS: usize = 20_000_000;
 const CHEAP_IMAGES: usize = 400_000;
 /// The most numbers that those may take.
 const MOST_IMAGES: usize = 200_000_000;
+/// The multiply-adds that a core does in a second of these factorisations.
+const SPEED: f64 = 1e9;
+/// They may take this long, and this share of the time left, or a moment in any case.
+const MOST_SECONDS: f64 = 20.0;
+const TIME_SHARE: f64 = 0.25;
+const MOMENT: f64 = 0.1;
+/// What a pair of terms takes until the factor is made, and what an entry of the factor takes.
+const BYTES_PER_PAIR: f64 = 90.0;
+const BYTES_PER_FILL: f64 = 16.0;
 
 pub(super) struct Normal {
     /// The variables that share a sparse row with another, and the factor of their part of the system.
@@ -28,17 +39,29 @@ pub(super) struct Normal {
 }
 
 impl Normal {
-    pub fn new(problem: &Conic) -> Result<Self> {
-        let count = problem.cost.len();
-        let weighted = || problem.cones.iter().flat_map(|cone| cone.rows.clone().map(move |row| (row, cone.weight)));
-        let lengths = (0..problem.rows()).map(|row| problem.row(row).len()).filter(|&length| length <= DENSE_ROW);
-        let crowded = lengths.map(|length| length * length / 2).sum::<usize>() > MOST_PAIRS;
+    /// `None` if the factor would not fit in memory, or in a part of the seconds that are left.
+    pub fn new(problem: &Conic, seconds_left: f64) -> Result<Option<Self>> {
+        let (count, weighted) = (problem.cost.len(), || problem.weighted_rows());
+        let pairs_up_to = |longest: usize| -> usize {
+            let lengths = (0..problem.rows()).map(|row| problem.row(row).len());
+            lengths.filter(|&length| length <= longest).map(|length| length * length / 2).sum()
+        };
+        let crowded = pairs_up_to(DENSE_ROW) > MOST_PAIRS;
         let long = (0..problem.rows()).filter(|&row| problem.row(row).len() > DENSE_ROW / 10).count();
         let longest = if crowded || long * count <= CHEAP_IMAGES { DENSE_ROW / 10 } else { DENSE_ROW };
         let dense: Vec<(usize, f64)> = weighted().filter(|&(row, _)| problem.row(row).len() > longest).collect();
-        if dense.len() * count.max(dense.len()) > MOST_IMAGES {
-            let size = format!("{} long constraints on {count} variables", dense.len());
-            return Err(Error::Invalid(format!("the relaxation is too large: it has {size}")));
+        let (image_numbers, pair_count) = (dense.len() * count.max(dense.len()), pairs_up_to(longest) as f64);
+        let dense_terms: usize = dense.iter().map(|&(row, _)| problem.row(row).len()).sum();
+        let affords = |fill: Fill| {
+            let woodbury = dense.len() as f64 * (2.0 * fill.entries + (count + dense_terms) as f64);
+            let multiply_adds = fill.multiply_adds + woodbury + Fill::dense(dense.len()).multiply_adds;
+            multiply_adds / SPEED <= (TIME_SHARE * seconds_left).clamp(MOMENT, MOST_SECONDS)
+                && memory::fits(
+                    BYTES_PER_PAIR * pair_count + BYTES_PER_FILL * fill.entries + 8.0 * image_numbers as f64,
+                )
+        };
+        if image_numbers > MOST_IMAGES || !affords(Fill::default()) {
+            return Ok(None);
         }
         let (mut diagonal, mut pairs) = (vec![0.0; count], Vec::new());
         for (row, weight) in weighted().filter(|&(row, _)| problem.row(row).len() <= longest) {
@@ -60,8 +83,14 @@ impl Normal {
             pairs.into_iter().map(|(first, second, value)| (places[first], (places[second], value))).unzip();
         let upper = CscMatrix::new_from_triplets(coupled.len(), coupled.len(), rows, columns, values);
         // The ordering takes minutes unless it sets aside the few variables that are joined to very many.
-        let amd_dense_scale = if coupled.len() > 20_000 { 0.15 } else { 1.0 };
-        let settings = QDLDLSettings { regularize_eps: 1e-300, amd_dense_scale, ..Default::default() };
+        let dense_scale = if coupled.len() > 20_000 { 0.15 } else { 1.0 };
+        let ordered = if coupled.is_empty() {
+            Some(Default::default())
+        } else {
+            Fill::of_pattern(&upper.colptr, &upper.rowval, dense_scale)
+        };
+        let Some((_, ordering)) = ordered.filter(|(fill, _)| affords(*fill)) else { return Ok(None) };
+        let settings = QDLDLSettings { regularize_eps: 1e-300, perm: Some(ordering), ..Default::default() };
         let factor = (!coupled.is_empty()).then(|| QDLDLFactorisation::new(&upper, Some(settings))).transpose();
         let factor =
             factor.map_err(|cause| Error::Numerical(format!("a least-squares system cannot be factored: {cause}")))?;
@@ -85,7 +114,7 @@ impl Normal {
             .map(|small| small.ok_or_else(|| Error::Numerical("a least-squares system is singular".into())))
             .transpose()?;
         normal.images = images;
-        Ok(normal)
+        Ok(Some(normal))
     }
 
     pub fn solve(&mut self, right: &mut [f64]) {

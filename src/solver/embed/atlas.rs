@@ -5,9 +5,10 @@ use rayon::prelude::*;
 
 use crate::error::Result;
 use crate::linalg::random::{Purpose, stream};
-use crate::local::map::{Faults, centre, draw, interlock, is_likelier, settle};
+use crate::local::map::{Faults, centre, draw, interlock, is_likelier, pin, settle};
+use crate::problem::monitor::Monitor;
 use crate::problem::network::{Model, Network};
-use crate::problem::progress::{Monitor, Stage};
+use crate::problem::progress::Stage;
 use crate::problem::settings::Settings;
 use crate::solver::ledger::Ledger;
 
@@ -26,6 +27,8 @@ pub(super) struct Atlas {
     pub network: Network,
     /// A point on its own is in none, and lies at the origin.
     pub pieces: Vec<Piece>,
+    /// What rounding the distances and anchors into solver units may have added to an objective.
+    pub scaling_error: f64,
     seed: u64,
 }
 
@@ -72,6 +75,9 @@ impl Atlas {
                     best = if is_likelier(&own, &other, &best) { other } else { best };
                 }
             }
+            if monitor.overdue() {
+                return Ok(Piece { points, network: own, map: best, faults: None });
+            }
             let faults = (!literal).then(|| Faults::of(&own, &best));
             let (_, settled) = settle(&own, &model, best.clone(), 1.0, monitor)?;
             let piece = Piece { points, network: own, map: best, faults };
@@ -80,7 +86,15 @@ impl Atlas {
         let groups =
             network.pieces().into_par_iter().filter(|points| points.len() > 1 || network.anchors[points[0]].is_some());
         let whole = network.part(&(0..network.points()).collect::<Vec<_>>());
-        Ok(Self { model, network: whole, pieces: groups.map(piece).collect::<Result<_>>()?, seed: settings.seed })
+        let (pieces, scaling_error) = (groups.map(piece).collect::<Result<_>>()?, model.price * whole.scaling_error());
+        Ok(Self { model, network: whole, pieces, scaling_error, seed: settings.seed })
+    }
+
+    /// Gives the maps and the anchors this many dimensions.
+    pub fn widen(&mut self, dimension: usize) {
+        self.model.phi.rank = dimension;
+        self.network.anchors.iter_mut().flatten().for_each(|place| place.resize_vertically_mut(dimension, 0.0));
+        self.pieces.iter_mut().for_each(|piece| piece.map.resize_vertically_mut(dimension, 0.0));
     }
 
     /// The pieces laid over each other at the origin, which is where the model wants them.
@@ -103,6 +117,7 @@ impl Atlas {
         for (piece, own) in self.pieces.iter().zip(&maps) {
             piece.points.iter().zip(own.column_iter()).for_each(|(&point, place)| map.set_column(point, &place));
         }
+        pin(&self.network, &mut map);
         Ok(map)
     }
 
@@ -111,7 +126,7 @@ impl Atlas {
         let map = self.assemble()?;
         ledger.offer([(self.model.objective(&self.network, &map)?, map.clone())]);
         if self.model.phi.frobenius > 0.0 && self.pieces.len() > 1 && !ledger.is_done() {
-            ledger.offer([settle(&self.network, &self.model, map, 1.0, ledger.monitor)?]);
+            ledger.offer([settle(&self.network, &self.model, map, 1.0, &ledger.monitor)?]);
         }
         Ok(())
     }

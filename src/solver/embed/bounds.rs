@@ -11,8 +11,8 @@ use super::atlas::{Atlas, Piece};
 use super::relaxed::Relaxed;
 use crate::certificate::sensor::degree_bound;
 use crate::error::Result;
-use crate::exact::TREE_BYTES;
 use crate::exact::tree::Tree;
+use crate::exact::tree_bytes;
 use crate::linalg::dense::eigenvalues;
 use crate::linalg::random::{Purpose, stream};
 use crate::local::map::{flatten, settle};
@@ -22,6 +22,9 @@ use crate::problem::progress::Stage;
 use crate::problem::settings::StopAfter;
 use crate::relax::conic::ConicSolver;
 use crate::solver::ledger::Ledger;
+
+/// A relaxed map keeps the axes along which it reaches this share of the RMS distance.
+const LEAST_AXIS: f64 = 1e-3;
 
 /// One piece's share of the problem.
 struct Share {
@@ -46,9 +49,8 @@ pub(super) fn raise(atlas: &mut Atlas, ledger: &mut Ledger<DMatrix<f64>>, solver
     }
     let is_large = |(share, piece): (&Share, &Piece)| share.relaxed.is_none() && !piece.network.edges.is_empty();
     if shares.iter().zip(&atlas.pieces).any(is_large) && !ledger.monitor.stopped() {
-        ledger.notes.push(
-            "the network is too large for the relaxation, so the bound is a weak one from the points' degrees".into(),
-        );
+        ledger.note("the network is too large for the relaxation, so the bound is a weak one from the points' degrees");
+        ledger.standing.remedy = Some("A smaller piece of the network");
     }
     if exact && !ledger.is_done() && atlas.model.phi.frobenius > 0.0 {
         // The relaxed Frobenius term is at least its first, linear part, with which a tree's nodes are far cheaper.
@@ -56,14 +58,16 @@ pub(super) fn raise(atlas: &mut Atlas, ledger: &mut Ledger<DMatrix<f64>>, solver
             let Model { phi, price } = share.model;
             let nuclear = (phi.nuclear + phi.frobenius * phi.knee(phi.price)) * (1.0 - 8.0 * f64::EPSILON);
             let model = Model { phi: Phi { nuclear, frobenius: 0.0, price: 0.0, ..phi }, price };
-            share.relaxed = Relaxed::new(&piece.network, model, &piece.map, ledger.settings, solver)?;
+            share.relaxed = Relaxed::new(&piece.network, model, &piece.map, &ledger.settings, solver)?;
         }
     }
     if exact && !ledger.is_done() {
         search(atlas, &mut shares, price, ledger, solver)?;
     }
     // What is left of the gap is in the Frobenius term, so the pieces are searched as one, with all of it.
-    if let (Some((_, map)), true) = (&ledger.best, exact && atlas.model.phi.frobenius > 0.0 && !ledger.is_done()) {
+    if let (Some((_, map)), true) =
+        (&ledger.standing.best, exact && atlas.model.phi.frobenius > 0.0 && !ledger.is_done())
+    {
         let mut points: Vec<usize> = atlas.pieces.iter().flat_map(|piece| piece.points.clone()).collect();
         points.sort_unstable();
         atlas.pieces = vec![Piece {
@@ -72,8 +76,8 @@ pub(super) fn raise(atlas: &mut Atlas, ledger: &mut Ledger<DMatrix<f64>>, solver
             points,
             faults: None,
         }];
-        let (first, mut whole) = (ledger.relaxation, relax(atlas, 0.0, ledger, solver)?);
-        ledger.relaxation = first;
+        let (first, mut whole) = (ledger.standing.relaxation, relax(atlas, 0.0, ledger, solver)?);
+        ledger.standing.relaxation = first;
         atlas.offer(ledger)?;
         search(atlas, &mut whole, 0.0, ledger, solver)?;
     }
@@ -94,21 +98,26 @@ pub(super) fn stop_after(
         let unfolded = share.relaxed.as_ref().and_then(|relaxed| Some(relaxed.unfold(relaxed.root.solved.point()?)));
         let Some(map) = unfolded.transpose()?.flatten() else {
             ledger
+                .standing
                 .notes
                 .push("the relaxation was not solved, as the network is too large or the time too short".into());
             return atlas.offer(ledger);
         };
-        let needed = (0..map.nrows()).rfind(|&axis| map.row(axis).amax() > 1e-3 && stage == StopAfter::Relax);
+        let needed = (0..map.nrows()).rfind(|&axis| map.row(axis).amax() > LEAST_AXIS && stage == StopAfter::Relax);
         rows = rows.max(needed.map_or(0, |axis| axis + 1));
         maps.push((at, map));
     }
     maps.into_iter().for_each(|(at, map)| atlas.pieces[at].map = map);
-    atlas.pieces.iter_mut().for_each(|piece| piece.map.resize_vertically_mut(rows, 0.0));
-    atlas.model.phi.rank = rows;
-    let (map, relaxed) = (atlas.assemble()?, ledger.relaxation.filter(|_| stage == StopAfter::Relax));
-    let objective =
-        relaxed.map_or_else(|| atlas.model.objective(&atlas.network, &map), |(objective, ..)| Ok(objective))?;
-    ledger.offer([(objective, map)]);
+    let model = atlas.model;
+    atlas.widen(rows);
+    let map = atlas.assemble()?;
+    if stage == StopAfter::Relax {
+        // The solver's small errors in the distances would be multiplied by the price of misfit.
+        let (_, map) = settle(&atlas.network, &atlas.model, map, 1.0, solver.monitor)?;
+        ledger.offer_relaxed(model.objective(&atlas.network, &map)?, map, true);
+    } else {
+        ledger.offer([(model.objective(&atlas.network, &map)?, map)]);
+    }
     Ok(())
 }
 
@@ -128,14 +137,15 @@ fn rank_price(atlas: &Atlas) -> Result<f64> {
 }
 
 /// The whole bound. Its margin covers the sum, and the rounding of the units.
-fn total(shares: &[Share], price: f64, dimension: usize) -> f64 {
-    let (sum, refund) =
-        (shares.iter().map(|share| share.bound.min(share.objective)).sum::<f64>(), price * dimension as f64);
-    (sum - refund - (shares.len() + 64) as f64 * f64::EPSILON * (sum + refund)).max(0.0)
+fn total(shares: &[Share], price: f64, atlas: &Atlas) -> f64 {
+    let sum: f64 = shares.iter().map(|share| share.bound.min(share.objective)).sum();
+    let refund = price * atlas.model.dimension() as f64;
+    let margin = (shares.len() + 64) as f64 * f64::EPSILON * (sum + refund) + atlas.scaling_error;
+    (sum - refund - margin).max(0.0)
 }
 
 fn relax(atlas: &mut Atlas, price: f64, ledger: &mut Ledger<DMatrix<f64>>, solver: ConicSolver) -> Result<Vec<Share>> {
-    let (whole, settings, monitor) = (atlas.model, ledger.settings, ledger.monitor);
+    let (whole, settings, monitor) = (atlas.model, &ledger.settings.clone(), solver.monitor);
     monitor.step(Stage::Relax, None);
     let share = |piece: &mut Piece| {
         let network = &piece.network;
@@ -165,11 +175,17 @@ fn relax(atlas: &mut Atlas, price: f64, ledger: &mut Ledger<DMatrix<f64>>, solve
         Ok(Share { model, objective, bound, relaxed })
     };
     let shares: Vec<Share> = atlas.pieces.par_iter_mut().map(share).collect::<Result<_>>()?;
-    ledger.raise(total(&shares, price, whole.dimension()));
+    ledger.raise(total(&shares, price, atlas));
     let roots = || shares.iter().map(|share| share.relaxed.as_ref());
     let value: Option<f64> = roots().map(|relaxed| Some(relaxed?.root.objective()? * relaxed?.objective_unit())).sum();
     let iterations = roots().flatten().map(|relaxed| relaxed.root.solved.iterations).sum();
-    ledger.relaxation = value.map(|value| (value - price * whole.dimension() as f64, ledger.bound, iterations));
+    let converged = roots().flatten().all(|relaxed| relaxed.root.solved.converged);
+    ledger.standing.relaxed_to(
+        value.unwrap_or(f64::NAN) - price * whole.dimension() as f64,
+        ledger.bound(),
+        iterations,
+        converged,
+    );
     Ok(shares)
 }
 
@@ -191,7 +207,7 @@ fn search(
             &problem,
             [relaxed.root.node()],
             relaxed.model.objective(network, map)? / relaxed.objective_unit(),
-            TREE_BYTES / 4,
+            tree_bytes() / 4,
         );
         trees.push((at, relaxed.objective_unit(), problem, tree));
     }
@@ -204,15 +220,15 @@ fn search(
         let found = tree.advance(problem, |objective| objective - slack / *unit)?;
         share.bound = share.bound.max(tree.bound() * *unit);
         if let Some((_, map)) = found.into_iter().find(|(objective, _)| *objective <= tree.incumbent) {
-            let (objective, map) = settle(&atlas.pieces[*at].network, &share.model, map, 1.0, ledger.monitor)?;
+            let (objective, map) = settle(&atlas.pieces[*at].network, &share.model, map, 1.0, &ledger.monitor)?;
             if objective < share.objective {
                 (share.objective, atlas.pieces[*at].map) = (objective, map);
                 atlas.offer(ledger)?;
             }
         }
-        ledger.counts.cuts += problem.counts()[0] - before.1;
-        ledger.searched(tree.nodes - before.0, total(shares, price, atlas.model.dimension()));
+        ledger.standing.counts.cuts += problem.counts()[0] - before.1;
+        ledger.searched(tree.nodes - before.0, total(shares, price, atlas));
     }
-    ledger.notes.extend(trees.iter().filter_map(|(.., tree)| tree.note()));
+    ledger.standing.notes.extend(trees.iter().filter_map(|(.., tree)| tree.note()));
     Ok(())
 }

@@ -34,7 +34,8 @@ pub(super) fn choose(
     if let Some(dimension) = given {
         return Ok((draw(dimension, usize::MAX)?, proved));
     }
-    let (most, monitor, mut drawn) = (MOST_DIMENSION.min(network.points() - 1), ledger.monitor, BTreeMap::new());
+    let (most, monitor, mut drawn) =
+        (MOST_DIMENSION.min(network.points() - 1), ledger.monitor.clone(), BTreeMap::new());
     // The sum of a dimension's errors, and the largest. The proved dimension is the likeliest, and gets every attempt.
     let mut errors = |dimension: usize| -> Result<[f64; 2]> {
         if let Entry::Vacant(place) = drawn.entry(dimension) {
@@ -55,11 +56,14 @@ pub(super) fn choose(
     }
     let (mut dimension, mut total) =
         (fitting.unwrap_or(1), |dimension: usize| errors(dimension.min(most)).map(|[sum, _]| sum));
-    while fitting.is_none() && total(dimension)? > (1.6 * total(dimension + 1)?).min(2.5 * total(dimension + 2)?) {
+    while fitting.is_none()
+        && !monitor.stopped()
+        && total(dimension)? > (1.6 * total(dimension + 1)?).min(2.5 * total(dimension + 2)?)
+    {
         dimension += 1;
     }
     if fitting.is_none() && !monitor.stopped() {
-        ledger.notes.push(format!("no map was found that fits within the tolerance; dimension {dimension} is taken, as more lower the error little"));
+        ledger.standing.notes.push(format!("no map was found that fits within the tolerance; dimension {dimension} is taken, as more lower the error little"));
         let fuller = draw(dimension, usize::MAX)?;
         if !monitor.stopped() {
             return Ok((fuller, proved));

@@ -5,22 +5,31 @@ mod bounds;
 mod dimension;
 mod hints;
 mod relaxed;
+mod written;
+
+use std::time::Instant;
 
 use nalgebra::DMatrix;
 
-use super::ledger::{Answer, Ledger};
+use super::ledger::Ledger;
+use super::standing::Answer;
 use crate::backend::batch::Decomposer;
 use crate::backend::shared::Shared;
 use crate::error::{Error, Result};
-use crate::local::map::principal_axes;
 use crate::problem::distances::{Distances, EmbedOptions, Embedding, MOST_DIMENSION};
 use crate::problem::factors::Factors;
+use crate::problem::memory;
+use crate::problem::monitor::Monitor;
 use crate::problem::network::{Model, Network};
 use crate::problem::phi::Phi;
-use crate::problem::progress::Monitor;
 use crate::problem::settings::{Method, Settings, StopAfter};
+use crate::problem::solution::DeviceReport;
 use crate::relax::conic::ConicSolver;
 use atlas::Atlas;
+use written::Written;
+
+/// What a distance takes, through the copies of the network that the attempts at a map hold.
+const BYTES_PER_DISTANCE: f64 = 450.0;
 
 /// Finds coordinates from distances by the paper's robust sensor-location model, and bounds that model's optimum.
 ///
@@ -34,17 +43,19 @@ use atlas::Atlas;
 /// ```
 pub fn embed(distances: &Distances, options: &EmbedOptions, settings: &Settings) -> Result<Embedding> {
     check(distances, options, settings)?;
+    memory::require("drawing the map", BYTES_PER_DISTANCE * distances.count() as f64)?;
     settings.run(|| {
+        let started = Instant::now();
         let ((network, unit, origin), points) = (Network::new(distances), distances.points());
         let (price, tolerance) =
             (options.misfit_price.unwrap_or(2.0 * (points as f64).powi(2)), options.tolerance.unwrap_or(1e-3));
-        let monitor = Monitor::new(settings, move |objective| objective * unit * unit);
-        let mut ledger = Ledger::new(settings, &monitor, unit * unit, &|_: &DMatrix<f64>| 0.0);
+        let monitor = Monitor::since(started, settings, move |objective| objective * unit * unit);
+        let mut ledger = Ledger::new(settings, &monitor, 0.0, |_: &DMatrix<f64>| Default::default());
         let frobenius = options.gamma.map_or(0.0, |gamma| unit * unit / gamma);
         if frobenius > 1e30 {
             return Err(Error::Invalid("gamma is too small for distances of this size".into()));
         }
-        let mut decomposer = Decomposer::for_order(settings.device, 0)?;
+        let decomposer = Decomposer::for_order(settings.device, 0)?;
         let literal = settings.exact.is_some() || options.gamma.or(options.misfit_price).is_some();
         let draw = |dimension: usize, effort: usize| {
             let phi =
@@ -52,26 +63,15 @@ pub fn embed(distances: &Distances, options: &EmbedOptions, settings: &Settings)
             Atlas::draw(&network, Model { phi, price }, effort, literal, settings, &monitor)
         };
         let given = options.dimension.or(distances.anchored_dimension());
-        let (mut atlas, mut proved) = dimension::choose(&network, tolerance, given, draw, &mut ledger)?;
+        let (atlas, mut proved) = dimension::choose(&network, tolerance, given, draw, &mut ledger)?;
         if given.is_none() && settings.exact.is_some() {
             dimension::prove_more(&network, tolerance, atlas.model.dimension(), &mut proved, &ledger)?;
         }
-        let device = Shared::new(&mut decomposer);
-        let solver = ConicSolver::new(&device, &monitor, settings.gap);
-        match settings.stop_after {
-            Some(StopAfter::Local) => atlas.offer(&mut ledger)?,
-            Some(stage) => bounds::stop_after(stage, &mut atlas, &mut ledger, solver)?,
-            None => atlas.offer(&mut ledger).and_then(|()| bounds::raise(&mut atlas, &mut ledger, solver))?,
-        }
-        let best = ledger.best.as_ref().map_or_else(|| atlas.assemble(), |(_, map)| Ok(map.clone()))?;
-        let map = if network.is_anchored() { best } else { principal_axes(best)? };
-        let errors: Vec<f64> = network.errors(&map).map(|error| error.abs() * unit).collect();
-        let (dimension, largest_error) = (map.nrows(), errors.iter().copied().fold(0.0, f64::max));
-        let mut coordinates = map.transpose() * unit;
-        for (mut row, anchor) in coordinates.row_iter_mut().zip(&distances.anchors) {
-            row.iter_mut().zip(origin.iter().flatten()).for_each(|(value, origin)| *value += origin);
-            row.iter_mut().zip(anchor.iter().flatten()).for_each(|(value, place)| *value = *place);
-        }
+        let (model, drawn) = (atlas.model, atlas.assemble()?);
+        let mut standing = ledger.run(move |ledger| prove(atlas, decomposer, ledger))?;
+        let map = standing.best.take().map_or(drawn, |(_, map)| map);
+        let Written { coordinates, objective, errors } = Written::new(distances, &model, map, unit, origin)?;
+        standing.best = Some((objective, DMatrix::zeros(0, 0)));
         let answer = |_| {
             Ok(Answer {
                 factors: Factors::from_product(&coordinates, &coordinates)?,
@@ -79,9 +79,10 @@ pub fn embed(distances: &Distances, options: &EmbedOptions, settings: &Settings)
                 violation: None,
             })
         };
-        let mut solution = ledger.finish(decomposer.report(), (points, points), answer)?;
+        let mut solution = standing.finish(settings, &monitor, unit * unit, (points, points), answer)?;
         solution.train_rmse =
             Some((errors.iter().map(|error| error * error).sum::<f64>() / errors.len() as f64).sqrt());
+        let (dimension, largest_error) = (coordinates.ncols(), errors.iter().copied().fold(0.0, f64::max));
         let is_loose = |&point: &usize| {
             let distinct = network.neighbours[point].chunk_by(|a, b| a.0 == b.0).count();
             network.anchors[point].is_none()
@@ -99,6 +100,18 @@ pub fn embed(distances: &Distances, options: &EmbedOptions, settings: &Settings)
             loose_points: (0..points).filter(is_loose).collect(),
         })
     })
+}
+
+/// Bounds the model, and improves the maps on the way.
+fn prove(mut atlas: Atlas, mut decomposer: Decomposer, ledger: &mut Ledger<DMatrix<f64>>) -> Result<DeviceReport> {
+    let (monitor, device) = (ledger.monitor.clone(), Shared::new(&mut decomposer));
+    let solver = ConicSolver::new(&device, &monitor, ledger.settings.gap);
+    match ledger.settings.stop_after {
+        Some(StopAfter::Local) => atlas.offer(ledger)?,
+        Some(stage) => bounds::stop_after(stage, &mut atlas, ledger, solver)?,
+        None => atlas.offer(ledger).and_then(|()| bounds::raise(&mut atlas, ledger, solver))?,
+    }
+    Ok(decomposer.report())
 }
 
 fn check(distances: &Distances, options: &EmbedOptions, settings: &Settings) -> Result<()> {

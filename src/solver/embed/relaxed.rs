@@ -14,6 +14,7 @@ use crate::linalg::dense::times;
 use crate::linalg::random::{Purpose, stream};
 use crate::linalg::scalar::power_of_two;
 use crate::local::map::{flatten, principal_axes};
+use crate::problem::memory;
 use crate::problem::network::{Model, Network};
 use crate::problem::phi::Phi;
 use crate::problem::settings::Settings;
@@ -25,6 +26,9 @@ const MOST_POINTS: usize = 1_000;
 const MOST_WORK: [f64; 2] = [3e7, 1e9];
 /// The most arithmetic in making a map of the relaxation's point.
 const MOST_UNFOLDING: usize = 100_000_000;
+/// What a row of the relaxation takes, and a pair of points, which is a variable whether or not a row has it.
+const BYTES_PER_ROW: f64 = 600.0;
+const BYTES_PER_PAIR: f64 = 200.0;
 
 pub(super) struct Relaxed {
     network: Network,
@@ -54,14 +58,17 @@ impl Relaxed {
         let blocks = if dense { vec![(0..lines(network).nrows()).collect()] } else { pattern.cliques.clone() };
         let work = blocks.iter().map(|block| (block.len() as f64).powi(3) + 2_000.0).sum::<f64>()
             * if dense { 8.0 } else { 1.0 };
-        if work > MOST_WORK[usize::from(exact)] {
+        let rows: usize =
+            blocks.iter().map(|block| block.len() * block.len() / 2).sum::<usize>() * if dense { 8 } else { 1 };
+        let bytes = BYTES_PER_ROW * (rows + 3 * network.edges.len()) as f64 + BYTES_PER_PAIR * (points * points) as f64;
+        if work > MOST_WORK[usize::from(exact)] || !memory::fits(bytes) {
             return Ok(None);
         }
         // Where there is little misfit, its price would drown the trace in the solver's tolerance.
         let share = network.misfit(map) / (map.norm_squared() + 1e-9);
         let unit = power_of_two(share.sqrt().max(model.price.powf(-0.75)).min(1.0));
         let (mut standard, objective) =
-            (Standard::new(&program(network, &model, unit)), model.objective(network, map)?);
+            (Standard::with_one_unit(&program(network, &model, unit)), model.objective(network, map)?);
         // The ceiling alone limits the trace too, but misfit makes that so loose that it would ruin the bound.
         // These ranges hold at an optimum, which is all that a bound needs.
         let most = most_square(network, &model, objective).max(1.0) / standard.unit;

@@ -11,13 +11,14 @@ use crate::exact::general::{Ranked, Root};
 use crate::linalg::random::{Purpose, stream};
 use crate::local::factored::{Freedom, Start, refine};
 use crate::problem::conic::{Affine, Conic};
+use crate::problem::figures;
 use crate::problem::phi::Phi;
 use crate::problem::program::Structure;
 use crate::problem::progress::Stage;
 use crate::problem::settings::Method;
 use crate::relax::conic::ConicSolver;
 
-impl Stages<'_, '_, '_> {
+impl Stages<'_, '_> {
     /// With no regulariser, only a spectral bound lets the relaxation see the rank.
     pub fn derive_spectral_bound(&mut self) -> Result<()> {
         let phi = self.standard.phi;
@@ -31,8 +32,11 @@ impl Stages<'_, '_, '_> {
         };
         (self.implied_cap, self.standard.conic.ranges) =
             (cap, convex.ranges[..self.standard.conic.cost.len()].to_vec());
-        self.ledger.notes.push(if cap.is_finite() {
-            format!("the constraints imply a spectral bound of about {:?}", (cap * self.standard.unit) as f32)
+        self.ledger.note(if cap.is_finite() {
+            format!(
+                "the constraints imply a spectral bound of about {}",
+                figures::bound(cap * self.standard.unit, true)
+            )
         } else {
             "no spectral bound was found to follow from the constraints, so the relaxation does not see the rank; \
              gamma or a spectral bound would strengthen it"
@@ -75,7 +79,9 @@ impl Stages<'_, '_, '_> {
         )?;
         let bound = root.solved.bound;
         self.ledger.raise(bound);
-        self.ledger.relaxation = root.objective().map(|objective| (objective, bound, root.solved.iterations));
+        if let Some(objective) = root.objective() {
+            self.ledger.standing.relaxed_to(objective, bound, root.solved.iterations, root.solved.converged);
+        }
         if let Some(point) = root.solved.point() {
             self.relaxed = Start::of(standard, point)?;
         }
@@ -139,11 +145,10 @@ impl Stages<'_, '_, '_> {
             root.solved.bound < self.ledger.cutoff(ceiling) && (1..phi.full_rank).contains(&root.rank)
         };
         if roots.iter().filter(open).any(|root| !root.can_branch()) && !self.ledger.monitor.stopped() {
-            self.ledger.notes.push(
-                "the search cannot branch, as nothing was found to limit the variables of a better solution".into(),
-            );
+            self.ledger
+                .note("the search cannot branch, as nothing was found to limit the variables of a better solution");
         }
-        let (standard, monitor, settings) = (&self.standard, self.ledger.monitor, self.ledger.settings);
+        let (standard, monitor, settings) = (&self.standard, self.solver.monitor, &self.ledger.settings.clone());
         let improve = |point: &[f64], rank: usize, number: u64| {
             let start = Start::of(standard, point)?
                 .leading(rank)
@@ -153,7 +158,8 @@ impl Stages<'_, '_, '_> {
         };
         let problem = Ranked::new(self.solver, Box::new(improve), Default::default(), outer);
         self.ledger.search(&problem, roots.iter().map(Root::node).collect(), rest)?;
-        [self.ledger.counts.cuts, self.ledger.counts.feasibility_cuts] = problem.counts();
+        let counts = &mut self.ledger.standing.counts;
+        [counts.cuts, counts.feasibility_cuts] = problem.counts();
         Ok(())
     }
 

@@ -4,17 +4,20 @@ mod bounds;
 mod points;
 
 use std::sync::Arc;
+use std::time::Instant;
 
-use super::ledger::{Answer, Ledger};
+use super::ledger::Ledger;
+use super::standing::{Answer, BETTER_SCALING};
 use crate::backend::batch::Decomposer;
 use crate::backend::shared::Shared;
+use crate::certificate::perspective::Perspective;
 use crate::error::{Error, Result};
 use crate::exact::general::Root;
 use crate::local::factored::Start;
+use crate::problem::monitor::Monitor;
 use crate::problem::program::Program;
-use crate::problem::progress::Monitor;
 use crate::problem::settings::{Method, Settings, StopAfter};
-use crate::problem::solution::Solution;
+use crate::problem::solution::{DeviceReport, Solution};
 use crate::problem::standard::{Point, Standard};
 use crate::relax::conic::ConicSolver;
 
@@ -28,37 +31,51 @@ pub fn solve(program: &Program, settings: &Settings) -> Result<Solution> {
         return Err(Error::Invalid("the multi-tree method is for completion; use single-tree or auto".into()));
     }
     settings.run(|| {
-        let standard = Standard::new(program);
-        let (unit, objective_unit) = (standard.unit, standard.objective_unit);
-        let monitor = Monitor::new(settings, move |objective| objective * objective_unit);
-        let mut decomposer = Decomposer::for_order(settings.device, program.shape.0.max(program.shape.1))?;
-        let mut ledger = Ledger::new(settings, &monitor, objective_unit, &|point: &Point| point.rounding);
-        ledger.notes.extend(program.penalty.clamping_note(standard.phi.full_rank));
-        let device = Shared::new(&mut decomposer);
-        let (solver, relaxed) = (
-            ConicSolver::new(&device, &monitor, settings.gap),
-            Start::of(&standard, &vec![0.0; standard.conic.cost.len()])?,
-        );
-        pipeline(&mut Stages {
-            standard,
-            ledger: &mut ledger,
-            solver,
-            implied_cap: f64::INFINITY,
-            floor: f64::NEG_INFINITY,
-            root: None,
-            relaxed,
-        })?;
-        ledger.finish(decomposer.report(), program.shape, |Point { factors, scalars, violation, .. }| {
-            let variables = scalars.iter().map(|value| value * unit).collect();
-            Ok(Answer { factors: factors.scaled(unit), variables, violation: Some(violation) })
-        })
+        let (started, standard) = (Instant::now(), Standard::new(program));
+        let (unit, scalar_units, objective_unit) =
+            (standard.unit, standard.scalar_units.clone(), standard.objective_unit);
+        let monitor = Monitor::since(started, settings, move |objective| objective * objective_unit);
+        let mut ledger = Ledger::new(settings, &monitor, standard.resolution(), |point: &Point| point.rounding);
+        ledger.standing.notes.extend(program.penalty.clamping_note(standard.phi.full_rank));
+        if standard.phi.is_convex() && settings.stop_after.is_none() || settings.exact.is_some() {
+            ledger.standing.remedy = Some(BETTER_SCALING);
+        }
+        let standing = ledger.run(|ledger| run(standard, ledger))?;
+        standing.finish(
+            settings,
+            &monitor,
+            objective_unit,
+            program.shape,
+            |Point { factors, scalars, violation, .. }| {
+                let variables = scalars.iter().zip(scalar_units).map(|(value, unit)| value * unit).collect();
+                Ok(Answer { factors: factors.scaled(unit), variables, violation: Some(violation) })
+            },
+        )
     })
+}
+
+fn run(standard: Standard, ledger: &mut Ledger<Point>) -> Result<DeviceReport> {
+    let (monitor, (rows, columns)) = (ledger.monitor.clone(), standard.entries.shape());
+    let mut decomposer = Decomposer::for_order(ledger.settings.device, rows.max(columns))?;
+    let device = Shared::new(&mut decomposer);
+    pipeline(&mut Stages {
+        solver: ConicSolver::new(&device, &monitor, ledger.settings.gap),
+        relaxed: Start::of(&standard, &vec![0.0; standard.conic.cost.len()])?,
+        standard,
+        ledger,
+        implied_cap: f64::INFINITY,
+        floor: f64::NEG_INFINITY,
+        root: None,
+    })?;
+    Ok(decomposer.report())
 }
 
 fn pipeline(stages: &mut Stages) -> Result<()> {
     let stop_after = stages.ledger.settings.stop_after;
     if stop_after == Some(StopAfter::Local) {
         return stages.restart(1);
+    } else if !stages.ledger.affords_relaxation(Perspective::bytes(&stages.standard)) {
+        return stages.restart(stages.restarts());
     }
     stages.derive_spectral_bound()?;
     stages.relax()?;
@@ -76,9 +93,9 @@ fn pipeline(stages: &mut Stages) -> Result<()> {
 }
 
 /// The state that the stages share. Each returns at once when the ledger is done.
-struct Stages<'s, 'a, 'd> {
+struct Stages<'s, 'd> {
     standard: Standard,
-    ledger: &'s mut Ledger<'a, Point>,
+    ledger: &'s mut Ledger<Point>,
     solver: ConicSolver<'d>,
     /// A spectral bound that the constraints imply.
     implied_cap: f64,

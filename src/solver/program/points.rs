@@ -6,7 +6,7 @@ use super::Stages;
 use crate::error::Result;
 use crate::linalg::random::{Purpose, stream};
 use crate::linalg::scalar::largest;
-use crate::local::factored::{Freedom, Start, refine, work};
+use crate::local::factored::{Freedom, Start, refine, restore_relaxed, work};
 use crate::problem::phi::Form;
 use crate::problem::progress::Stage;
 use crate::problem::settings::Settings;
@@ -20,11 +20,26 @@ pub(super) fn accuracy(settings: &Settings) -> f64 {
     (0.01 * settings.gap).clamp(1e-8, 1e-6)
 }
 
-impl Stages<'_, '_, '_> {
-    /// Returns the relaxation's point in place of a solution.
+impl Stages<'_, '_> {
+    /// Returns the relaxation's point in place of a solution, made feasible if it can be.
     pub fn take_relaxed(&mut self) -> Result<()> {
-        if let Some(objective) = self.root.as_ref().and_then(|root| root.objective()) {
-            self.offer(Some(Point { objective, ..self.relaxed.point(&self.standard, 1e-9, Form::Relaxed)? }));
+        /// Directions below this share of the strongest are the solver's noise.
+        const NOISE: f64 = 1e-9;
+        let Some(root) = self.root.clone().filter(|root| root.solved.point().is_some()) else { return Ok(()) };
+        let own = self.standard.phi;
+        if own.frobenius == 0.0 && !own.is_convex() {
+            self.standard.phi.cap = own.cap.min(self.implied_cap);
+        }
+        let start = self.relaxed.leading(self.relaxed.rank(NOISE));
+        let (point, feasible) = match restore_relaxed(&self.standard, &start, self.solver.monitor)? {
+            Some(point) if !self.ledger.is_refuted(point.objective, root.solved.bound) => (point, true),
+            _ => (start.point(&self.standard, NOISE, Form::Relaxed)?, false),
+        };
+        if !feasible && self.solver.monitor.reason().is_none() {
+            self.ledger.note("the relaxation's solver ended at a point that could not be made feasible");
+        }
+        if feasible || root.solved.converged {
+            self.ledger.offer_relaxed(point.objective, point, feasible);
         }
         Ok(())
     }
@@ -55,7 +70,8 @@ impl Stages<'_, '_, '_> {
     /// Whether the best solution is as good as a refinement would leave it.
     fn is_precise(&self) -> bool {
         let objective = self.ledger.objective();
-        objective - self.ledger.bound <= 1e-6 * objective.abs() + self.ledger.rounding || self.ledger.monitor.stopped()
+        objective - self.ledger.bound() <= 1e-6 * objective.abs() + self.ledger.resolution
+            || self.ledger.monitor.stopped()
     }
 
     pub fn restarts(&self) -> usize {
@@ -64,19 +80,19 @@ impl Stages<'_, '_, '_> {
         self.ledger.settings.restarts.unwrap_or(if phi.is_convex() {
             2
         } else {
-            affordable * if self.ledger.best.is_none() { 4 } else { 1 }
+            affordable * if self.ledger.best().is_none() { 4 } else { 1 }
         })
     }
 
     /// Refines randomised roundings.
     pub fn restart(&mut self, count: usize) -> Result<()> {
-        let (settings, monitor) = (self.ledger.settings, self.ledger.monitor);
+        let (settings, monitor) = (&self.ledger.settings.clone(), self.solver.monitor);
         for first in (0..count).step_by(BATCH) {
             if self.ledger.is_done() {
                 break;
             }
             // Under a price, the ranks next to the best one's are those worth another try.
-            let (standard, best) = (&self.standard, self.ledger.best.as_ref().map(|(_, point)| point.factors.rank()));
+            let (standard, best) = (&self.standard, self.ledger.best().map(|point| point.factors.rank()));
             let near = best
                 .filter(|_| standard.phi.price > 0.0)
                 .map(|rank| [rank.saturating_sub(1), rank, rank.saturating_sub(1), rank + 1]);
@@ -101,7 +117,7 @@ impl Stages<'_, '_, '_> {
 
     /// With no bound, looks for a feasible point and a direction whose ranks add up to at most the limit.
     pub fn look_for_a_ray(&mut self) -> Result<()> {
-        if self.ledger.is_done() || self.ledger.bound.is_finite() {
+        if self.ledger.is_done() || self.ledger.bound().is_finite() {
             return Ok(());
         }
         let (standard, phi, recession) = (&self.standard, self.standard.phi, self.standard.recession());
@@ -113,7 +129,7 @@ impl Stages<'_, '_, '_> {
                     &self.relaxed.sampled(problem, rank, random).shaken(1.0, random),
                     freedom,
                     1e-8,
-                    self.ledger.monitor,
+                    self.solver.monitor,
                 )
             });
             tries.filter_map(Result::transpose).find(|found| found.as_ref().map_or(true, good)).transpose()
@@ -129,16 +145,16 @@ impl Stages<'_, '_, '_> {
             let freedom = if phi.nuclear > 0.0 { Freedom::Whole(10.0, None) } else { Freedom::Restore };
             if let Some(ray) = find(&recession, rank, freedom, &is_ray)? {
                 let left = if phi.rank == phi.full_rank { phi.rank } else { phi.rank - ray.factors.rank() };
-                let known = self.ledger.best.as_ref().is_some_and(|(_, point)| point.factors.rank() <= left);
+                let known = self.ledger.best().is_some_and(|point| point.factors.rank() <= left);
                 unbounded = known || find(standard, left, Freedom::Restore, &|_| true)?.is_some();
                 break;
             }
         }
         // Where the objective runs away, minimising finds no solution although there are many.
         let feasible =
-            if self.ledger.best.is_none() { find(standard, phi.rank, Freedom::Restore, &|_| true)? } else { None };
+            if self.ledger.best().is_none() { find(standard, phi.rank, Freedom::Restore, &|_| true)? } else { None };
         self.offer(feasible);
-        self.ledger.unbounded = unbounded;
+        self.ledger.standing.unbounded = unbounded;
         Ok(())
     }
 
@@ -168,7 +184,7 @@ impl Stages<'_, '_, '_> {
     }
 
     fn attempt(&mut self, start: &Start, freedom: Freedom) -> Result<()> {
-        let found = refine(&self.standard, start, freedom, accuracy(self.ledger.settings), self.ledger.monitor)?;
+        let found = refine(&self.standard, start, freedom, accuracy(&self.ledger.settings), self.solver.monitor)?;
         self.offer(found);
         Ok(())
     }
