@@ -6,7 +6,7 @@ import subprocess
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from . import defaults, exact, fits, maps, programs, relaxation, report, scaling
+from . import defaults, exact, fits, limits, maps, programs, relaxation, report, scaling
 from .product import TARGET, Bench, Row
 
 
@@ -37,6 +37,7 @@ BENCHMARKS: dict[str, Callable[[Bench], Iterator[Row]]] = {
     "qplib": programs.quadratic,
     "maps": maps.public,
     "large-maps": maps.large,
+    "limits": limits.overruns,
 }
 # These take long, or much memory and disk, and run only when named.
 ON_REQUEST = {"huge", "hundred-million", "rank1", "rank23-long", "rank1-largest"}

@@ -165,7 +165,7 @@ impl<'a> Adaptive<'a> {
         let splits: Vec<Split> = folds
             .iter()
             .map(|fold| Split {
-                evidence: Evidence::new(&fold.train, features, self.seed),
+                evidence: Evidence::new(&fold.train, features, self.monitor, self.seed),
                 held: &fold.held,
                 hides: false,
             })
@@ -217,7 +217,7 @@ impl<'a> Adaptive<'a> {
     }
 
     fn evidence(&self) -> Evidence<'_> {
-        Evidence::new(self.observed, &self.features, self.seed)
+        Evidence::new(self.observed, &self.features, self.monitor, self.seed)
     }
 
     fn shrink(&self) -> f64 {

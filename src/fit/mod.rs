@@ -22,12 +22,13 @@ use std::sync::OnceLock;
 use std::time::Duration;
 
 use crate::error::Result;
+use crate::problem::memory;
 use crate::problem::monitor::Monitor;
 use crate::problem::observations::{Observations, Side};
 use crate::problem::penalty::Penalty;
 use crate::problem::progress::Control;
 use crate::problem::settings::Settings;
-use crate::problem::solution::{Solution, Status};
+use crate::problem::solution::Solution;
 use crate::solver::{complete, complete_owned};
 use adaptive::Adaptive;
 use candidates::Candidates;
@@ -41,6 +42,9 @@ use validation::Validation;
 
 /// The part of a time limit that stating the problem may take.
 const STATING_SHARE: f64 = 0.7;
+/// What a cell takes while the problem is stated, beside the data: its prepared value and weight on both sides, its
+/// residual, and its share of the held-out cells and the sample.
+const STATING_BYTES: f64 = 50.0;
 /// Up to this many cells, a table with no features is fitted along the whole path of weights, with no metric.
 const SMALL_TABLE: usize = 100_000;
 
@@ -105,16 +109,10 @@ pub fn fit_with_features(
         let Stated { penalty, transform, metric, learnt, start, validation } =
             state(observed, features, options, settings, &monitor)?;
         let spent = monitor.seconds();
-        let mut last = Settings {
-            time_limit: settings.time_limit.map(|limit| limit.saturating_sub(Duration::from_secs_f64(spent))),
-            ..settings.clone()
-        };
+        let mut last = what_is_left(settings, &monitor);
         // A learnt metric is made for its own start, which no other can beat.
         let (given, found) = (last.warm_start.take(), start.map(Into::into));
         last.warm_start = if learnt.is_some() && !monitor.stopped() { found } else { given.or(found) };
-        if monitor.reason() == Some(Status::Interrupted) {
-            last = last.observer(|_| Control::Cancel);
-        }
         let prepared = transform.apply(observed)?;
         let mut solution = match metric {
             Some(metric) => complete_owned(prepared.into_owned(), &penalty, metric, &last)?,
@@ -132,6 +130,19 @@ pub fn fit_with_features(
     })
 }
 
+/// The settings for a solve that follows what `monitor` has timed.
+fn what_is_left(settings: &Settings, monitor: &Monitor) -> Settings {
+    if let Some(seconds) = monitor.since_interrupt() {
+        return Settings { late: Duration::from_secs_f64(seconds), ..settings.clone() }.observer(|_| Control::Cancel);
+    }
+    let spent = Duration::from_secs_f64(monitor.seconds());
+    Settings {
+        time_limit: settings.time_limit.map(|limit| limit.saturating_sub(spent)),
+        late: settings.time_limit.map_or(Duration::ZERO, |limit| spent.saturating_sub(limit)),
+        ..settings.clone()
+    }
+}
+
 /// States the problem, by validation if no penalty is given.
 fn state(
     observed: &Observations,
@@ -141,6 +152,10 @@ fn state(
     monitor: &Monitor,
 ) -> Result<Stated> {
     let (penalty, seed) = (options.given_penalty(), settings.seed);
+    if options.penalty.is_none() || options.metric.is_some_and(|parts| !parts.is_off()) {
+        let step = "choosing the penalty or its metric, which a plain given penalty spares,";
+        memory::require(step, STATING_BYTES * observed.count() as f64)?;
+    }
     let adaptive = || Adaptive::new(observed, features, penalty.rank, monitor, seed);
     let learnt_parts = options.metric.filter(|parts| !parts.is_off());
     if options.penalty.is_some() {

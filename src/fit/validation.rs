@@ -1,12 +1,13 @@
 //! Seeded splits into training and held-out cells, and the record of a validation.
 
 use rand::seq::SliceRandom;
+use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use super::parts::MetricParts;
 use super::transform::{Center, Preparation, Scale, Transform};
 use crate::linalg::random::{Purpose, stream};
-use crate::problem::observations::Observations;
+use crate::problem::observations::{Observations, Side};
 
 /// Each fold holds out one part in this many.
 const PARTS: usize = 10;
@@ -85,7 +86,12 @@ fn deal(observed: &Observations, seed: u64) -> (usize, Vec<u8>) {
 }
 
 fn labelled(observed: &Observations, labels: &[u8], part: usize) -> Vec<HeldCell> {
-    observed.cells().zip(labels).filter(|(_, label)| usize::from(**label) == part).map(|(cell, _)| cell).collect()
+    let (cells, unit) = (observed.lines(Side::Rows), observed.units().value);
+    let of_row = |row: usize| {
+        let places = cells.span(row).filter(|&at| usize::from(labels[at]) == part);
+        places.map(move |at| (row, cells.indices[at] as usize, cells.values[at] * unit))
+    };
+    (0..cells.lines()).into_par_iter().flat_map_iter(of_row).collect()
 }
 
 /// From a nuclear weight for all the data to one for `cells` of them. Noise grows with the root of the cells.

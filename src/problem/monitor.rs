@@ -29,6 +29,8 @@ struct Shared {
     started: Instant,
     /// In seconds; infinite if there is none.
     limit: f64,
+    /// The part of the grace that was used up before this solve began.
+    late: f64,
     observer: Option<Observer>,
     /// Converts an objective from solver units.
     convert: Box<dyn Fn(f64) -> f64 + Send + Sync>,
@@ -79,6 +81,7 @@ impl Monitor {
         Self(Arc::new(Shared {
             started,
             limit: settings.time_limit.map_or(f64::INFINITY, |limit| limit.as_secs_f64()),
+            late: settings.late.as_secs_f64(),
             observer: settings.observer.clone(),
             convert: Box::new(convert),
             stop: OnceLock::new(),
@@ -130,7 +133,7 @@ impl Monitor {
     /// Whether a step of this many seconds would end before the solve is overdue.
     pub fn has_time_for(&self, seconds: f64) -> bool {
         let end = self.0.stop.get().map_or(self.0.limit, |(_, since)| *since);
-        self.seconds() + seconds <= end + GRACE_SECONDS.max(GRACE_SHARE * end)
+        self.0.late + self.seconds() + seconds <= end + GRACE_SECONDS.max(GRACE_SHARE * end)
     }
 
     /// Whether this much work would end before the solve is overdue.
@@ -160,6 +163,11 @@ impl Monitor {
     /// Why the solve was cut short, if it was.
     pub fn reason(&self) -> Option<Status> {
         self.0.stop.get().map(|(reason, _)| *reason)
+    }
+
+    /// The seconds since the observer cancelled, if it has.
+    pub fn since_interrupt(&self) -> Option<f64> {
+        self.0.stop.get().filter(|(reason, _)| *reason == Status::Interrupted).map(|(_, since)| self.seconds() - since)
     }
 
     /// Whether the solve, or any part of it, was cut short.

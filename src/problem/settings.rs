@@ -76,6 +76,8 @@ pub struct Settings {
     /// Whether the gap was asked for, and is not just the default.
     pub(crate) gap_given: bool,
     pub(crate) time_limit: Option<Duration>,
+    /// How long ago the user stopped the job that this solve is the last part of.
+    pub(crate) late: Duration,
     pub(crate) device: Device,
     pub(crate) threads: Option<usize>,
     pub(crate) seed: u64,
@@ -94,6 +96,7 @@ impl Default for Settings {
             gap: 1e-3,
             gap_given: false,
             time_limit: None,
+            late: Duration::ZERO,
             device: Device::Auto,
             threads: None,
             seed: 0,

@@ -73,6 +73,7 @@ pub(super) fn pipeline(stages: &mut Stages, stop_after: Option<StopAfter>) -> Re
         Some(StopAfter::Local) => return stages.start(),
         Some(StopAfter::Relax) => return stages.relax(),
         Some(StopAfter::Round) => return stages.relax().and_then(|()| stages.round().map(drop)),
+        None if stages.context.monitor.overdue() => return Ok(()),
         None => {}
     }
     // With enough data the relaxation is tight, and a local solution's own residual proves it optimal.

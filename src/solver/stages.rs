@@ -91,7 +91,9 @@ impl<'a> Stages<'a> {
         let point = Candidate::new(observed, &phi, Form::Exact, within_limits(observed, &phi, factors)?)?;
         // A start far worse than nothing is of another problem, and would only mislead.
         if point.objective < 4.0 * self.incumbent.objective {
-            self.relaxed = Relaxed::at(&self.context, &point, Iterate::of(observed, &point.factors)?);
+            if !self.context.monitor.overdue() {
+                self.relaxed = Relaxed::at(&self.context, &point, Iterate::of(observed, &point.factors)?);
+            }
             self.offer(point);
         }
         Ok(())

@@ -1,6 +1,8 @@
 //! Tests of the public library and the command, in one binary to keep linking short.
 
+mod alterations;
 mod bounds;
+mod claims;
 mod command;
 mod decompositions;
 mod distance_files;
@@ -10,6 +12,7 @@ mod exact;
 mod feature_files;
 mod fitting;
 mod fuzzing;
+mod limits;
 mod matrix_market;
 mod metrics;
 mod models;
@@ -23,3 +26,4 @@ mod reference;
 mod released;
 mod support;
 mod tables;
+mod units;

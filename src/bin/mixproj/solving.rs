@@ -69,8 +69,12 @@ impl Solving {
 
     /// Runs `solve` under a progress display. The time limit counts from `started`.
     pub fn run<T>(&self, started: Instant, solve: impl FnOnce(Settings) -> Result<T>) -> Result<T> {
+        let reading = started.elapsed();
+        if self.time_limit.is_some_and(|limit| limit > 0.0 && limit < reading.as_secs_f64()) {
+            terminal::note(&[format!("reading took {:.2} s, which is past the time limit", reading.as_secs_f64())]);
+        }
         let spinner = Spinner::start();
-        solve(self.settings(started.elapsed())?.observer(spinner.observer()))
+        solve(self.settings(reading)?.observer(spinner.observer()))
     }
 
     fn settings(&self, spent: Duration) -> Result<Settings> {

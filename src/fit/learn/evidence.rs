@@ -10,6 +10,7 @@ use crate::fit::parts::MetricParts;
 use crate::linalg::dense::{inner, orthonormal_basis, scale_columns, scale_rows};
 use crate::problem::factors::Factors;
 use crate::problem::metric::LineMetric;
+use crate::problem::monitor::Monitor;
 use crate::problem::observations::{Observations, Side};
 
 /// Balance counts a line as if it had this many more cells, so that a line of one or two is not nearly free.
@@ -21,6 +22,7 @@ pub(in crate::fit) struct Evidence<'a> {
     /// Each side's given features, standardised.
     features: &'a [DMatrix<f64>; 2],
     patterns: [OnceLock<Pattern>; 2],
+    pub monitor: &'a Monitor,
     pub seed: u64,
 }
 
@@ -41,8 +43,8 @@ pub(in crate::fit) fn balance(count: f64, power: f64) -> f64 {
 }
 
 impl<'a> Evidence<'a> {
-    pub fn new(observed: &'a Observations, features: &'a [DMatrix<f64>; 2], seed: u64) -> Self {
-        Self { observed, features, patterns: Default::default(), seed }
+    pub fn new(observed: &'a Observations, features: &'a [DMatrix<f64>; 2], monitor: &'a Monitor, seed: u64) -> Self {
+        Self { observed, features, patterns: Default::default(), monitor, seed }
     }
 
     pub(super) fn base(&self, side: Side, parts: &MetricParts) -> Result<Base> {
@@ -95,7 +97,8 @@ impl<'a> Evidence<'a> {
         if let Some(pattern) = self.patterns[side as usize].get() {
             return Ok(pattern);
         }
-        let pattern = Pattern::new(self.observed.lines(side), self.observed.lines(side.other()), self.seed)?;
+        let pattern =
+            Pattern::new(self.observed.lines(side), self.observed.lines(side.other()), self.monitor, self.seed)?;
         Ok(self.patterns[side as usize].get_or_init(|| pattern))
     }
 }

@@ -85,6 +85,9 @@ pub(super) struct Learner<'a> {
     /// The loss's mean curvature in balanced units.
     curvature: f64,
     noisy_side: Option<Side>,
+    monitor: &'a Monitor,
+    /// Whether `prepared` has been left behind, as no further sweep will use it.
+    stale: bool,
     pub state: State,
 }
 
@@ -105,7 +108,7 @@ impl<'a> Learner<'a> {
         preparation: Preparation,
         parts: MetricParts,
     ) -> Result<Self> {
-        let observed = evidence.observed;
+        let Evidence { observed, monitor, .. } = *evidence;
         let (rows, columns) =
             rayon::join(|| evidence.base(Side::Rows, &parts), || evidence.base(Side::Columns, &parts));
         let (rows, metric_columns) = (rows?, columns?.metric);
@@ -129,18 +132,31 @@ impl<'a> Learner<'a> {
             transform,
         };
         let (mean, curvature) = (state.transform.mean, mean_curvature(&prepared, &metric));
-        let mut learner = Self { observed, hidden, prepared, metric, learnt, mean, curvature, noisy_side: None, state };
+        let mut learner = Self {
+            observed,
+            hidden,
+            prepared,
+            metric,
+            learnt,
+            mean,
+            curvature,
+            noisy_side: None,
+            monitor,
+            stale: false,
+            state,
+        };
         // First the effects, then the weights from what the effects leave, and then the edge under those weights.
         if preparation.has_joint_effects() {
             learner.refit()?;
         }
-        let mut noise = learner.noise();
-        if parts.noise > 0.0 {
+        if parts.noise > 0.0 && !learner.stale {
+            let noise = learner.noise();
             learner.noisy_side = Some(noise.uneven_side());
             learner.take_in(&noise)?;
-            noise = learner.noise();
         }
-        learner.state.edge = learner.edge_of(&noise);
+        if !learner.stale {
+            learner.state.edge = learner.edge_of(&learner.noise());
+        }
         Ok(learner)
     }
 
@@ -160,17 +176,23 @@ impl<'a> Learner<'a> {
     /// Gives the hidden cells their weights.
     pub fn reveal(&mut self) -> Result<()> {
         self.curvature *= self.observed.count() as f64 / (self.observed.count() - self.hidden.len()).max(1) as f64;
-        let was_hiding = !std::mem::take(&mut self.hidden).is_empty();
-        if was_hiding { self.prepare(true) } else { Ok(()) }
+        if self.hidden.is_empty() || self.falls_behind() {
+            return Ok(());
+        }
+        self.hidden = &[];
+        self.prepare(true)
     }
 
     /// Fits the effects and the noise weights again, around the low-rank part.
     pub fn refit(&mut self) -> Result<()> {
-        self.take_in(&self.noise())
+        if self.stale { Ok(()) } else { self.take_in(&self.noise()) }
     }
 
     /// Fits the low-rank part at a nuclear weight, from where it is.
     pub fn descend(&mut self, penalty: &Penalty, monitor: &Monitor, stage: Stage) -> Result<()> {
+        if self.stale {
+            return Ok(());
+        }
         let (observed, state) = (&self.prepared, &mut self.state);
         let (phi, unit) = (Phi::new(penalty, observed), observed.units().value);
         let largest_value = unit * (observed.rows() as f64 * observed.columns() as f64).sqrt();
@@ -193,6 +215,9 @@ impl<'a> Learner<'a> {
     /// An estimate of the residual's largest singular value. With no low-rank part, a larger nuclear weight leaves none.
     pub fn largest_slope(&self, monitor: &Monitor) -> Result<f64> {
         const STEPS: usize = 25;
+        if self.stale {
+            return Ok(self.state.edge);
+        }
         leading_singular_value(&self.prepared, self.residual(), STEPS, monitor)
     }
 
@@ -265,13 +290,23 @@ impl<'a> Learner<'a> {
         self.prepare(false)
     }
 
+    /// Leaves `prepared` as it is once the solve is stopped, if cells are hidden. Only large data has any, and its passes
+    /// would hold up the end.
+    fn falls_behind(&mut self) -> bool {
+        self.stale |= !self.hidden.is_empty() && self.monitor.stopped();
+        self.stale
+    }
+
     /// Makes `prepared` follow the state, and the hidden cells if they have changed.
     fn prepare(&mut self, hidden_changed: bool) -> Result<()> {
+        [self.metric.rows.weights, self.metric.columns.weights] = self.state.weights.clone();
+        if self.falls_behind() {
+            return Ok(());
+        }
         let transform = &self.state.transform;
         if transform.preparation.has_joint_effects() {
             self.prepared.set_values(self.observed, |row, column, value| transform.prepare(row, column, value))?;
         }
-        [self.metric.rows.weights, self.metric.columns.weights] = self.state.weights.clone();
         if self.metric.has_weights() || hidden_changed {
             self.prepared.set_line_weights(Some(self.observed), &self.metric);
             self.prepared.hide(self.hidden.iter().map(|&(row, column, _)| (row, column)));

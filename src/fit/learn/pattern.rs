@@ -8,6 +8,7 @@ use crate::linalg::dense::{Eigen, eigen, scale_columns, scale_rows};
 use crate::linalg::random::{Purpose, stream};
 use crate::linalg::sparse::Sparse;
 use crate::linalg::table::Table;
+use crate::problem::monitor::Monitor;
 
 /// The singular vectors that are kept. More go on helping a little, and each costs as much as a unit of rank.
 const COUNT: usize = 47;
@@ -39,7 +40,7 @@ pub(in crate::fit) fn features_of(map: &DMatrix<f64>, indices: &[usize]) -> DVec
 
 impl Pattern {
     /// `own` has a line for each line that gets features, and `other` is its transpose.
-    pub fn new(own: &Sparse, other: &Sparse, seed: u64) -> Result<Self> {
+    pub fn new(own: &Sparse, other: &Sparse, monitor: &Monitor, seed: u64) -> Result<Self> {
         let count_of = |cells: &Sparse, line: usize| cells.span(line).len().max(1) as f64;
         let scales = |cells: &Sparse, power: f64| -> Vec<f32> {
             (0..cells.lines()).map(|line| count_of(cells, line).powf(-power) as f32).collect()
@@ -52,6 +53,9 @@ impl Pattern {
         let mut basis =
             Table::from_matrix(&DMatrix::from_fn(other.lines(), wanted, |_, _| random.random_range(-1.0..1.0)));
         for _ in 0..ROUNDS {
+            if monitor.stopped() {
+                break;
+            }
             let back =
                 other.times_table(|_| 1.0, &mask_times(&basis).scale_rows(&own_scales)).scale_rows(&other_scales);
             let Eigen { values, vectors } = eigen(&back.inner(&back))?;

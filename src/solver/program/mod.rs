@@ -14,12 +14,16 @@ use crate::certificate::perspective::Perspective;
 use crate::error::{Error, Result};
 use crate::exact::general::Root;
 use crate::local::factored::Start;
+use crate::problem::memory;
 use crate::problem::monitor::Monitor;
 use crate::problem::program::Program;
 use crate::problem::settings::{Method, Settings, StopAfter};
 use crate::problem::solution::{DeviceReport, Solution};
 use crate::problem::standard::{Point, Standard};
 use crate::relax::conic::ConicSolver;
+
+/// What an entry of the matrix takes with no relaxation: its variable, range and cost, and the dense copies of a start.
+const BYTES_PER_ENTRY: f64 = 90.0;
 
 /// Solves a conic program with a rank limit or a rank price, and bounds its optimum.
 ///
@@ -30,6 +34,7 @@ pub fn solve(program: &Program, settings: &Settings) -> Result<Solution> {
     if settings.exact == Some(Method::MultiTree) {
         return Err(Error::Invalid("the multi-tree method is for completion; use single-tree or auto".into()));
     }
+    memory::require("a local search", BYTES_PER_ENTRY * (program.shape.0 * program.shape.1) as f64)?;
     settings.run(|| {
         let (started, standard) = (Instant::now(), Standard::new(program));
         let (unit, scalar_units, objective_unit) =

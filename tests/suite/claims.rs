@@ -1,0 +1,175 @@
+//! Inputs that tempt a false status or sentence, each against its true optimum. `tests/cases/README.md` describes them.
+
+use std::path::Path;
+
+use approx::assert_relative_eq;
+use mixproj::nalgebra::DMatrix;
+use mixproj::{Method, Observations, Penalty, Settings, Status};
+use serde_json::Value;
+
+use crate::command::{json, run};
+use crate::support::{Scratch, random, solve, with_spectrum};
+
+fn with_cases() -> Scratch {
+    let scratch = Scratch::new();
+    for entry in Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/cases/claims").read_dir().unwrap() {
+        let entry = entry.unwrap();
+        std::fs::copy(entry.path(), scratch.path(entry.file_name().to_str().unwrap())).unwrap();
+    }
+    scratch
+}
+
+fn summary(scratch: &Scratch, line: &str) -> String {
+    String::from_utf8(run(scratch, line).stdout).unwrap()
+}
+
+/// Checks that the bound does not pass the optimum, and that `optimal` is said only at the optimum.
+#[track_caller]
+fn assert_true(result: &Value, optimum: f64) {
+    let sign = if result["sense"] == "maximize" { -1.0 } else { 1.0 };
+    assert!(result["bound"].as_f64().is_none_or(|bound| sign * bound <= sign * optimum), "{result}");
+    assert!(result["status"] != "infeasible" && result["status"] != "unbounded", "{result}");
+    if result["status"] == "optimal" {
+        assert_relative_eq!(result["objective"].as_f64().unwrap(), optimum, max_relative = 1.1e-3);
+    }
+}
+
+#[test]
+fn a_huge_variable_does_not_pass_a_gap_off_as_rounding() {
+    let scratch = with_cases();
+    for (line, optimum) in
+        [("gap-zero.json", 10.0), ("gap-zero-rank1.json --exact", -1.0), ("gap-zero-rank1-1e8.json --exact", -1.0)]
+    {
+        let result = json(&scratch, &format!("solve {line}"));
+        assert_eq!(result["status"], "optimal", "{line}");
+        assert_true(&result, optimum);
+    }
+}
+
+#[test]
+fn a_huge_column_excuses_no_error_in_the_others() {
+    let (scratch, line) = (with_cases(), "complete big-column.csv --layout wide --no-row-labels --gamma inf --rank");
+    let exact = json(&scratch, &format!("{line} 2"));
+    assert!(exact["rank"] == 2 && exact["objective"].as_f64().unwrap() < 1e-5, "{exact}");
+    assert_eq!(json(&scratch, &format!("{line} 1"))["status"], "feasible");
+}
+
+#[test]
+fn big_coefficients_and_tiny_constants_are_kept() {
+    let scratch = with_cases();
+    let point = |result: &Value| [0, 1].map(|at| result["x"][at].as_f64().unwrap());
+    let off = json(&scratch, "solve big-m.qplib --exact");
+    assert_true(&off, 0.0);
+    assert_eq!(point(&off), [0.0, 0.0]);
+
+    let on = json(&scratch, "solve big-m2.qplib");
+    assert_true(&on, 10.00001);
+    assert!(point(&on)[0] >= 1e-5 * (1.0 - 1e-7) && point(&on)[1] == 1.0, "{on}");
+
+    let tiny = json(&scratch, "solve tiny-constant.qplib");
+    assert_true(&tiny, 2e-8);
+    assert!(point(&tiny).iter().product::<f64>() >= 1e-8 * (1.0 - 1e-6), "{tiny}");
+}
+
+#[test]
+fn an_unfinished_relaxation_is_not_called_solved() {
+    let scratch = with_cases();
+    let stalled = json(&scratch, "solve relax-stalled.json --stop-after relax");
+    let is_right = stalled["objective"].as_f64().is_some_and(|objective| objective.abs() < 1e-6);
+    assert!(is_right || !stalled["verdict"].as_str().unwrap().starts_with("Relaxation solved"), "{stalled}");
+    for limit in ["0", "0.005", "0.02"] {
+        let relax = |name: &str| json(&scratch, &format!("solve {name} --stop-after relax --time-limit {limit}"));
+        assert_true(&relax("relax-time.json"), 40.0);
+        let status = &relax("relax-status.json")["status"];
+        assert!(status == "time_limit" || status == "optimal" && limit != "0", "{status}");
+    }
+}
+
+#[test]
+fn a_maps_objective_is_that_of_the_written_coordinates() {
+    let scratch = with_cases();
+    let table = |name: &str| -> Vec<Vec<String>> {
+        let text = std::fs::read_to_string(scratch.path(name)).unwrap();
+        text.lines().skip(1).map(|line| line.split(',').map(str::to_owned).collect()).collect()
+    };
+    let place = |line: &Vec<String>| DMatrix::from_fn(1, 2, |_, axis| line[1 + axis].parse::<f64>().unwrap());
+    for (name, price) in [("round8", " --misfit-price 1e9"), ("round", "")] {
+        let (edges, anchors) = (format!("{name}-edges.csv"), format!("{name}-anchors.csv"));
+        let line = format!("embed {edges} --anchors {anchors} --gamma 100{price} --stop-after round -o map.csv");
+        let (result, map, anchors) = (json(&scratch, &line), table("map.csv"), table(&anchors));
+        let is_anchor = |id: &String| anchors.iter().any(|line| line[0] == *id);
+        let of = |id: &String| place(map.iter().find(|line| line[0] == *id).unwrap());
+        let origin = anchors.iter().map(place).sum::<DMatrix<f64>>() / anchors.len() as f64;
+        let free = map.iter().filter(|line| !is_anchor(&line[0])).map(|line| place(line) - &origin);
+        let scatter: DMatrix<f64> = free.map(|point| point.tr_mul(&point)).sum();
+        let mut misfit = 0.0;
+        for edge in table(&edges).iter().filter(|edge| !is_anchor(&edge[0]) || !is_anchor(&edge[1])) {
+            misfit += ((of(&edge[0]) - of(&edge[1])).norm_squared() - edge[2].parse::<f64>().unwrap().powi(2)).abs();
+        }
+        let objective =
+            scatter.trace() + scatter.norm_squared() / 200.0 + result["misfit_price"].as_f64().unwrap() * misfit;
+        assert_relative_eq!(result["objective"].as_f64().unwrap(), objective, max_relative = 1e-6);
+    }
+}
+
+#[test]
+fn verify_rejects_altered_scales_and_an_altered_status() {
+    let scratch = with_cases();
+    let honest = json(&scratch, "verify verify.csv verify-true.npz");
+    assert_relative_eq!(honest["objective"].as_f64().unwrap(), 6.273, max_relative = 1e-3);
+    assert!(summary(&scratch, "verify verify.csv verify-true.npz").contains("Not checked:"));
+    for model in ["verify-scaled.npz", "verify-status.npz"] {
+        assert_eq!(run(&scratch, &format!("verify verify.csv {model}")).status.code(), Some(1), "{model}");
+    }
+}
+
+#[test]
+fn a_caught_panic_prints_nothing() {
+    let output = run(&with_cases(), "solve clarabel-panic.qplib");
+    assert!(output.status.success() && !String::from_utf8_lossy(&output.stderr).contains("panicked"));
+}
+
+#[test]
+fn the_first_line_says_how_little_is_proved() {
+    let scratch = with_cases();
+    let wide = summary(&scratch, "complete L1-hundred-percent.csv --rank 1 --gamma inf");
+    assert!(wide.contains("nothing useful is proved") && wide.contains("may prove more") && !wide.contains("100%"));
+    // The infimum is 0, and no point attains it.
+    let near_zero = json(&scratch, "solve L2-nothing-proved.json");
+    let (verdict, apart) = (near_zero["verdict"].as_str().unwrap(), near_zero["absolute_gap"].as_f64().unwrap());
+    let stated = verdict.split(' ').find_map(|word| word.parse::<f64>().ok()).unwrap();
+    assert!(apart <= stated && stated <= 1.1 * apart && stated < 1e-3, "{verdict}");
+}
+
+#[test]
+fn a_printed_bound_is_rounded_away_from_the_optimum() {
+    let scratch = Scratch::new();
+    for (sense, limit, optimum) in [("minimize", "at_least", 2.0 / 3.0), ("maximize", "at_most", 1.0 / 3.0_f64)] {
+        let row = format!(r#"{{"linear": {{"entries": [[0, 0, 3]]}}, "{limit}": {}}}"#, (3.0 * optimum).round());
+        let matrix = r#""matrix": {"rows": 1, "structure": "psd"}"#;
+        scratch
+            .write("p.json", format!(r#"{{{matrix}, "{sense}": {{"entries": [[0, 0, 1]]}}, "constraints": [{row}]}}"#));
+        let text = summary(&scratch, "solve p.json");
+        let line = text.lines().find(|line| line.starts_with("  bound")).unwrap();
+        let printed: f64 = line.split_whitespace().nth(1).unwrap().parse().unwrap();
+        let inside = if sense == "minimize" { optimum - printed } else { printed - optimum };
+        assert!((0.0..1e-6).contains(&inside), "{text}");
+    }
+}
+
+#[test]
+fn a_searched_bound_under_a_rank_price_stays_below_the_optimum() {
+    for seed in 0..12 {
+        // With every cell seen and gamma = 1, a direction of size s costs s^2 / 2 if left out, or s^2 / 4 and the price.
+        let (matrix, price) = (with_spectrum(3, 3, &[4.0, 2.0, 1.0], &mut random(seed)), 0.5 + 0.25 * seed as f64);
+        let optimum: f64 = [16.0, 4.0, 1.0_f64].map(|square| (square / 2.0).min(square / 4.0 + price)).iter().sum();
+        let observed = Observations::from_cells(3, 3, (0..9).map(|at| (at % 3, at / 3, matrix[at]))).unwrap();
+        let settings = Settings::new().exact(Method::Auto).gap(1e-4);
+        let solution = solve(&observed, Penalty::new().gamma(1.0).rank_price(price), &settings);
+        assert!(solution.status == Status::Optimal && solution.bound.unwrap() <= optimum, "{seed}");
+    }
+    // A price above the data's energy leaves no rank to search, and the zero matrix is the optimum.
+    let observed = Observations::from_cells(2, 2, [(0, 0, 0.1), (0, 1, 0.7), (1, 0, 0.3)]).unwrap();
+    let solution = solve(&observed, Penalty::new().gamma(1e3).rank_price(0.4), &Settings::new().exact(Method::Auto));
+    assert!(solution.status == Status::Optimal && solution.bound.unwrap() < 0.295);
+}
