@@ -5,7 +5,7 @@ use super::gpu::alternating::GpuBackend;
 use super::gpu::{self, Gpu};
 use super::{Backend, Passes};
 use crate::error::{Error, Result};
-use crate::problem::observations::Observations;
+use crate::problem::completion::observations::Observations;
 use crate::problem::settings::Device;
 use crate::problem::solution::{DeviceKind, DeviceReport};
 

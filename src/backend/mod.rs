@@ -17,7 +17,7 @@ use crate::error::Result;
 use crate::linalg::dense::Eigen;
 use crate::linalg::sparse::Sparse;
 use crate::linalg::table::Table;
-use crate::problem::observations::Side;
+use crate::problem::completion::observations::Side;
 
 /// How each line's ridge system is solved.
 #[derive(Clone, Copy, Debug, PartialEq)]

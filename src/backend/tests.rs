@@ -10,8 +10,8 @@ use super::gpu::{Gpu, for_test};
 use super::{Backend, HalfSweep, RidgeSolver, Rotation, cut_duals};
 use crate::linalg::dense::orthonormal_basis;
 use crate::linalg::random::{Purpose, gaussian, stream};
-use crate::problem::generate::Generator;
-use crate::problem::observations::{Observations, Side};
+use crate::problem::completion::generate::Generator;
+use crate::problem::completion::observations::{Observations, Side};
 
 fn weighted(rows: usize, columns: usize, density: f64) -> Observations {
     let mut random = stream(3, Purpose::Instance, 0);

@@ -9,8 +9,8 @@ use crate::backend::{cpu, cut_duals};
 use crate::error::Result;
 use crate::linalg::dense::{inner, orthonormal_basis, outer, scale_columns};
 use crate::linalg::random::{Purpose, gaussian, stream};
-use crate::problem::generate::Generator;
-use crate::problem::observations::Side;
+use crate::problem::completion::generate::Generator;
+use crate::problem::completion::observations::Side;
 
 /// The larger of the relative residual of `matrix = u * diag(s) * v'` and the orthogonality error.
 fn error(matrix: &DMatrix<f64>, u: &DMatrix<f64>, s: &DVector<f64>, v: &DMatrix<f64>) -> f64 {

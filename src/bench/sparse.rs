@@ -10,8 +10,8 @@ use crate::backend::{HalfSweep, RidgeSolver};
 use crate::error::Result;
 use crate::linalg::dense::orthonormal_basis;
 use crate::linalg::random::{Purpose, gaussian, stream};
-use crate::problem::generate::Generator;
-use crate::problem::observations::Side;
+use crate::problem::completion::generate::Generator;
+use crate::problem::completion::observations::Side;
 
 impl Subject for Engine<'_> {
     fn gpu(&mut self) -> Option<&mut Gpu> {

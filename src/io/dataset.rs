@@ -12,10 +12,10 @@ use super::options::{Layout, ReadOptions};
 use super::source::{Source, open};
 use super::text::Text;
 use super::{matrix_market, npy, table, xlsx};
+use crate::completion::fit::features::Features;
 use crate::error::{Error, Result};
-use crate::fit::features::Features;
-use crate::problem::cells::{Batch, Cell, Repeats};
-use crate::problem::observations::{Observations, Side, check_weight};
+use crate::problem::completion::cells::{Batch, Cell, Repeats};
+use crate::problem::completion::observations::{Observations, Side, check_weight};
 
 /// The most cells in a filled table.
 const MAX_FILLED: usize = 1_000_000_000;

@@ -13,10 +13,10 @@ use super::source::quote;
 use super::table::grid::{self, Grid, Record};
 use super::table::header::{is_label_name, simplify};
 use super::table::number::Field;
+use crate::completion::fit::features::LineFeatures;
 use crate::error::{Error, Result};
-use crate::fit::features::LineFeatures;
-use crate::problem::metric::{check_feature, check_feature_count};
-use crate::problem::observations::{Side, check_shape};
+use crate::problem::completion::metric::{check_feature, check_feature_count};
+use crate::problem::completion::observations::{Side, check_shape};
 
 /// A text column's most frequent values that become indicators. Each costs as much as a unit of rank.
 const MOST_LEVELS: usize = 100;

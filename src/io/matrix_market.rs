@@ -10,9 +10,9 @@ use super::source::{decode, quote};
 use super::table::number::{Field, Numbers};
 use super::text::{Piece, Text};
 use crate::error::{Error, Result};
-use crate::problem::cells::{Batch, Cell};
+use crate::problem::completion::cells::{Batch, Cell};
+use crate::problem::completion::observations::{Observations, check_shape};
 use crate::problem::factors::Factors;
-use crate::problem::observations::{Observations, check_shape};
 
 #[derive(Clone, Copy, Default)]
 struct Header {

@@ -11,8 +11,8 @@ use super::options::{Layout, ReadOptions};
 use super::source::{Stream, describe};
 use super::table::number::{Field, Numbers};
 use crate::error::{Error, Result};
-use crate::problem::cells::{Batch, Cell};
-use crate::problem::observations::check_shape;
+use crate::problem::completion::cells::{Batch, Cell};
+use crate::problem::completion::observations::check_shape;
 
 /// NumPy's own headers take 128 bytes.
 const MAX_HEADER: usize = 512;

@@ -1,30 +1,15 @@
 //! Problems, settings and solutions: data, with no algorithms.
 
-pub(crate) mod cells;
+pub(crate) mod completion;
 pub(crate) mod conic;
-pub(crate) mod distances;
 pub(crate) mod factors;
 pub mod figures;
-pub(crate) mod generate;
-pub(crate) mod lift;
-pub(crate) mod loss;
-pub(crate) mod memory;
-pub(crate) mod metric;
-pub(crate) mod monitor;
-pub(crate) mod network;
-pub(crate) mod observations;
+pub(crate) mod maps;
 pub(crate) mod penalty;
 pub(crate) mod phi;
-pub(crate) mod program;
+pub(crate) mod programs;
 pub(crate) mod progress;
 pub(crate) mod quadratic;
-pub(crate) mod roots;
-pub(crate) mod scaled_quadratic;
 pub(crate) mod settings;
 pub(crate) mod solution;
-pub(crate) mod standard;
 pub(crate) mod tolerance;
-mod units;
-pub(crate) mod verdict;
-pub(crate) mod watchdog;
-pub(crate) mod work;

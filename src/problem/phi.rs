@@ -3,7 +3,7 @@
 
 use nalgebra::DMatrix;
 
-use super::observations::{Observations, Units};
+use super::completion::observations::{Observations, Units};
 use super::penalty::Penalty;
 use crate::error::Result;
 use crate::linalg::dense::{Eigen, eigen, outer, scale_columns};

@@ -2,9 +2,9 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::completion::lift::LiftProof;
+use super::completion::metric::Metric;
 use super::factors::Factors;
-use super::lift::LiftProof;
-use super::metric::Metric;
 use super::progress::Progress;
 
 /// How a solve ended, and so what its solution means.

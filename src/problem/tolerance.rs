@@ -1,6 +1,6 @@
 //! What a program's violations and gaps are measured against. `docs/mathematics.md` states both rules.
 
-use super::verdict::RoundingLevel;
+use crate::certificate::verdict::RoundingLevel;
 
 /// The share of a term that the solvers cannot tell from zero.
 const NOISE: f64 = 2e-8;

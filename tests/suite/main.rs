@@ -1,29 +1,12 @@
 //! Tests of the public library and the command, in one binary to keep linking short.
 
-mod alterations;
-mod bounds;
+mod backend;
 mod claims;
 mod command;
-mod decompositions;
-mod distance_files;
-mod edge_cases;
-mod embedding;
-mod exact;
-mod feature_files;
-mod fitting;
-mod fuzzing;
-mod limits;
-mod matrix_market;
-mod metrics;
-mod models;
-mod mutation;
-mod predicting;
-mod problem_files;
+mod completion;
+mod io;
+mod maps;
 mod programs;
-mod quadratics;
-mod ratings;
-mod reference;
+mod quadratic;
 mod released;
 mod support;
-mod tables;
-mod units;

@@ -10,7 +10,7 @@ use mixproj::{
 };
 
 use crate::command::{json, run};
-use crate::reference::relaxations;
+use crate::completion::reference::relaxations;
 use crate::support::{Scratch, assert_proved, assert_refused, case, gaussian, has_gpu, random, with_spectrum};
 
 const FREE: (f64, f64) = (f64::NEG_INFINITY, f64::INFINITY);

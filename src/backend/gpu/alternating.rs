@@ -11,7 +11,7 @@ use crate::backend::{Backend, Gradient, HalfSweep, Passes, RIDGE_TOLERANCE, Ridg
 use crate::error::{Error, Result};
 use crate::linalg::dense::{Eigen, eigen};
 use crate::linalg::table::Table;
-use crate::problem::observations::{Observations, Side};
+use crate::problem::completion::observations::{Observations, Side};
 
 /// The bytes of a `vec4<f32>`.
 const VECTOR: usize = 16;

@@ -1,6 +1,6 @@
 //! The GPU back end: WGSL kernels on wgpu, in `f32`. Nothing outside this folder imports wgpu.
 
-mod adapters;
+pub(crate) mod adapters;
 pub(crate) mod alternating;
 pub(crate) mod cuts;
 pub(crate) mod decompose;

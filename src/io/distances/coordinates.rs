@@ -14,7 +14,7 @@ use crate::io::table::grid;
 use crate::io::table::header::{is_label_name, simplify};
 use crate::io::table::number::Field;
 use crate::io::xlsx;
-use crate::problem::distances::{Distances, MOST_DIMENSION};
+use crate::problem::maps::distances::{Distances, MOST_DIMENSION};
 
 impl DistanceFile {
     /// Fixes points at the places in a table `id,x1,..,xK`, with or without a header. These replace any earlier

@@ -10,7 +10,7 @@ use crate::io::source::quote;
 use crate::io::table::grid::Grid;
 use crate::io::table::header::simplify;
 use crate::io::table::number::Field;
-use crate::problem::distances::MOST_POINTS;
+use crate::problem::maps::distances::MOST_POINTS;
 
 /// Names that people give to the two ends.
 const END_NAMES: [[&str; 2]; 13] = [

@@ -6,9 +6,9 @@ use super::DistanceFile;
 use crate::error::{Error, Result};
 use crate::io::ids::Ids;
 use crate::io::options::ReadOptions;
-use crate::problem::cells::{Cell, Repeats};
-use crate::problem::distances::{Distances, MOST_DISTANCES};
-use crate::problem::program::{Checked, MOST_MAGNITUDE};
+use crate::problem::completion::cells::{Cell, Repeats};
+use crate::problem::maps::distances::{Distances, MOST_DISTANCES};
+use crate::problem::programs::program::{Checked, MOST_MAGNITUDE};
 
 pub(super) struct Listed {
     pub ids: Ids,

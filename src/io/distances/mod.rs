@@ -16,8 +16,8 @@ use super::table::grid::Grid;
 use super::text::Text;
 use super::{matrix_market, npy, xlsx};
 use crate::error::{Error, Result};
-use crate::problem::cells::Repeats;
-use crate::problem::distances::{Distances, MOST_DISTANCES};
+use crate::problem::completion::cells::Repeats;
+use crate::problem::maps::distances::{Distances, MOST_DISTANCES};
 use listed::Listed;
 use matrix::Square;
 

@@ -3,12 +3,12 @@
 use std::borrow::Cow;
 
 use super::Model;
-use crate::certificate::verify::Verification;
+use crate::certificate::completion::verify::Verification;
+use crate::completion::fit::Fit;
 use crate::error::{Error, Result};
-use crate::fit::Fit;
 use crate::io::dataset::Dataset;
-use crate::problem::metric::Metric;
-use crate::problem::observations::{Observations, Side};
+use crate::problem::completion::metric::Metric;
+use crate::problem::completion::observations::{Observations, Side};
 use crate::problem::solution::Status;
 
 impl Model {

@@ -9,17 +9,17 @@ use zip::{ZipArchive, ZipWriter};
 
 use super::npz::{get, get_factors, get_number, open_array, put, put_factors};
 use super::{Model, Seen, metric};
+use crate::completion::fit::Fit;
+use crate::completion::fit::parts::Learnt;
+use crate::completion::fit::transform::Transform;
+use crate::completion::fit::validation::Validation;
 use crate::error::{Error, Result};
-use crate::fit::Fit;
-use crate::fit::parts::Learnt;
-use crate::fit::transform::Transform;
-use crate::fit::validation::Validation;
 use crate::io::atomic::write_atomically;
 use crate::io::ids::Ids;
 use crate::io::options::{Layout, ReadOptions};
 use crate::io::source::describe;
-use crate::problem::lift::{Lift, LiftProof};
-use crate::problem::observations::check_shape;
+use crate::problem::completion::lift::{Lift, LiftProof};
+use crate::problem::completion::observations::check_shape;
 use crate::problem::penalty::Penalty;
 use crate::problem::solution::{Certificate, DeviceReport, Proof, Relaxation, Search, Solution, Status, TreeClaim};
 

@@ -6,8 +6,8 @@ use nalgebra::{DMatrix, DVector};
 use zip::{ZipArchive, ZipWriter};
 
 use super::npz::{get, put};
-use crate::fit::parts::Learnt;
-use crate::problem::metric::{LineMetric, Metric};
+use crate::completion::fit::parts::Learnt;
+use crate::problem::completion::metric::{LineMetric, Metric};
 
 const PATTERN_MAP: &str = "row_pattern_map";
 

@@ -14,12 +14,12 @@ use serde::Serialize;
 use super::dataset::{Dataset, read_like};
 use super::ids::Ids;
 use super::options::{Layout, ReadOptions};
+use crate::completion::fit::Fit;
 use crate::error::Result;
-use crate::fit::Fit;
 use crate::linalg::dense::scale_columns;
+use crate::problem::completion::metric::Metric;
+use crate::problem::completion::observations::{Observations, Side};
 use crate::problem::factors::Factors;
-use crate::problem::metric::Metric;
-use crate::problem::observations::{Observations, Side};
 
 /// A solved completion, with what is needed to use it and to check it again.
 ///

@@ -12,8 +12,8 @@ use std::path::Path;
 use super::source::{Source, decode, open};
 use super::text::Text;
 use crate::error::{Error, Result};
-use crate::problem::program::Program;
-use crate::problem::quadratic::QuadraticProgram;
+use crate::problem::programs::program::Program;
+use crate::problem::quadratic::program::QuadraticProgram;
 
 /// The most constraints that a file may declare.
 const MOST_CONSTRAINTS: usize = 1_000_000;

@@ -7,8 +7,8 @@ use super::{MOST_CONSTRAINTS, MOST_TERMS, Problem, ProblemFile};
 use crate::error::{Error, Result};
 use crate::io::source::decode;
 use crate::io::text::Text;
-use crate::problem::program::check_limits;
-use crate::problem::quadratic::{MOST_VARIABLES, Quadratic, QuadraticProgram};
+use crate::problem::programs::program::check_limits;
+use crate::problem::quadratic::program::{MOST_VARIABLES, Quadratic, QuadraticProgram};
 
 pub(super) const SYNTAX: Syntax = Syntax { comments: b"!%#", punctuation: b"", extensions: &[] };
 

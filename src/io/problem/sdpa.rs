@@ -7,7 +7,7 @@ use super::{MOST_CONSTRAINTS, MOST_TERMS, Problem, ProblemFile};
 use crate::error::{Error, Result};
 use crate::io::text::Text;
 use crate::linalg::packed::{packed_at, triangle};
-use crate::problem::program::{Linear, MOST_ORDER, MOST_SCALARS, Program, Structure, check_number};
+use crate::problem::programs::program::{Linear, MOST_ORDER, MOST_SCALARS, Program, Structure, check_number};
 
 pub(super) const SYNTAX: Syntax = Syntax {
     comments: b"\"*",

@@ -2,8 +2,8 @@
 
 use plotters::prelude::*;
 
-use crate::fit::Fit;
-use crate::fit::validation::Trial;
+use crate::completion::fit::Fit;
+use crate::completion::fit::validation::Trial;
 use crate::problem::progress::{Progress, Stage};
 use crate::problem::solution::Solution;
 

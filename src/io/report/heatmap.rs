@@ -1,9 +1,9 @@
 //! The matrix before and after filling, as two pictures.
 
 use super::escape;
-use crate::fit::Fit;
+use crate::completion::fit::Fit;
 use crate::io::dataset::Dataset;
-use crate::problem::observations::Side;
+use crate::problem::completion::observations::Side;
 
 const MOST_LINES: usize = 60;
 /// The colours of the least, the middle and the greatest value.

@@ -5,7 +5,7 @@ use nalgebra::DMatrix;
 use super::charts::label;
 use super::{Figure, escape};
 use crate::io::distances::DistanceFile;
-use crate::problem::distances::Embedding;
+use crate::problem::maps::distances::Embedding;
 
 /// The most that is drawn of each kind of point and of edge, which bounds the page's size.
 const MOST_DRAWN: usize = 3_000;

@@ -12,9 +12,9 @@ use std::path::Path;
 use super::atomic::write_atomically;
 use super::dataset::Dataset;
 use super::distances::DistanceFile;
+use crate::completion::fit::Fit;
 use crate::error::{Error, Result};
-use crate::fit::Fit;
-use crate::problem::distances::Embedding;
+use crate::problem::maps::distances::Embedding;
 use crate::problem::solution::Solution;
 use charts::Chart;
 

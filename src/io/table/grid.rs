@@ -11,7 +11,7 @@ use crate::io::options::ReadOptions;
 use crate::io::source::{Source, decode, open};
 use crate::io::text::{Piece, Text};
 use crate::io::{matrix_market, xlsx};
-use crate::problem::program::Checked;
+use crate::problem::programs::program::Checked;
 
 pub(in crate::io) struct Grid<'a> {
     table: Table<'a>,

@@ -15,8 +15,8 @@ use crate::io::ids::Ids;
 use crate::io::options::Layout;
 use crate::io::source::{decode, quote};
 use crate::io::text::{Piece, Text};
-use crate::problem::cells::{Batch, Cell};
-use crate::problem::observations::{check_shape, check_weight};
+use crate::problem::completion::cells::{Batch, Cell};
+use crate::problem::completion::observations::{check_shape, check_weight};
 
 /// Short ids, which most are, lie in the set itself.
 type Id = smallvec::SmallVec<[u8; 16]>;

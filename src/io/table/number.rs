@@ -1,7 +1,7 @@
 //! What one field holds: a number, a hole or a word.
 
 use crate::io::options::Decimal;
-use crate::problem::observations::check_value;
+use crate::problem::completion::observations::check_value;
 
 /// The markers of a missing value that need no option, in any case.
 const HOLES: [&str; 13] = ["", "na", "n/a", "#n/a", "<na>", "nan", "null", "\\n", "none", "?", "-", ".", ".."];

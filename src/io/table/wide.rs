@@ -15,8 +15,8 @@ use crate::io::ids::Ids;
 use crate::io::options::{Decimal, Layout, ReadOptions};
 use crate::io::source::{decode, quote};
 use crate::io::text::{Piece, Text};
-use crate::problem::cells::{Batch, Cell};
-use crate::problem::observations::check_shape;
+use crate::problem::completion::cells::{Batch, Cell};
+use crate::problem::completion::observations::check_shape;
 
 /// Which of the table's columns are the matrix's.
 #[derive(Clone, Debug)]

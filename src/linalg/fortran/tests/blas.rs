@@ -3,8 +3,8 @@ use std::ptr::null;
 
 use nalgebra::DMatrix;
 
-use super::super::blas::{gemm, gemv, symv, syr2k, syrk};
 use super::{LD, Real, assert_close, corner, flag, padded, random, triangle};
+use crate::linalg::fortran::blas::{gemm, gemv, symv, syr2k, syrk};
 
 in_both_precisions!(
     general_products,

@@ -2,8 +2,8 @@ use std::ffi::c_int;
 
 use nalgebra::{DMatrix, DVector, dvector};
 
-use super::super::spectra::{gesdd, gesvd, syevr};
 use super::{LD, Real, assert_close, corner, flag, padded, random, triangle};
+use crate::linalg::fortran::spectra::{gesdd, gesvd, syevr};
 
 in_both_precisions!(eigenvalues_by_each_range, singular_vectors_by_each_job, queries_and_bad_arguments_compute_nothing);
 

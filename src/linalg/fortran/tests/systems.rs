@@ -1,7 +1,7 @@
 use nalgebra::{DMatrix, dmatrix};
 
-use super::super::systems::{gesv, potrf, potrs};
 use super::{LD, Real, assert_close, corner, flag, padded, random, triangle};
+use crate::linalg::fortran::systems::{gesv, potrf, potrs};
 
 in_both_precisions!(
     cholesky_solves,

@@ -1,0 +1,73 @@
+//! The dual bound of a residual, maximised over the residual's scale.
+
+use crate::linalg::scalar::bracket;
+use crate::problem::completion::loss::{Residual, Sums};
+use crate::problem::phi::Phi;
+
+/// A bound on the relative rounding error of a sum over the cells, or of a dense decomposition on
+/// the shorter side. Cells are summed line by line, so no chain of additions is longer than
+/// rows + columns and a few parts.
+pub(super) fn rounding(residual: &Residual) -> f64 {
+    4.0 * (residual.pattern.lines() + residual.order() + residual.border.below.ncols() + 100) as f64 * f64::EPSILON
+}
+
+/// A bound on the rounding error of a computed eigenvalue of `alpha' * alpha`. The constant covers
+/// squares that underflow.
+pub(super) fn eigenvalue_margin(residual: &Residual) -> f64 {
+    rounding(residual) * residual.sums.energy + 1e-290
+}
+
+pub(super) struct Dual {
+    phi: Phi,
+    sums: Sums,
+    rounding: f64,
+    energy: f64,
+    /// What each singular value may be short of the true one, in a metric.
+    error: f64,
+}
+
+impl Dual {
+    pub fn new(phi: Phi, residual: &Residual) -> Self {
+        let energy = residual.sums.energy + eigenvalue_margin(residual);
+        Self { phi, sums: residual.sums, rounding: rounding(residual), energy, error: residual.border.error }
+    }
+
+    /// The bound, given upper bounds on the eigenvalues of `alpha' * alpha`: the `leading` ones in
+    /// descending order, and `rest` for all others.
+    pub fn bound(&self, leading: &[f64], rest: f64) -> f64 {
+        let counted = leading.len().min(self.phi.rank);
+        let mut terms: Vec<(f64, f64)> = leading[..counted].iter().map(|&square| (square, 1.0)).collect();
+        if counted < self.phi.rank {
+            terms.push((rest, (self.phi.rank - counted) as f64));
+        }
+        self.best_scale(&self.phi, &terms)
+    }
+
+    /// The bound with the Frobenius term alone and no rank limit, which needs no spectrum.
+    pub fn frobenius_bound(&self) -> f64 {
+        let weaker = Phi { nuclear: 0.0, price: 0.0, cap: f64::INFINITY, ..self.phi };
+        self.best_scale(&weaker, &[(self.energy, 1.0)])
+    }
+
+    /// Maximises over the scale `c`. The terms are squared singular values with their multiplicities.
+    fn best_scale(&self, phi: &Phi, terms: &[(f64, f64)]) -> f64 {
+        let Sums { loss, pairing, pairing_size, .. } = self.sums;
+        if !(loss > 1e-280 && pairing > 0.0 && terms.iter().all(|(square, _)| square.is_finite())) {
+            return 0.0;
+        }
+        let terms: Vec<(f64, f64)> = terms
+            .iter()
+            .map(|&(square, count)| ((square.max(0.0).sqrt() + self.error) * (1.0 + 4.0 * f64::EPSILON), count))
+            .collect();
+        let falling = |scale: f64| {
+            let pull: f64 = terms.iter().map(|&(sigma, count)| count * sigma * phi.conjugate(scale * sigma).1).sum();
+            pairing <= 2.0 * scale * loss + pull
+        };
+        // Every scale gives a true bound, so an inexact search costs only tightness.
+        let (scale, _) = bracket(0.0, pairing / (2.0 * loss), falling);
+        let gain: f64 = terms.iter().map(|&(sigma, count)| count * phi.conjugate(scale * sigma).0).sum();
+        let cost = scale * scale * loss + gain;
+        let bound = scale * pairing - cost - self.rounding * (scale * pairing_size + cost);
+        if bound.is_finite() { bound.max(0.0) } else { 0.0 }
+    }
+}

@@ -1,0 +1,228 @@
+//! The only code that states a bound. All of it runs on the CPU in `f64`.
+//!
+//! Any `alpha` that is zero off the observed cells gives the lower bound
+//! `<alpha, A> - 1/2 * sum alpha^2 / w - sum_{i <= k} psi(sigma_i(alpha))`, and it stays one when each
+//! `sigma_i` is replaced by an upper estimate. [`dual`] evaluates it; [`gram`] and [`ritz`] supply the
+//! estimates.
+
+pub(crate) mod cut;
+mod dual;
+mod gram;
+mod lanczos;
+pub(crate) mod lift;
+pub(crate) mod metric;
+mod operator;
+mod ritz;
+#[cfg(test)]
+mod tests;
+pub(crate) mod verify;
+
+use crate::error::{Error, Result};
+use crate::limits::memory;
+use crate::limits::monitor::Monitor;
+use crate::linalg::random::{Purpose, Random, stream};
+use crate::linalg::scalar::bracket;
+use crate::problem::completion::loss::Residual;
+use crate::problem::completion::observations::Observations;
+use crate::problem::completion::work;
+use crate::problem::factors::Factors;
+use crate::problem::phi::Phi;
+use crate::problem::progress::Stage;
+use crate::problem::solution::{Certificate, Proof};
+
+/// Up to this shorter side the certificate is deterministic unless asked otherwise.
+const DETERMINISTIC_SIDE: usize = 2500;
+/// The largest shorter side for which a deterministic certificate can be asked.
+const GRAM_LIMIT: usize = 10_000;
+/// From this order on, a Cholesky factorisation that proves one eigenvalue saves much beside computing them all.
+const CHOLESKY_ORDER: usize = 500;
+/// The Lanczos steps behind that eigenvalue's guess. They resolve a few parts in a thousand.
+const ESTIMATE_STEPS: usize = 50;
+/// The fewest Lanczos steps from which a probabilistic bound is of any use.
+const FIRST_STEPS: usize = 28;
+/// The chance that any probabilistic bound of one solve is false.
+const FAILURE_PROBABILITY: f64 = 1e-9;
+
+/// A true lower bound in solver units, with what proves it.
+#[derive(Clone, Debug)]
+pub(crate) struct Bound {
+    pub value: f64,
+    pub kind: Certificate,
+    pub proof: Proof,
+}
+
+/// How hard a probabilistic certificate tries. A deterministic one has no such choice.
+#[derive(Clone, Copy)]
+pub(crate) struct Effort {
+    /// A bound this high is enough.
+    pub goal: f64,
+    /// The objective that the bound is compared with. When the goal is out of reach, Lanczos stops
+    /// once more steps could close only a small part of the gap to it.
+    pub objective: f64,
+    pub most_steps: usize,
+}
+
+/// Bounds one problem from the residuals of points, and keeps the best bound.
+pub(crate) struct Certifier<'a> {
+    observed: &'a Observations,
+    phi: Phi,
+    kind: Certificate,
+    /// Whether a deterministic certificate was asked for, so that no other may stand in when time is short.
+    insists: bool,
+    random: Random,
+    /// The probabilistic claims made so far, which share the failure probability.
+    claims: u64,
+    best: Bound,
+}
+
+impl<'a> Certifier<'a> {
+    pub fn new(observed: &'a Observations, phi: Phi, kind: Option<Certificate>, seed: u64) -> Result<Self> {
+        let (insists, bytes) = (kind == Some(Certificate::Deterministic), gram::bytes(phi.full_rank));
+        if insists && phi.full_rank > GRAM_LIMIT {
+            let cause = format!("a deterministic certificate needs a shorter side of at most {GRAM_LIMIT}");
+            return Err(Error::Invalid(cause));
+        } else if insists {
+            memory::require("a deterministic certificate", bytes)?;
+        }
+        let small = phi.full_rank <= DETERMINISTIC_SIDE;
+        let kind = kind.unwrap_or(if small { Certificate::Deterministic } else { Certificate::Probabilistic });
+        // The loss and the penalty are never negative.
+        let best = Bound { value: 0.0, kind: Certificate::Deterministic, proof: Proof::default() };
+        Ok(Self { observed, phi, kind, insists, random: stream(seed, Purpose::Certificate, 0), claims: 0, best })
+    }
+
+    pub fn best(&self) -> &Bound {
+        &self.best
+    }
+
+    /// About how many passes over the data, with one vector, a certificate costs.
+    pub fn cost(&self) -> f64 {
+        let (side, cells) = (self.phi.full_rank as f64, self.observed.count().max(1) as f64);
+        match self.kind {
+            Certificate::Deterministic => 20.0 + (0.1 * side.powi(3) + 30.0 * side * side) / cells,
+            Certificate::Probabilistic => 150.0,
+        }
+    }
+
+    /// The same as a count of work.
+    pub fn work(&self) -> u64 {
+        work::passes(self.observed, self.cost())
+    }
+
+    /// Bounds the problem from `residual`, which is that of `point`, and returns that bound.
+    pub fn certify(
+        &mut self,
+        point: &Factors,
+        mut residual: Residual,
+        effort: Effort,
+        monitor: &Monitor,
+    ) -> Result<f64> {
+        if !self.phi.regularises() || monitor.overdue() {
+            return Ok(0.0);
+        }
+        monitor.expect(self.work());
+        monitor.step(Stage::Certify, None);
+        metric::apply(self.observed, &mut residual);
+        let (dual, residual) = (dual::Dual::new(self.phi, &residual), &residual);
+        let exact = match self.kind {
+            Certificate::Deterministic => self.deterministic(residual, effort, monitor)?,
+            Certificate::Probabilistic => None,
+        };
+        let (spectral, kind, steps) = match exact {
+            Some(value) => (value, Certificate::Deterministic, 0),
+            None if self.insists => (0.0, Certificate::Deterministic, 0),
+            None => {
+                let (value, steps) = self.probabilistic(point, residual, effort, monitor)?;
+                (value, Certificate::Probabilistic, steps)
+            }
+        };
+        monitor.count(self.work());
+        let (value, kind) = match dual.frobenius_bound() {
+            frobenius if frobenius > spectral => (frobenius, Certificate::Deterministic),
+            _ => (spectral, kind),
+        };
+        if value > self.best.value {
+            self.best = Bound { value, kind, proof: Proof { point: Some(point.clone()), steps, ..Proof::default() } };
+        }
+        monitor.bound(self.best.value);
+        Ok(value)
+    }
+
+    /// `None` if there is not the time or the memory.
+    fn deterministic(&mut self, residual: &Residual, effort: Effort, monitor: &Monitor) -> Result<Option<f64>> {
+        let dual = dual::Dual::new(self.phi, residual);
+        if !self.insists && !memory::fits(gram::bytes(residual.order())) {
+            return Ok(None);
+        }
+        // A plain nuclear term needs only the top eigenvalue, and a check of a claim needs every digit.
+        if self.phi.is_nuclear() && residual.order() >= CHOLESKY_ORDER && effort.objective.is_finite() {
+            let estimate = lanczos::estimate(residual, ESTIMATE_STEPS, &mut self.random, &|| monitor.overdue())?;
+            let hoped = dual.bound(&[], estimate);
+            let spare =
+                if hoped > effort.goal { 0.5 * (hoped - effort.goal) } else { 0.1 * (effort.objective - hoped) };
+            let (guess, _) = bracket(estimate, 1.02 * estimate, |top| dual.bound(&[], top) < hoped - spare);
+            if let Some(top) = gram::prove_above(residual, guess, monitor) {
+                return Ok(Some(dual.bound(&[], top)));
+            }
+        }
+        Ok(gram::eigenvalue_bounds(residual, monitor)?.map(|values| dual.bound(&values, 0.0)))
+    }
+
+    /// The bound and the Lanczos steps that it took.
+    fn probabilistic(
+        &mut self,
+        point: &Factors,
+        residual: &Residual,
+        effort: Effort,
+        monitor: &Monitor,
+    ) -> Result<(f64, usize)> {
+        let dual = dual::Dual::new(self.phi, residual);
+        // Lanczos and the Ritz block take fourth powers of the residual, which must not underflow.
+        if residual.sums.energy < 1e-100 || !monitor.has_time_for_work(work::sweep(self.observed, point.rank())) {
+            return Ok((0.0, FIRST_STEPS));
+        }
+        let side = self.observed.longer_side().other();
+        let guess = match self.observed.roots() {
+            Some(roots) => &roots.side(side).coordinates(point.basis(side))?,
+            None => point.basis(side),
+        };
+        let block = ritz::Block::new(residual, guess)?;
+        let mut lanczos = lanczos::Lanczos::new(residual, block.basis());
+        let bound_at = |rest: f64| block.eigenvalue_bounds(rest).map(|(leading, rest)| dual.bound(&leading, rest));
+        let (mut steps, mut best) = (FIRST_STEPS, 0.0_f64);
+        loop {
+            // The shares 1 / (j * (j + 1)) add up to 1, however many claims follow.
+            self.claims += 1;
+            let risk = FAILURE_PROBABILITY / (self.claims * (self.claims + 1)) as f64;
+            let rest = lanczos.extend(steps, risk, &mut self.random, &|| monitor.overdue())?;
+            best = best.max(bound_at(rest.upper)?);
+            let hoped = bound_at(rest.lower)?;
+            let futile = hoped < effort.goal && hoped - best <= 0.25 * (effort.objective - hoped);
+            monitor.step(Stage::Certify, None);
+            let next = (steps + steps.div_ceil(3).min(100)).min(effort.most_steps);
+            // The vectors are moved as their list grows.
+            let has_room = memory::fits((24 * residual.order() * next) as f64);
+            if best >= effort.goal || futile || rest.exact || next <= steps || monitor.stopped() || !has_room {
+                return Ok((best, steps));
+            }
+            steps = next;
+        }
+    }
+}
+
+/// The most Lanczos steps of a solve: they resolve 0.01% of a singular value, in at most 2 GB.
+pub(crate) fn most_steps(phi: &Phi) -> usize {
+    (250_000_000 / phi.full_rank).clamp(FIRST_STEPS, 1200)
+}
+
+/// An estimate, and no bound, of a residual's largest singular value, in the data's metric and the user's units.
+pub(crate) fn leading_singular_value(
+    observed: &Observations,
+    mut residual: Residual,
+    steps: usize,
+    monitor: &Monitor,
+) -> Result<f64> {
+    metric::apply(observed, &mut residual);
+    let square = lanczos::estimate(&residual, steps, &mut stream(0, Purpose::Solver, 0), &|| monitor.overdue())?;
+    Ok(square.sqrt() * observed.units().value * observed.units().weight)
+}

@@ -1,0 +1,3 @@
+//! The relaxation of a conic program under a rank limit.
+
+pub(crate) mod perspective;

@@ -1,0 +1,3 @@
+//! The relaxation of a quadratic program.
+
+pub(crate) mod moments;

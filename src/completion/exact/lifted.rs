@@ -1,0 +1,240 @@
+//! The default search: a lift at every node.
+//!
+//! A root is solved, then replaced by stronger lifts while there are any, and only then split. A split
+//! takes a direction `d` in which the root's point varies, and halves the interval of `d . X`.
+
+use std::borrow::Cow;
+use std::sync::Arc;
+
+use nalgebra::DMatrix;
+
+use super::{Arena, Findings, lift_choice};
+use crate::certificate::completion::lift::Lifted;
+use crate::certificate::conic;
+use crate::convex::splitting::{Splitting, State};
+use crate::error::Result;
+use crate::linalg::dense::{eigen, inner, times};
+use crate::problem::completion::lift::{Lift, LiftProof};
+use crate::problem::completion::loss::Candidate;
+use crate::problem::completion::observations::Side;
+use crate::problem::conic::Conic;
+use crate::problem::progress::Stage;
+use crate::search::tree::{Branching, Expansion, split_point};
+
+const MOST_STEPS: usize = 10_000;
+
+struct Lifts<'m, 'a> {
+    arena: &'m Arena<'a>,
+    /// The first incumbent, on every row and column.
+    guess: DMatrix<f64>,
+}
+
+#[derive(Clone)]
+pub(super) struct Node {
+    lift: Lift,
+    /// Built when the node is first expanded, and shared with its descendants.
+    program: Option<Arc<Lifted>>,
+    start: Option<Arc<State>>,
+    /// Orthonormal directions in the space of `X`, as columns; fixed at the first split.
+    directions: Option<Arc<DMatrix<f64>>>,
+    /// The directions that were split, each with its interval.
+    intervals: Vec<(usize, f64, f64)>,
+}
+
+pub(super) fn search(arena: &Arena, findings: &mut Findings) -> Result<()> {
+    let (observed, ceiling) = (arena.observed, findings.incumbent.objective);
+    let cells = (observed.rows() * observed.columns()) as f64;
+    let scale = (findings.incumbent.factors.s.norm() / cells.sqrt()).max(1e-3);
+    let root = |rank: usize| {
+        lift_choice::first(observed, rank, ceiling, scale, arena.monitor.remaining()).map(|lift| {
+            (findings.bound, Node { lift, program: None, start: None, directions: None, intervals: Vec::new() })
+        })
+    };
+    let Some(roots) = arena.ranks(ceiling).map(root).collect::<Option<Vec<_>>>().filter(|_| cells <= 1e7) else {
+        findings.notes.push("the problem is too large to search: no lift of it fits in memory".into());
+        return Ok(());
+    };
+    let problem = Lifts { arena, guess: findings.incumbent.factors.to_dense() };
+    arena.run(findings, &problem, roots)?;
+    if !arena.is_done(findings) {
+        findings.notes.push("the search ended early: no stronger lift fits in memory and in the time left".into());
+    }
+    Ok(())
+}
+
+impl Branching for Lifts<'_, '_> {
+    type Node = Node;
+    type Solution = Candidate;
+    const ROUND: usize = 4;
+
+    fn expand(&self, node: &Node, mut cutoff: f64) -> Result<Expansion<Self>> {
+        let Arena { observed, phi, monitor, .. } = *self.arena;
+        if monitor.stopped() {
+            return Ok(Expansion { bound: 0.0, children: Vec::new(), solutions: Vec::new() });
+        }
+        let program = node.program.clone().map_or_else(|| Lifted::new(observed, &phi, &node.lift).map(Arc::new), Ok)?;
+        let conic = node.conic(&program);
+        let start = node.start.as_deref().cloned().map_or_else(|| self.first_state(&program, node), Ok)?;
+        let mut solver = Splitting::new(&conic, start, monitor)?;
+        let (mut bound, mut solutions, mut next_check) = (f64::NEG_INFINITY, Vec::new(), 20);
+        let stronger = node
+            .intervals
+            .is_empty()
+            .then(|| lift_choice::stronger(observed, &node.lift, monitor.remaining()))
+            .flatten();
+        // The last root's bound is every descendant's, and the one that a certificate keeps.
+        let (mut bounds, patience) =
+            (Vec::new(), if node.intervals.is_empty() && stronger.is_none() { 0.005 } else { 0.04 });
+        loop {
+            solver.step(&self.arena.device)?;
+            if solver.steps < next_check && !monitor.stopped() {
+                monitor.step(Stage::Search, None);
+                continue;
+            }
+            next_check = solver.steps + (solver.steps / 5).clamp(20, 200);
+            let proved = conic::bound(&conic, solver.dual())?.min(node.lift.ceiling);
+            if node.intervals.is_empty() && phi.price == 0.0 {
+                self.keep(proved, &node.lift, solver.dual());
+            }
+            bound = bound.max(proved);
+            // Near convergence the dual objective no longer needs much repair to be a bound.
+            let repair =
+                conic.offset - solver.dual().iter().zip(&conic.constants).map(|(z, c)| z * c).sum::<f64>() - proved;
+            let gained = bound - bounds.iter().rev().nth(1).unwrap_or(&f64::NEG_INFINITY);
+            bounds.push(bound);
+            let converged = gained.max(0.5 * repair) <= patience * (cutoff - bound) || solver.steps >= MOST_STEPS;
+            if converged && bound < cutoff {
+                solutions.extend(self.round(&program, &solver.point, node.lift.rank)?);
+                cutoff =
+                    solutions.iter().fold(cutoff, |cutoff, (objective, _)| cutoff.min(self.arena.cutoff(*objective)));
+            }
+            if bound >= cutoff || monitor.stopped() {
+                return Ok(Expansion { bound, children: Vec::new(), solutions });
+            } else if converged {
+                let node = Node {
+                    program: Some(Arc::clone(&program)),
+                    start: Some(Arc::new(solver.state.clone())),
+                    ..node.clone()
+                };
+                return Ok(Expansion {
+                    bound,
+                    children: self.children(node, stronger, &program, &solver.point)?,
+                    solutions,
+                });
+            }
+            solver.rebalance(&self.arena.device)?;
+        }
+    }
+
+    fn bytes(&self, node: &Node) -> usize {
+        // Two children share a start.
+        node.start.as_ref().map_or(0, |start| 4 * start.w.len()) + 1000
+    }
+}
+
+impl Lifts<'_, '_> {
+    fn first_state(&self, program: &Lifted, node: &Node) -> Result<State> {
+        let guess = self.guess.select_rows(&program.kept[0]).select_columns(&program.kept[1]);
+        let energy = (node.lift.scale.powi(2) * guess.len() as f64).min(program.energy);
+        let mut weights = DMatrix::zeros(self.guess.nrows(), self.guess.ncols());
+        self.arena
+            .observed
+            .lines(Side::Rows)
+            .entries()
+            .for_each(|entry| weights[(entry.line as usize, entry.index as usize)] = entry.weight);
+        let dual = program.first_dual(&guess, &weights.select_rows(&program.kept[0]).select_columns(&program.kept[1]));
+        // Measured on the paper's grid. The solver adjusts it as it goes.
+        let stiffness = if !node.lift.is_whole(program.kept.each_ref().map(Vec::len)) {
+            2.0
+        } else if node.lift.rank == 1 {
+            25.0
+        } else {
+            5.0
+        };
+        Ok(State::at(&program.conic, &program.point(&guess)?, &dual, stiffness * node.lift.ceiling / (energy * energy)))
+    }
+
+    fn keep(&self, bound: f64, lift: &Lift, dual: &[f64]) {
+        let mut posted = self.arena.posted();
+        if posted.lift.as_ref().is_none_or(|(known, _)| bound > *known) {
+            posted.lift = Some((bound, Arc::new(LiftProof { lift: lift.clone(), dual: dual.to_vec() })));
+            drop(posted);
+            self.arena.monitor.bound(bound);
+        }
+    }
+
+    /// Refines the point's mean and, if it has every second moment, the mean moved along its main variation.
+    fn round(&self, program: &Lifted, point: &[f64], rank: usize) -> Result<Vec<(f64, Candidate)>> {
+        let mut guesses = vec![program.mean(point)];
+        if program.cells.len() <= 1000 {
+            let spread = eigen(&program.covariance(point))?;
+            let step = DMatrix::from_iterator(
+                guesses[0].nrows(),
+                guesses[0].ncols(),
+                spread.vectors.column(0).iter().copied(),
+            ) * spread.values[0].max(0.0).sqrt();
+            guesses.extend([&guesses[0] + &step, &guesses[0] - &step]);
+        }
+        let refine = |guess: &DMatrix<f64>| {
+            let mut whole = DMatrix::zeros(self.guess.nrows(), self.guess.ncols());
+            guess.iter().enumerate().for_each(|(at, &value)| {
+                whole[(program.kept[0][at % guess.nrows()], program.kept[1][at / guess.nrows()])] = value
+            });
+            self.arena.improve(&whole, rank)
+        };
+        guesses.iter().map(refine).collect()
+    }
+
+    fn children(&self, mut node: Node, stronger: Option<Lift>, program: &Lifted, point: &[f64]) -> Result<Vec<Node>> {
+        if let Some(lift) = stronger {
+            let start = node.start.take().filter(|_| lift.blocks == node.lift.blocks);
+            return Ok(vec![Node { lift, program: None, start, ..node }]);
+        } else if !node.lift.is_whole(program.kept.each_ref().map(Vec::len)) {
+            return Ok(Vec::new());
+        }
+        let covariance = program.covariance(point);
+        let directions =
+            node.directions.take().map_or_else(|| eigen(&covariance).map(|spread| Arc::new(spread.vectors)), Ok)?;
+        let (widest, variance) = inner(&directions, &times(&covariance, &directions)).diagonal().argmax();
+        let middle: f64 =
+            directions.column(widest).iter().zip(&program.mean(point)).map(|(weight, value)| weight * value).sum();
+        node.directions = Some(directions);
+        Ok(if variance > 1e-12 * program.energy {
+            node.split(widest, middle, program.energy.sqrt() * (1.0 + 1e-9))
+        } else {
+            Vec::new()
+        })
+    }
+}
+
+impl Node {
+    /// The lift's program with this node's secants.
+    fn conic<'p>(&self, program: &'p Lifted) -> Cow<'p, Conic> {
+        let mut conic = Cow::Borrowed(&program.conic);
+        for (&(index, low, high), directions) in self.intervals.iter().zip(self.directions.iter().cycle()) {
+            let direction = DMatrix::from_iterator(
+                program.cells.nrows(),
+                program.cells.ncols(),
+                directions.column(index).iter().copied(),
+            );
+            program.secant(conic.to_mut(), &direction, low, high);
+        }
+        conic
+    }
+
+    /// Splits a direction's interval, at first `[-radius, radius]`, near `middle`.
+    fn split(mut self, direction: usize, middle: f64, radius: f64) -> Vec<Self> {
+        let place = self.intervals.iter().position(|interval| interval.0 == direction).unwrap_or_else(|| {
+            self.intervals.push((direction, -radius, radius));
+            self.intervals.len() - 1
+        });
+        let (_, low, high) = self.intervals[place];
+        let middle = split_point((low, high), middle);
+        let child = |(low, high): (f64, f64)| {
+            let mut child = self.clone();
+            child.intervals[place] = (direction, low, high);
+            child
+        };
+        [(low, middle), (middle, high)].map(child).into()
+    }
+}

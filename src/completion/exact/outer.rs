@@ -1,0 +1,258 @@
+//! The paper's Algorithm 1: outer approximation with one tree or with many.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+use nalgebra::DMatrix;
+
+use super::cuts::{Evaluation, round};
+use super::master::{Region, Relaxed};
+use super::{Arena, Findings, tree_bytes};
+use crate::certificate::completion::cut::Cut;
+use crate::error::Result;
+use crate::linalg::dense::{outer, scale_columns};
+use crate::problem::completion::loss::Candidate;
+use crate::problem::factors::Factors;
+use crate::problem::phi::Phi;
+use crate::problem::progress::Stage;
+use crate::problem::settings::RootCuts;
+use crate::search::tree::{Branching, Expansion, Tree};
+
+const ROOT_ROUNDS: usize = 100;
+const NODE_ROUNDS: usize = 6;
+/// The projections of one master problem that get a cut, and the most cuts that a pool keeps.
+const BATCH: usize = 32;
+const POOL: usize = 20_000;
+
+/// Tightens regions by cuts. What is particular to one or many trees is where the cuts come from.
+struct Master<'m, 'a> {
+    arena: &'m Arena<'a>,
+    ceiling: f64,
+    cuts: AtomicUsize,
+}
+
+/// Evaluates new cuts at each node.
+struct SingleTree<'m, 'a>(Master<'m, 'a>);
+
+/// Minimises a fixed pool of cuts. Its solutions are projections, valued by the pool.
+struct MultiTree<'m, 'a> {
+    master: Master<'m, 'a>,
+    pool: Vec<Arc<Cut>>,
+}
+
+pub(super) fn single_tree(arena: &Arena, findings: &mut Findings, relaxed: &Factors, method: RootCuts) -> Result<()> {
+    let problem = SingleTree(Master::new(arena, findings));
+    let roots = problem.0.roots(findings, relaxed, method)?;
+    arena.run(findings, &problem, roots)?;
+    findings.counts.cuts = problem.0.cuts.into_inner();
+    Ok(())
+}
+
+pub(super) fn multi_tree(arena: &Arena, findings: &mut Findings, relaxed: &Factors, method: RootCuts) -> Result<()> {
+    let master = Master::new(arena, findings);
+    let roots = master.roots(findings, relaxed, method)?;
+    let mut problem = MultiTree { master, pool: roots.iter().flat_map(|(_, root)| root.cuts.clone()).collect() };
+    let mut budget = 32;
+    while !arena.is_done(findings) {
+        let best = findings.incumbent.objective;
+        let (mut tree, mut found) = (Tree::new(&problem, roots.clone(), best, tree_bytes()), Vec::new());
+        // A master problem needs only the accuracy of the gap that it still shows, and early ones get few nodes.
+        let cutoff = |value: f64| arena.cutoff(best) - 1.2 * (arena.cutoff(best) - value).max(0.0);
+        arena.record(findings, Vec::new(), tree.bound(), 0);
+        while !tree.is_finished() && !arena.is_done(findings) && tree.nodes < budget {
+            let before = tree.nodes;
+            found.extend(tree.advance(&problem, cutoff)?);
+            found.sort_by(|a, b| a.0.total_cmp(&b.0));
+            found.truncate(BATCH);
+            arena.record(findings, Vec::new(), tree.bound(), tree.nodes - before);
+        }
+        if arena.is_done(findings) || tree.is_finished() && found.iter().all(|(value, _)| *value >= arena.cutoff(best))
+        {
+            break;
+        }
+        found.sort_by_key(|(_, (rank, ..))| *rank);
+        for group in found.chunk_by(|a, b| a.1.0 == b.1.0) {
+            let (rank, points) = (
+                group[0].1.0,
+                [0, 1]
+                    .iter()
+                    .flat_map(|&kind| group.iter().map(move |(_, (_, points))| points[kind].clone()))
+                    .collect::<Vec<_>>(),
+            );
+            let evaluations = problem.master.evaluate(&points, rank, best - arena.cutoff(best))?;
+            arena.record(
+                findings,
+                problem.master.improve(rank, &points[..group.len()], &evaluations, 1.02 * best)?,
+                0.0,
+                0,
+            );
+            problem.pool.extend(evaluations.into_iter().map(|evaluation| Arc::new(evaluation.cut)));
+        }
+        budget += budget / 4;
+        problem.pool.drain(..problem.pool.len().saturating_sub(POOL));
+    }
+    findings.counts.cuts = problem.master.cuts.into_inner();
+    Ok(())
+}
+
+impl<'m, 'a> Master<'m, 'a> {
+    fn new(arena: &'m Arena<'a>, findings: &Findings) -> Self {
+        Self { arena, ceiling: findings.incumbent.objective, cuts: AtomicUsize::new(0) }
+    }
+
+    fn price(&self, rank: usize) -> f64 {
+        self.arena.phi.price * rank as f64
+    }
+
+    /// `room` is how far the cuts have to rise.
+    fn evaluate(&self, points: &[DMatrix<f64>], rank: usize, room: f64) -> Result<Vec<Evaluation>> {
+        self.cuts.fetch_add(points.len(), Ordering::Relaxed);
+        self.arena.evaluate(points, rank, 0.2 * room)
+    }
+
+    /// The region's relaxation, with the rank's price in its bound.
+    fn solve(&self, region: &mut Region) -> Result<Relaxed> {
+        let relaxed = region.solve(self.arena.phi.full_rank, self.ceiling, self.arena.monitor)?;
+        Ok(Relaxed { bound: relaxed.bound + self.price(region.rank), ..relaxed })
+    }
+
+    /// Refines the projection with the least `f`, if that is below `limit`.
+    fn improve(
+        &self,
+        rank: usize,
+        points: &[DMatrix<f64>],
+        evaluations: &[Evaluation],
+        limit: f64,
+    ) -> Result<Vec<(f64, Candidate)>> {
+        let valued = points
+            .iter()
+            .zip(evaluations)
+            .map(|(point, evaluation)| (evaluation.cut.at(point) + self.price(rank), &evaluation.matrix));
+        let best = valued.min_by(|a, b| a.0.total_cmp(&b.0)).filter(|(value, _)| *value < limit);
+        best.map(|(_, matrix)| self.arena.improve(matrix, rank)).into_iter().collect()
+    }
+
+    /// One region for each rank, warm-started with cuts over the convex hull of its projections.
+    fn roots(&self, findings: &mut Findings, relaxed: &Factors, method: RootCuts) -> Result<Vec<(f64, Region)>> {
+        let (arena, mut roots) = (self.arena, Vec::new());
+        let basis = relaxed.basis(arena.observed.longer_side().other());
+        for rank in arena.ranks(self.ceiling) {
+            let shares = Phi { rank, price: 0.0, ..arena.phi }.shares(relaxed.s.as_slice());
+            let centre = outer(&scale_columns(basis.clone(), shares), basis);
+            let (mut region, mut bound, mut idle) =
+                (Region { rank, slabs: Vec::new(), cuts: Vec::new() }, self.price(rank), 0);
+            let mut points = vec![round(&centre, rank)?];
+            points.extend((method == RootCuts::InOut).then(|| centre.clone()));
+            for _ in 0..ROOT_ROUNDS {
+                let room = arena.cutoff(findings.incumbent.objective) - bound.max(findings.bound);
+                if room <= 0.0 || arena.monitor.stopped() {
+                    break;
+                }
+                let evaluations = self.evaluate(&points, rank, room)?;
+                let solutions = self.improve(rank, &points[..1], &evaluations, 1.02 * findings.incumbent.objective)?;
+                arena.record(findings, solutions, 0.0, 0);
+                let reached = evaluations
+                    .iter()
+                    .zip(&points)
+                    .map(|(evaluation, point)| evaluation.cut.at(point))
+                    .fold(f64::INFINITY, f64::min);
+                region.cuts.extend(evaluations.into_iter().map(|evaluation| Arc::new(evaluation.cut)));
+                let Ok(solved) = self.solve(&mut region) else { break };
+                idle = if solved.bound > bound + 1e-3 * room { 0 } else { idle + 1 };
+                bound = bound.max(solved.bound);
+                // What the cuts prove by themselves, which the relaxation's bound would hide.
+                arena.monitor.step(Stage::Certify, Some(bound));
+                if reached + self.price(rank) - bound <= 0.05 * room {
+                    break;
+                }
+                // The in-out method cuts near the relaxation's solution, and turns into Kelley's when it stalls.
+                let step = if method == RootCuts::InOut && idle < 5 { 0.1 } else { 1.0 };
+                points = vec![round(&solved.shares, rank)?, &solved.shares * step + &centre * (1.0 - step)];
+            }
+            roots.push((bound.max(findings.bound), region));
+        }
+        Ok(roots)
+    }
+
+    /// Solves a region, adding the cuts that `separate` finds until they stop mattering, and splits it.
+    fn expand<B: Branching<Node = Region>>(
+        &self,
+        region: &Region,
+        cutoff: f64,
+        mut separate: impl FnMut(&Relaxed, &mut Vec<(f64, B::Solution)>) -> Result<Vec<Arc<Cut>>>,
+    ) -> Result<Expansion<B>> {
+        let (mut region, mut solutions, mut bound) = (region.clone(), Vec::new(), f64::NEG_INFINITY);
+        let mut rounds = 0;
+        loop {
+            let relaxed = self.solve(&mut region)?;
+            (bound, rounds) = (bound.max(relaxed.bound), rounds + 1);
+            if bound >= cutoff {
+                return Ok(Expansion { bound, children: Vec::new(), solutions });
+            }
+            let cuts = separate(&relaxed, &mut solutions)?;
+            let rise =
+                cuts.iter().map(|cut| cut.at(&relaxed.shares) + self.price(region.rank) - bound).fold(0.0, f64::max);
+            region.cuts.extend(cuts);
+            let rising = rise > 0.3 * (cutoff - bound);
+            if !rising || rounds == NODE_ROUNDS || self.arena.monitor.stopped() {
+                let children = region.split(&relaxed)?;
+                return Ok(Expansion {
+                    bound,
+                    children: if children.is_empty() && rising { vec![region] } else { children },
+                    solutions,
+                });
+            }
+        }
+    }
+}
+
+impl Branching for SingleTree<'_, '_> {
+    type Node = Region;
+    type Solution = Candidate;
+    const ROUND: usize = 16;
+
+    fn expand(&self, region: &Region, cutoff: f64) -> Result<Expansion<Self>> {
+        self.0.expand(region, cutoff, |relaxed, solutions| {
+            let points = [round(&relaxed.shares, region.rank)?, relaxed.shares.clone()];
+            let evaluations = self.0.evaluate(&points, region.rank, cutoff - relaxed.bound)?;
+            // A refinement costs more than a node, so only a rounding that is already better gets one.
+            solutions.extend(self.0.improve(region.rank, &points[..1], &evaluations, cutoff)?);
+            Ok(evaluations.into_iter().map(|evaluation| Arc::new(evaluation.cut)).collect())
+        })
+    }
+
+    fn bytes(&self, region: &Region) -> usize {
+        region.bytes()
+    }
+}
+
+impl Branching for MultiTree<'_, '_> {
+    type Node = Region;
+    /// The rank, with the projection and the node's solution that was rounded to it. Both get cuts.
+    type Solution = (usize, [DMatrix<f64>; 2]);
+    const ROUND: usize = 16;
+
+    fn expand(&self, region: &Region, cutoff: f64) -> Result<Expansion<Self>> {
+        let highest = |point: &DMatrix<f64>, count: usize| {
+            let mut valued: Vec<(f64, &Arc<Cut>)> =
+                self.pool.iter().filter(|cut| cut.rank >= region.rank).map(|cut| (cut.at(point), cut)).collect();
+            valued.sort_by(|a, b| b.0.total_cmp(&a.0));
+            valued.truncate(count);
+            valued
+        };
+        self.master.expand(region, cutoff, |relaxed, solutions| {
+            let projection = round(&relaxed.shares, region.rank)?;
+            let value = highest(&projection, 1).first().map_or(0.0, |(value, _)| value.max(0.0));
+            solutions
+                .push((value + self.master.price(region.rank), (region.rank, [projection, relaxed.shares.clone()])));
+            let fresh = highest(&relaxed.shares, 4)
+                .into_iter()
+                .filter(|(_, cut)| !region.cuts.iter().any(|held| Arc::ptr_eq(held, cut)));
+            Ok(fresh.map(|(_, cut)| Arc::clone(cut)).collect())
+        })
+    }
+
+    fn bytes(&self, region: &Region) -> usize {
+        region.bytes()
+    }
+}

@@ -1,0 +1,249 @@
+//! States the problem in a learnt metric: validation on a sample, the ladder on all the data, and the freeze.
+
+use nalgebra::DMatrix;
+
+use super::candidates::Candidates;
+use super::features::Features;
+use super::judge::{Judge, baseline_rmse, hidden_baseline_rmse};
+use super::ladder::Ladder;
+use super::learn::evidence::Evidence;
+use super::learn::{Frozen, Learner};
+use super::options::FitOptions;
+use super::parts::MetricParts;
+use super::search::{Featured, Point, Search, Split};
+use super::stated::Stated;
+use super::transform::Preparation;
+use super::validation::{self, HeldCell, Validation};
+use crate::error::Result;
+use crate::limits::monitor::Monitor;
+use crate::linalg::scalar::three_digits;
+use crate::linalg::table::expect_many_tables;
+use crate::problem::completion::observations::{Observations, Side};
+use crate::problem::completion::work;
+use crate::problem::penalty::Penalty;
+use crate::problem::progress::Stage;
+
+/// Data with more cells has its metric chosen on a sample. Only the nuclear weight is then validated on all of it.
+const LARGE: usize = 400_000;
+/// The least sample, in cells, and its share of larger data. The parts that help on it help on the whole.
+const LEAST_SAMPLE: usize = 120_000;
+const SAMPLE_SHARE: f64 = 0.04;
+/// The other side's lines lose cells to a sample. It is enlarged, up to a share, until they keep this many on average.
+const SAMPLE_PER_LINE: f64 = 30.0;
+const MOST_SAMPLE_SHARE: f64 = 0.3;
+/// Folds cost by their lines as well as their cells. Very sparse data gets only as many as hold this many lines.
+const FOLD_LINES: usize = 16_000;
+/// The part of the time for stating the problem that the choice of a metric may take on large data.
+const SAMPLE_TIME: f64 = 0.35;
+/// With no low-rank part, the weight is this far above the estimate of the least that keeps it zero.
+const ABOVE_LARGEST: f64 = 1.05;
+/// For the estimate of the time left: the usual sweeps of the search and of the rest, and their usual working rank.
+const SEARCH_SWEEPS: f64 = 90.0;
+const LATER_SWEEPS: f64 = 45.0;
+const USUAL_WIDTH: usize = 32;
+
+/// A fit in a learnt metric, with what stays the same throughout.
+pub(super) struct Adaptive<'a> {
+    observed: &'a Observations,
+    features: [DMatrix<f64>; 2],
+    /// On large data, the cells that are hidden until the last descent.
+    hidden: Vec<HeldCell>,
+    rank: Option<usize>,
+    monitor: &'a Monitor,
+    seed: u64,
+}
+
+impl<'a> Adaptive<'a> {
+    pub fn new(
+        observed: &'a Observations,
+        features: &Features,
+        rank: Option<usize>,
+        monitor: &'a Monitor,
+        seed: u64,
+    ) -> Self {
+        expect_many_tables();
+        let standardised = |side: Side| match features.side(side) {
+            Some(features) => features.standardised(),
+            None => DMatrix::zeros(observed.lines(side).lines(), 0),
+        };
+        let hidden = if observed.count() > LARGE { validation::first_held(observed, seed) } else { Vec::new() };
+        Self { observed, features: [Side::Rows, Side::Columns].map(standardised), hidden, rank, monitor, seed }
+    }
+
+    /// Learns the metric with these parts, at this nuclear weight.
+    pub fn given(&self, preparation: Preparation, parts: MetricParts, nuclear: f64) -> Result<Stated> {
+        self.expect(0);
+        let mut ladder = self.ladder(preparation, parts)?;
+        ladder.descend_to(nuclear, self.monitor)?;
+        self.state(ladder, preparation, nuclear)
+    }
+
+    /// Chooses all that `options` leave open.
+    pub fn validated(
+        &self,
+        candidates: Candidates,
+        options: &FitOptions,
+        fixed: Option<MetricParts>,
+    ) -> Result<Stated> {
+        let (observed, is_large) = (self.observed, !self.hidden.is_empty());
+        let judge = Judge::new(observed, candidates.units.clone(), options.clip);
+        let (chosen, mut validation) = if is_large {
+            self.monitor.within(SAMPLE_TIME, || self.choose_on_sample(&candidates, options, fixed))?
+        } else {
+            self.choose(observed, &self.features, &candidates, options, fixed)?
+        };
+        self.expect(0);
+        let Point { mut preparation, parts, .. } = chosen;
+        let splits = [Split { evidence: self.evidence(), held: &self.hidden, hides: true }];
+        let mut search = self.search(&splits, &judge, self.shrink(), Stage::Adapt);
+        let mut walkers = search.start(preparation, parts)?;
+        let mut rung = chosen.rung;
+        if is_large {
+            search.sampled_rung = chosen.rung;
+            let best = search.walk(&mut walkers, 0)?;
+            (rung, preparation.clip) = (best.rung, best.verdict.clip);
+            // With no time for a single rung, the sample's is the best guess.
+            rung = rung.or(chosen.rung.filter(|_| self.monitor.stopped()));
+            (validation.rmse, validation.count) = (best.verdict.rmse, self.hidden.len());
+            validation.baseline_rmse = hidden_baseline_rmse(observed, &self.hidden);
+            validation.sampled = std::mem::replace(&mut validation.trials, search.trials);
+            walkers
+                .ladders
+                .iter_mut()
+                .zip(best.states)
+                .try_for_each(|(ladder, state)| ladder.learner.restore(state))?;
+        }
+        let mut ladder = walkers.ladders.swap_remove(0);
+        let nuclear = match rung {
+            Some(rung) => ladder.weight(rung),
+            None => three_digits(ABOVE_LARGEST * ladder.learner.largest_slope(self.monitor)? / self.shrink())
+                .max(ladder.weight(-1)),
+        };
+        if parts.is_off() {
+            drop(ladder);
+            let penalty = Penalty { rank: self.rank, nuclear, ..Penalty::new() };
+            let stated = Stated::given(observed, &Features::new(), preparation, penalty, self.monitor, self.seed)?;
+            return Ok(Stated { validation: Some(validation), ..stated });
+        } else if !is_large {
+            ladder.descend_to(nuclear, self.monitor)?;
+            // Validation's own fit serves only when time is short: the printed options could not repeat it.
+            if self.monitor.stopped() && rung.is_some() {
+                ladder.learner.adopt(&chosen.states[0])?;
+            }
+        }
+        Ok(Stated { validation: Some(validation), ..self.state(ladder, preparation, nuclear)? })
+    }
+
+    /// Keeps every cell of some of the longer side's lines, so that those lines are as well known as in the whole.
+    fn choose_on_sample(
+        &self,
+        candidates: &Candidates,
+        options: &FitOptions,
+        fixed: Option<MetricParts>,
+    ) -> Result<(Point, Validation)> {
+        let (cells, shorter) = (self.observed.count() as f64, self.observed.rows().min(self.observed.columns()) as f64);
+        let for_shorter_side = (SAMPLE_PER_LINE * shorter / cells).min(MOST_SAMPLE_SHARE);
+        let share = (LEAST_SAMPLE as f64 / cells).max(SAMPLE_SHARE).max(for_shorter_side);
+        let (sample, kept) = validation::sample(self.observed, share, self.seed);
+        let features = [0, 1].map(|side| self.features[side].select_rows(&kept[side]));
+        let mut candidates = candidates.clone();
+        if !candidates.units.is_empty() {
+            candidates.units = kept[1].iter().map(|&column| candidates.units[column]).collect();
+        }
+        self.choose(&sample, &features, &candidates, options, fixed)
+    }
+
+    fn choose(
+        &self,
+        observed: &Observations,
+        features: &[DMatrix<f64>; 2],
+        candidates: &Candidates,
+        options: &FitOptions,
+        fixed: Option<MetricParts>,
+    ) -> Result<(Point, Validation)> {
+        let folds = validation::split(observed, self.seed, FOLD_LINES / (observed.rows() + observed.columns()));
+        let splits: Vec<Split> = folds
+            .iter()
+            .map(|fold| Split {
+                evidence: Evidence::new(&fold.train, features, self.monitor, self.seed),
+                held: &fold.held,
+                hides: false,
+            })
+            .collect();
+        self.expect(folds.iter().map(|fold| work::sweep(&fold.train, USUAL_WIDTH)).sum());
+        let judge = Judge::new(observed, candidates.units.clone(), options.clip);
+        let mut search =
+            self.search(&splits, &judge, validation::shrink(folds[0].train.count(), observed), Stage::Validate);
+        let preparations = candidates.with_effect_penalties(observed, options);
+        let best = search.choose(
+            &preparations,
+            fixed,
+            [Side::Rows, Side::Columns].map(|side| self.featured(side)),
+            candidates.is_table,
+        )?;
+        let validation = Validation {
+            rmse: best.verdict.rmse,
+            baseline_rmse: baseline_rmse(&folds),
+            count: folds.iter().map(|fold| fold.held.len()).sum(),
+            standardised: !candidates.units.is_empty(),
+            trials: search.trials,
+            sampled: Vec::new(),
+        };
+        Ok((best, validation))
+    }
+
+    fn search<'b>(&'b self, splits: &'b [Split<'b>], judge: &'b Judge, shrink: f64, stage: Stage) -> Search<'b> {
+        Search {
+            splits,
+            judge,
+            rank: self.rank,
+            shrink,
+            monitor: self.monitor,
+            stage,
+            sampled_rung: None,
+            trials: Vec::new(),
+        }
+    }
+
+    fn featured(&self, side: Side) -> Featured {
+        let (features, cells) = (&self.features[side as usize], self.observed.lines(side));
+        if features.ncols() == 0 {
+            Featured::No
+        } else if (0..cells.lines()).any(|line| cells.span(line).is_empty() && features.row(line).amax() > 0.0) {
+            Featured::WithEmptyLines
+        } else {
+            Featured::Yes
+        }
+    }
+
+    fn evidence(&self) -> Evidence<'_> {
+        Evidence::new(self.observed, &self.features, self.monitor, self.seed)
+    }
+
+    fn shrink(&self) -> f64 {
+        validation::shrink(self.observed.count() - self.hidden.len(), self.observed)
+    }
+
+    fn ladder(&self, preparation: Preparation, parts: MetricParts) -> Result<Ladder<'_>> {
+        Ok(Ladder::new(Learner::new(&self.evidence(), &self.hidden, preparation, parts)?, self.rank, self.shrink()))
+    }
+
+    fn state(&self, ladder: Ladder, preparation: Preparation, nuclear: f64) -> Result<Stated> {
+        let Frozen { metric, learnt, transform, start } =
+            ladder.finish(nuclear, self.monitor)?.freeze(nuclear, self.monitor)?;
+        Ok(Stated {
+            penalty: Penalty { rank: self.rank, nuclear, ..Penalty::new() },
+            transform: transform.clipping(preparation.clip, self.observed),
+            metric: Some(metric),
+            learnt: Some(learnt),
+            start: Some(start),
+            validation: None,
+        })
+    }
+
+    /// Tells the monitor what is left, given the work of one sweep over all that a search is still to run on.
+    fn expect(&self, search_sweep: u64) {
+        let later = LATER_SWEEPS * work::sweep(self.observed, USUAL_WIDTH) as f64;
+        self.monitor.expect((SEARCH_SWEEPS * search_sweep as f64 + later) as u64);
+    }
+}

@@ -1,0 +1,91 @@
+//! The ways of centring and scaling that validation tries.
+
+use super::options::FitOptions;
+use super::transform::{Center, Preparation, Scale, Transform};
+use super::validation::column_moments;
+use crate::problem::completion::observations::{Observations, Side};
+
+/// Columns whose spreads are within this factor may share a unit.
+const ALIKE: f64 = 3.0;
+
+/// The columns of a well-filled table may each have their own unit. Unless their spreads are alike, only
+/// preparations that scale them are tried, so that changing a unit changes nothing else.
+#[derive(Clone)]
+pub(super) struct Candidates {
+    /// Whether the typical column is at least a third full.
+    pub is_table: bool,
+    /// The columns' spreads if errors are measured in them, and otherwise empty.
+    pub units: Vec<f64>,
+    /// Safest first.
+    pub preparations: Vec<Preparation>,
+}
+
+impl Candidates {
+    pub fn new(observed: &Observations, options: &FitOptions) -> Self {
+        let cells = observed.lines(Side::Columns);
+        let mut counts: Vec<usize> =
+            (0..cells.lines()).map(|column| cells.span(column).len()).filter(|&count| count > 0).collect();
+        counts.sort_unstable();
+        let is_table =
+            counts.get(counts.len() / 2).is_some_and(|&typical| typical >= 4 && 3 * typical >= observed.rows());
+        let spreads = if is_table { column_moments(observed).lists.column_scales } else { Vec::new() };
+        let varying = || spreads.iter().copied().filter(|&spread| spread > 0.0);
+        let alike = varying().fold(0.0, f64::max) <= ALIKE * varying().fold(f64::INFINITY, f64::min);
+        let scaled = [(Center::Columns, Scale::Columns), (Center::Columns, Scale::Both)];
+        let plain = [(Center::Both, Scale::None), (Center::None, Scale::None)];
+        let kinds = match (is_table, alike) {
+            (false, _) => plain.to_vec(),
+            (true, true) => [scaled, plain].concat(),
+            (true, false) => [&scaled[..], &[(Center::None, Scale::Columns)]].concat(),
+        };
+        let mut preparations: Vec<Preparation> = Vec::new();
+        for preparation in kinds.into_iter().map(|(center, scale)| options.preparation(center, scale)) {
+            if !preparations.contains(&preparation) {
+                preparations.push(preparation);
+            }
+        }
+        Self { is_table, units: if alike { Vec::new() } else { spreads }, preparations }
+    }
+
+    /// The preparations with the effect penalties that the data itself suggests, unless `options` fix them.
+    pub fn with_effect_penalties(&self, observed: &Observations, options: &FitOptions) -> Vec<Preparation> {
+        let with_penalties = |mut preparation: Preparation| {
+            if options.effect_penalty.is_none() {
+                preparation.effect_penalty = effect_penalties(observed, preparation);
+            }
+            preparation
+        };
+        self.preparations.iter().copied().map(with_penalties).collect()
+    }
+}
+
+/// For each side with effects that shrink, the noise's variance over the effects', by EM on the lines' means.
+fn effect_penalties(observed: &Observations, preparation: Preparation) -> [f64; 2] {
+    /// The penalty that the estimate starts from, in cells.
+    const FIRST: f64 = 4.0;
+    const ROUNDS: usize = 30;
+    if ![Side::Rows, Side::Columns].into_iter().any(|side| preparation.shrinks(side)) {
+        return [0.0; 2];
+    }
+    let (count, units) = (observed.count().max(1) as f64, observed.units());
+    let per_cell = observed.lines(Side::Rows).line_weights().iter().sum::<f64>() / count;
+    let first = Preparation { effect_penalty: [FIRST * per_cell * units.weight; 2], ..preparation };
+    let Ok(rest) = Transform::estimate(observed, first, None).apply(observed) else { return first.effect_penalty };
+    let of_side = |side: Side| {
+        let (cells, loads) = (rest.lines(side), rest.lines(side).line_weights());
+        let squares: f64 = cells.line_sums(|_, at| cells.weight(at) * cells.values[at].powi(2)).iter().sum();
+        // A line's residuals add up to its shrunk effect times the penalty, which gives its sum before the effect.
+        let residuals = cells.line_sums(|_, at| cells.weight(at) * cells.values[at]);
+        let lines = || residuals.iter().zip(&loads).filter(|(_, load)| **load > 0.0);
+        let sums: Vec<(f64, f64)> =
+            lines().map(|(sum, &load)| (sum * (1.0 + load / (FIRST * per_cell)), load)).collect();
+        let (noise, mut penalty) = (squares / count, FIRST * per_cell);
+        for _ in 0..ROUNDS {
+            let second_moment = |&(sum, load): &(f64, f64)| (sum / (load + penalty)).powi(2) + noise / (load + penalty);
+            penalty = noise * sums.len() as f64 / sums.iter().map(second_moment).sum::<f64>();
+        }
+        let penalty = if penalty.is_finite() { penalty } else { 0.0 };
+        format!("{:.1e}", penalty * units.weight).parse().unwrap_or(0.0)
+    };
+    [Side::Rows, Side::Columns].map(|side| if preparation.shrinks(side) { of_side(side) } else { 0.0 })
+}

@@ -1,0 +1,76 @@
+//! Checks what a fit states beyond its solution: the offsets, scales and ranges, the features and the training error.
+
+use super::Fit;
+use super::features::Features;
+use super::transform::{Center, Preparation, Transform};
+use crate::certificate::completion::verify::{Verification, verify};
+use crate::error::{Error, Result};
+use crate::problem::completion::observations::Observations;
+
+/// How far two correct calculations of a number may differ: by this share of it, and by the second share of the
+/// largest of its kind, from which it may be a difference.
+const AGREEMENT: f64 = 1e-9;
+const CANCELLATION: f64 = 1e-13;
+
+impl Fit {
+    /// Checks this fit's offsets, scales and ranges against its preparation and `observed`, calls [`verify`] on the
+    /// prepared values, and checks the training error.
+    pub fn verify(&self, observed: &Observations) -> Result<Verification> {
+        self.check_transform(observed)?;
+        let verification = verify(&*self.transform.apply(observed)?, &self.penalty, &self.solution)?;
+        let rmse = self.train_rmse(observed);
+        match self.solution.train_rmse {
+            Some(stated) if !agree(stated, rmse, observed.units().value) => {
+                Err(Error::Rejected(format!("the training RMSE is {rmse}, not the claimed {stated}")))
+            }
+            _ => Ok(verification),
+        }
+    }
+
+    /// Rejects features that are not those which the fit's metric was made from. A side that is not given, or that the
+    /// fit does not use, is not checked.
+    pub fn verify_features(&self, features: &Features) -> Result<()> {
+        match &self.solution.metric {
+            Some(metric) if !features.are_in(metric, self.learnt.as_ref()) => {
+                Err(Error::Rejected("the features differ from those in the model's metric".into()))
+            }
+            _ => Ok(()),
+        }
+    }
+
+    /// Whether the effects were fitted together with a low-rank part, so that only a solve could repeat them.
+    pub(crate) fn has_fitted_effects(&self) -> bool {
+        self.preparation().has_joint_effects()
+    }
+
+    fn check_transform(&self, observed: &Observations) -> Result<()> {
+        let (mut stated, fitted) = (self.transform.clone(), self.has_fitted_effects());
+        let center = if fitted { Center::Mean } else { stated.preparation.center };
+        let mut own = Transform::estimate(observed, Preparation { center, ..stated.preparation }, None);
+        if fitted {
+            own.lists.column_offsets.clone_from(&stated.lists.column_offsets);
+            own.lists.row_offsets.clone_from(&stated.lists.row_offsets);
+        }
+        let refuse = |name: &str| {
+            Err(Error::Rejected(format!("`{name}` does not follow from the data and the stated preparation")))
+        };
+        if fitted && (own.lists.row_offsets.is_empty() || own.lists.column_offsets.is_empty()) {
+            return refuse("center");
+        }
+        // A learnt metric moves the effects' common part into the mean.
+        if !(fitted && self.learnt.is_some() || agree(stated.mean, own.mean, observed.units().value)) {
+            return refuse("mean");
+        }
+        for ((name, _, stated), (.., own)) in stated.lists.named().into_iter().zip(own.lists.named()) {
+            let largest = crate::linalg::scalar::largest(own.iter());
+            if stated.len() != own.len() || stated.iter().zip(own).any(|(stated, own)| !agree(*stated, *own, largest)) {
+                return refuse(name);
+            }
+        }
+        Ok(())
+    }
+}
+
+fn agree(stated: f64, own: f64, largest: f64) -> bool {
+    (stated - own).abs() <= AGREEMENT * own.abs() + CANCELLATION * largest
+}

@@ -1,0 +1,241 @@
+//! Completion of data as people have it: centring, scaling, a penalty chosen by validation, and prediction.
+
+mod adaptive;
+mod candidates;
+mod check;
+mod choose;
+pub(crate) mod features;
+mod judge;
+mod ladder;
+mod learn;
+mod new_rows;
+pub(crate) mod options;
+pub(crate) mod parts;
+mod path;
+mod predict;
+mod search;
+mod stated;
+pub(crate) mod transform;
+pub(crate) mod validation;
+
+use std::sync::OnceLock;
+use std::time::Duration;
+
+use super::{complete, complete_owned};
+use crate::error::Result;
+use crate::limits::memory;
+use crate::limits::monitor::Monitor;
+use crate::problem::completion::observations::{Observations, Side};
+use crate::problem::penalty::Penalty;
+use crate::problem::progress::Control;
+use crate::problem::settings::Settings;
+use crate::problem::solution::Solution;
+use adaptive::Adaptive;
+use candidates::Candidates;
+use features::Features;
+use new_rows::RowSystem;
+use options::FitOptions;
+use parts::{Learnt, MetricParts};
+use stated::Stated;
+use transform::{Center, Preparation, Scale, Transform};
+use validation::Validation;
+
+/// The part of a time limit that stating the problem may take.
+const STATING_SHARE: f64 = 0.7;
+/// What a cell takes while the problem is stated, beside the data: its prepared value and weight on both sides, its
+/// residual, and its share of the held-out cells and the sample.
+const STATING_BYTES: f64 = 50.0;
+/// Up to this many cells, a table with no features is fitted along the whole path of weights, with no metric.
+const SMALL_TABLE: usize = 100_000;
+
+/// A completion, with what turns it into predictions in the data's own units.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Fit {
+    /// The penalty of the problem that was solved.
+    pub penalty: Penalty,
+    /// The solution and certificate of that problem, whose data is the prepared values. Its
+    /// `train_rmse` alone is in the data's own units.
+    pub solution: Solution,
+    /// How the choices were made, if any were.
+    pub validation: Option<Validation>,
+    pub(crate) transform: Transform,
+    pub(crate) learnt: Option<Learnt>,
+    /// Made when the first new row is asked for.
+    row_system: OnceLock<RowSystem>,
+}
+
+/// Prepares the data, chooses what `options` leave open, and solves on all the data.
+///
+/// ```
+/// use mixproj::{FitOptions, Generator, Settings};
+///
+/// let instance = Generator::new(60, 40, 2).fraction(0.5).noise(0.1).generate()?;
+/// let fit = mixproj::fit(&instance.observed, &FitOptions::default(), &Settings::new())?;
+/// assert!((fit.predict(Some(3), Some(4)) - instance.truth.get(3, 4).unwrap()).abs() < 0.3);
+/// # Ok::<(), mixproj::Error>(())
+/// ```
+pub fn fit(observed: &Observations, options: &FitOptions, settings: &Settings) -> Result<Fit> {
+    fit_with_features(observed, &Features::new(), options, settings)
+}
+
+/// [`fit`] with side information, which also predicts lines that have no cell.
+///
+/// With a penalty and no `metric` in the options, the metric is `I + F F'` on the features as they are. Otherwise they
+/// are standardised, and weighed by the options or by validation.
+///
+/// ```
+/// use mixproj::nalgebra::DMatrix;
+/// use mixproj::{Features, Observations};
+///
+/// // Each row is its feature times the column's number, and the last has no cell.
+/// let sizes = DMatrix::from_fn(41, 1, |row, _| (row as f64).sin());
+/// let cells = (0..400).map(|at| (at / 10, at % 10, sizes[at / 10] * (at % 10) as f64));
+/// let (observed, features) = (Observations::from_cells(41, 10, cells)?, Features::new().rows(sizes.clone()));
+/// let fit = mixproj::fit_with_features(&observed, &features, &Default::default(), &Default::default())?;
+/// assert!((fit.predict(Some(40), Some(9)) - 9.0 * sizes[40]).abs() < 1.0);
+/// # Ok::<(), mixproj::Error>(())
+/// ```
+pub fn fit_with_features(
+    observed: &Observations,
+    features: &Features,
+    options: &FitOptions,
+    settings: &Settings,
+) -> Result<Fit> {
+    features.check(observed.rows(), observed.columns()).and(options.check(features, settings))?;
+    settings.run(|| {
+        let budget = settings.time_limit.map(|limit| limit.mul_f64(STATING_SHARE));
+        let monitor = Monitor::new(&Settings { time_limit: budget, ..settings.clone() }, |_| f64::NAN);
+        let Stated { penalty, transform, metric, learnt, start, validation } =
+            state(observed, features, options, settings, &monitor)?;
+        let spent = monitor.seconds();
+        let mut last = what_is_left(settings, &monitor);
+        // A learnt metric is made for its own start, which no other can beat.
+        let (given, found) = (last.warm_start.take(), start.map(Into::into));
+        last.warm_start = if learnt.is_some() && !monitor.stopped() { found } else { given.or(found) };
+        let prepared = transform.apply(observed)?;
+        let mut solution = match metric {
+            Some(metric) => complete_owned(prepared.into_owned(), &penalty, metric, &last)?,
+            None => complete(&prepared, &penalty, &last)?,
+        };
+        solution.history.iter_mut().for_each(|progress| progress.seconds += spent);
+        let mut fit = Fit::new(penalty, solution, validation, transform, learnt);
+        let notes = fit.notes(features, options, monitor.was_hurried());
+        fit.solution.notes.extend(notes);
+        if !fit.preparation().is_identity() {
+            fit.solution.train_rmse = Some(fit.train_rmse(observed));
+        }
+        fit.solution.seconds = monitor.seconds();
+        Ok(fit)
+    })
+}
+
+/// The settings for a solve that follows what `monitor` has timed.
+fn what_is_left(settings: &Settings, monitor: &Monitor) -> Settings {
+    if let Some(seconds) = monitor.since_interrupt() {
+        return Settings { late: Duration::from_secs_f64(seconds), ..settings.clone() }.observer(|_| Control::Cancel);
+    }
+    let spent = Duration::from_secs_f64(monitor.seconds());
+    Settings {
+        time_limit: settings.time_limit.map(|limit| limit.saturating_sub(spent)),
+        late: settings.time_limit.map_or(Duration::ZERO, |limit| spent.saturating_sub(limit)),
+        ..settings.clone()
+    }
+}
+
+/// States the problem, by validation if no penalty is given.
+fn state(
+    observed: &Observations,
+    features: &Features,
+    options: &FitOptions,
+    settings: &Settings,
+    monitor: &Monitor,
+) -> Result<Stated> {
+    let (penalty, seed) = (options.given_penalty(), settings.seed);
+    if options.penalty.is_none() || options.metric.is_some_and(|parts| !parts.is_off()) {
+        let step = "choosing the penalty or its metric, which a plain given penalty spares,";
+        memory::require(step, STATING_BYTES * observed.count() as f64)?;
+    }
+    let adaptive = || Adaptive::new(observed, features, penalty.rank, monitor, seed);
+    let learnt_parts = options.metric.filter(|parts| !parts.is_off());
+    if options.penalty.is_some() {
+        let preparation = options.preparation(Center::None, Scale::None);
+        return match (learnt_parts, options.metric) {
+            (Some(parts), _) => adaptive().given(preparation, parts, penalty.nuclear),
+            (None, Some(_)) => Stated::given(observed, &Features::new(), preparation, penalty, monitor, seed),
+            (None, None) => Stated::given(observed, features, preparation, penalty, monitor, seed),
+        };
+    }
+    let candidates = Candidates::new(observed, options);
+    let small_table = candidates.is_table && observed.count() <= SMALL_TABLE && features.is_empty();
+    let no_metric = options.metric == Some(MetricParts::OFF) || settings.exact.is_some();
+    if no_metric || small_table && learnt_parts.is_none() {
+        Stated::by_path(observed, candidates, options, monitor, seed)
+    } else {
+        adaptive().validated(candidates, options, learnt_parts)
+    }
+}
+
+impl Fit {
+    pub(crate) fn new(
+        penalty: Penalty,
+        solution: Solution,
+        validation: Option<Validation>,
+        transform: Transform,
+        learnt: Option<Learnt>,
+    ) -> Self {
+        Self { penalty, solution, validation, transform, learnt, row_system: OnceLock::new() }
+    }
+
+    /// A solution of [`complete`], on the values as they are.
+    pub fn of_solution(observed: &Observations, penalty: &Penalty, solution: Solution) -> Self {
+        Self::new(*penalty, solution, None, Transform::estimate(observed, Preparation::default(), None), None)
+    }
+
+    /// What the solution's metric was made of, if it was learnt from the data.
+    pub fn metric_parts(&self) -> Option<MetricParts> {
+        self.learnt.as_ref().map(|learnt| learnt.parts)
+    }
+
+    /// Whether the rows' and the columns' given features have a part in the problem.
+    pub fn uses_features(&self) -> [bool; 2] {
+        [Side::Rows, Side::Columns].map(|side| match (&self.learnt, &self.solution.metric) {
+            (Some(learnt), _) => learnt.parts.features(side) > 0.0,
+            (None, Some(metric)) => metric.side(side).features.ncols() > 0 && self.penalty.regularises(),
+            (None, None) => false,
+        })
+    }
+
+    /// What the user should know about how the problem came to be stated.
+    fn notes(&self, features: &Features, options: &FitOptions, hurried: bool) -> Vec<String> {
+        let mut notes = Vec::new();
+        if hurried && self.validation.is_some() {
+            notes.push("validation was cut short, so its choice is the best so far".to_owned());
+        }
+        if hurried && self.learnt.is_some() {
+            let note = "learning the metric was cut short, so with more time these options state another problem, with \
+                        another objective and bound";
+            notes.push(note.to_owned());
+        }
+        let cause = if options.metric.is_some() {
+            "--metric gives them no strength"
+        } else if self.validation.is_some() {
+            "validation found no gain in them"
+        } else if self.penalty.regularises() {
+            "they have no column of numbers"
+        } else {
+            "only gamma, a nuclear weight or a spectral bound acts through them"
+        };
+        for (side, name) in [(Side::Rows, "row"), (Side::Columns, "column")] {
+            if features.side(side).is_some() && !self.uses_features()[side as usize] {
+                notes.push(format!("the {name} features are not used, as {cause}"));
+            }
+        }
+        notes
+    }
+
+    /// How the values were centred, scaled and clipped.
+    pub fn preparation(&self) -> Preparation {
+        self.transform.preparation
+    }
+}

@@ -1,0 +1,108 @@
+//! Scores settings on the folds, each fit warm-started from the one before.
+
+use rayon::prelude::*;
+
+use super::judge::{Judge, Verdict};
+use super::learn::descent::MOST_RANK;
+use super::transform::{Preparation, Transform};
+use super::validation::{Fold, Trial};
+use crate::certificate::completion::leading_singular_value;
+use crate::completion::quick::quick_fit;
+use crate::error::Result;
+use crate::limits::monitor::Monitor;
+use crate::problem::completion::loss::Residual;
+use crate::problem::factors::Factors;
+use crate::problem::penalty::Penalty;
+
+pub(super) struct Scorer<'a> {
+    pub folds: &'a [Fold],
+    pub judge: Judge,
+    /// From a nuclear weight for all the data to one for a fold. Noise grows with the root of the cells.
+    pub shrink: f64,
+    pub monitor: &'a Monitor,
+    pub seed: u64,
+    pub trials: Vec<Trial>,
+}
+
+/// A trial with its fits, one a fold.
+#[derive(Clone)]
+pub(super) struct Scored {
+    pub trial: Trial,
+    pub rmse: f64,
+    pub factors: Vec<Factors>,
+}
+
+impl Scorer<'_> {
+    /// The preparation with no low-rank part.
+    pub fn bare(&self, preparation: Preparation, rank_limit: Option<usize>) -> Scored {
+        let fit = |fold: &Fold| {
+            (self.transform(fold, preparation, None), Factors::zero(fold.train.rows(), fold.train.columns()))
+        };
+        let fits: Vec<_> = self.folds.par_iter().map(fit).collect();
+        self.scored(Trial { preparation, metric: None, rank_limit, nuclear: f64::INFINITY, rank: 0, error: 0.0 }, fits)
+    }
+
+    /// Walks the nuclear weight from that of `from` by `factor` a step, while the error falls or has only just risen.
+    /// A bare preparation starts at the weight below which there is a low-rank part.
+    pub fn walk(&mut self, mut from: Scored, factor: f64, most_steps: usize) -> Result<Scored> {
+        if from.trial.nuclear.is_infinite() {
+            let train = &self.folds[0].train;
+            let prepared = Transform::estimate(train, from.trial.preparation, None).apply(train)?.into_owned();
+            let data = Residual::new(&prepared, &Factors::zero(train.rows(), train.columns()));
+            let largest = leading_singular_value(&prepared, data, 15, self.monitor)?;
+            from.trial.nuclear = (largest / self.shrink).max(f64::MIN_POSITIVE);
+        }
+        let (mut best, mut idle) = (from.clone(), 0);
+        for _ in 0..most_steps {
+            if self.monitor.stopped() || idle >= 3 || from.trial.rank >= MOST_RANK && from.trial.rank_limit.is_none() {
+                break;
+            }
+            from = self.score(&from, from.trial.rank_limit, from.trial.nuclear * factor)?;
+            let change = from.trial.error / best.trial.error - 1.0;
+            // A clear rise ends the walk at once, and a flat stretch after three steps.
+            idle = if change < -1e-3 {
+                0
+            } else if change > 5e-3 && best.trial.rank > 0 {
+                3
+            } else {
+                idle + 1
+            };
+            if change < 0.0 {
+                best = from.clone();
+            }
+        }
+        Ok(best)
+    }
+
+    /// Fits every fold from the fits of `from`.
+    pub fn score(&mut self, from: &Scored, rank_limit: Option<usize>, nuclear: f64) -> Result<Scored> {
+        let preparation = from.trial.preparation;
+        let penalty = Penalty::new().rank(rank_limit.unwrap_or(MOST_RANK)).nuclear(nuclear * self.shrink);
+        let fit = |(fold, start): (&Fold, &Factors)| {
+            let start = start.leading(rank_limit.unwrap_or(usize::MAX));
+            let transform = self.transform(fold, preparation, Some(&start).filter(|_| preparation.has_joint_effects()));
+            let factors = quick_fit(&*transform.apply(&fold.train)?, &penalty, &start, self.monitor, self.seed)?;
+            Ok((transform, factors))
+        };
+        let fits = self.folds.par_iter().zip(&from.factors).map(fit).collect::<Result<Vec<_>>>()?;
+        let scored = self.scored(Trial { rank_limit, nuclear, ..from.trial }, fits);
+        self.trials.push(scored.trial);
+        Ok(scored)
+    }
+
+    fn transform(&self, fold: &Fold, preparation: Preparation, low_rank: Option<&Factors>) -> Transform {
+        Transform::estimate(&fold.train, Preparation { clip: true, ..preparation }, low_rank)
+    }
+
+    fn scored(&self, trial: Trial, fits: Vec<(Transform, Factors)>) -> Scored {
+        let held = fits.iter().zip(self.folds).map(|((transform, factors), fold)| (transform, factors, &fold.held[..]));
+        let Verdict { error, rmse, clip } = self.judge.verdict(held);
+        let factors: Vec<Factors> = fits.into_iter().map(|(_, factors)| factors).collect();
+        let rank = factors.iter().map(Factors::rank).max().unwrap_or(0);
+        Scored {
+            trial: Trial { preparation: Preparation { clip, ..trial.preparation }, rank, error, ..trial },
+            rmse,
+            factors,
+        }
+    }
+}

@@ -1,0 +1,136 @@
+//! Finds the best rung of the ladder for one preparation and metric.
+
+use rayon::prelude::*;
+
+use super::{CLEARLY, MOST_RUNGS, Point, Search, Split};
+use crate::completion::fit::ladder::Ladder;
+use crate::completion::fit::learn::{Learner, State};
+use crate::completion::fit::parts::MetricParts;
+use crate::completion::fit::transform::Preparation;
+use crate::completion::fit::validation::Trial;
+use crate::error::Result;
+
+/// A rung must gain this part of the error to be preferred to its neighbour.
+const LEAST_GAIN: f64 = 1e-4;
+/// After a rung that gains less than this, the next gains nothing.
+const FLATTENING: f64 = 2e-3;
+/// Gains below this come from near the least error. Larger ones come from a strong direction.
+const PARABOLIC_GAIN: f64 = 0.02;
+/// Up to this rank a trial is cheap, and the error may still fall in steps.
+pub(super) const FEW_DIRECTIONS: usize = 12;
+/// Near the edge the rank grows by half or more with each rung, and the time with it. A walk goes on only while a rung
+/// gains this part of the error for each unit of rank, and a changed metric must gain it for each that it adds.
+pub(super) const GAIN_PER_DIRECTION: f64 = 1.2e-4;
+/// On all of a large data set it must gain this much, from the sample's best rung on. Above this rank, that holds from
+/// one rung earlier.
+const GAIN_AT_FULL_SIZE: f64 = 0.01;
+const MANY_DIRECTIONS: usize = 20;
+/// A walk ends after this many rungs that gain nothing.
+const PATIENCE: usize = 3;
+
+/// One preparation and metric on every split.
+pub(in crate::completion::fit) struct Walkers<'a> {
+    preparation: Preparation,
+    parts: MetricParts,
+    pub ladders: Vec<Ladder<'a>>,
+}
+
+impl<'a> Search<'a> {
+    pub fn start(&self, preparation: Preparation, parts: MetricParts) -> Result<Walkers<'a>> {
+        let ladder = |split: &'a Split<'a>| {
+            let hidden = if split.hides { split.held } else { &[] };
+            let learner = Learner::new(&split.evidence, hidden, Preparation { clip: true, ..preparation }, parts)?;
+            Ok(Ladder::new(learner, self.rank, self.shrink))
+        };
+        Ok(Walkers { preparation, parts, ladders: self.splits.par_iter().map(ladder).collect::<Result<_>>()? })
+    }
+
+    /// Goes down from a rung while the error falls.
+    pub fn walk(&mut self, walkers: &mut Walkers, first: i32) -> Result<Point> {
+        let mut best = self.point(walkers, None);
+        let (mut rung, mut idle, mut last_gain) = (Some(first), 0, 0.0);
+        while let Some(at) = rung.filter(|_| idle < PATIENCE && !self.monitor.stopped()) {
+            let point = self.try_rung(walkers, at)?;
+            let gain = 1.0 - point.verdict.error / best.verdict.error;
+            let rank = point.rank();
+            // Near its least the error is a parabola, whose gains fall evenly. That spares the dearest trial.
+            let past_least =
+                at > first + 1 && rank > FEW_DIRECTIONS && 2.0 * gain < last_gain && last_gain < PARABOLIC_GAIN;
+            let too_dear = self.is_too_dear(&point, gain);
+            idle = if gain > 1.0 - CLEARLY { 0 } else { idle + 1 };
+            if gain > LEAST_GAIN {
+                best = point;
+            }
+            if past_least || too_dear || gain < CLEARLY - 1.0 {
+                break;
+            }
+            (last_gain, rung) = (gain, walkers.ladders[0].next(at));
+        }
+        Ok(best)
+    }
+
+    /// The best rung near `first`. If the error there is above `hopeless`, no other is tried.
+    pub(super) fn climb(
+        &mut self,
+        walkers: &mut Walkers,
+        first: i32,
+        directions: &[i32],
+        hopeless: f64,
+    ) -> Result<Point> {
+        let mut best = self.try_rung(walkers, first)?;
+        for &step in directions {
+            if best.verdict.error > hopeless || best.rung != Some(first) {
+                break;
+            } else if step != directions[0] {
+                let restore = |(ladder, state): (&mut Ladder, &State)| ladder.learner.restore(state.clone());
+                walkers.ladders.par_iter_mut().zip(&best.states).try_for_each(restore)?;
+            }
+            for rung in (1..=MOST_RUNGS).map(|count| first + count * step) {
+                if self.monitor.stopped() {
+                    break;
+                }
+                let point = self.try_rung(walkers, rung)?;
+                let gain = 1.0 - point.verdict.error / best.verdict.error;
+                if gain > LEAST_GAIN {
+                    best = point;
+                }
+                let is_full = walkers.ladders[0].is_full();
+                if gain < FLATTENING || step > 0 && (is_full || self.is_too_dear(&best, gain)) {
+                    break;
+                }
+            }
+        }
+        Ok(best)
+    }
+
+    /// Whether a rung below this point, whose own rung gained this much, would cost more than it is worth.
+    fn is_too_dear(&self, point: &Point, gain: f64) -> bool {
+        let (rank, Some(rung)) = (point.rank(), point.rung) else { return false };
+        let near_sampled = self.sampled_rung.is_some_and(|sampled| rung >= sampled - i32::from(rank > MANY_DIRECTIONS));
+        let least = (GAIN_PER_DIRECTION * rank as f64).max(if near_sampled { GAIN_AT_FULL_SIZE } else { 0.0 });
+        rank > FEW_DIRECTIONS && gain < least
+    }
+
+    fn try_rung(&mut self, walkers: &mut Walkers, rung: i32) -> Result<Point> {
+        let step = |ladder: &mut Ladder| ladder.step_to(ladder.weight(rung), self.monitor, self.stage);
+        walkers.ladders.par_iter_mut().try_for_each(step)?;
+        let point = self.point(walkers, Some(rung));
+        self.trials.push(Trial {
+            preparation: point.preparation,
+            metric: Some(point.parts).filter(|parts| !parts.is_off()),
+            rank_limit: self.rank,
+            nuclear: walkers.ladders[0].weight(rung),
+            rank: point.rank(),
+            error: point.verdict.error,
+        });
+        Ok(point)
+    }
+
+    pub(super) fn point(&self, walkers: &Walkers, rung: Option<i32>) -> Point {
+        let states: Vec<State> = walkers.ladders.iter().map(|ladder| ladder.learner.state.clone()).collect();
+        let fits = states.iter().zip(self.splits).map(|(state, split)| (&state.transform, &state.low_rank, split.held));
+        let verdict = self.judge.verdict(fits);
+        let preparation = Preparation { clip: verdict.clip, ..walkers.preparation };
+        Point { preparation, parts: walkers.parts, rung, verdict, states }
+    }
+}

@@ -1,0 +1,71 @@
+//! The problem that a fit goes on to solve and certify, and how it is stated when no metric is learnt.
+
+use super::candidates::Candidates;
+use super::choose::choose;
+use super::features::Features;
+use super::options::FitOptions;
+use super::parts::Learnt;
+use super::transform::{Preparation, Transform};
+use super::validation::Validation;
+use crate::completion::quick::quick_fit;
+use crate::error::Result;
+use crate::limits::monitor::Monitor;
+use crate::problem::completion::metric::Metric;
+use crate::problem::completion::observations::Observations;
+use crate::problem::factors::Factors;
+use crate::problem::penalty::Penalty;
+
+/// How often row and column effects are fitted again around the low-rank part.
+const EFFECT_ROUNDS: usize = 2;
+
+pub(super) struct Stated {
+    pub penalty: Penalty,
+    pub transform: Transform,
+    pub metric: Option<Metric>,
+    pub learnt: Option<Learnt>,
+    /// A matrix near the optimum, if stating the problem found one.
+    pub start: Option<Factors>,
+    pub validation: Option<Validation>,
+}
+
+impl Stated {
+    /// The problem with this preparation and penalty, and with any features as they are.
+    pub fn given(
+        observed: &Observations,
+        features: &Features,
+        preparation: Preparation,
+        penalty: Penalty,
+        monitor: &Monitor,
+        seed: u64,
+    ) -> Result<Self> {
+        let metric = features.raw_metric(observed.rows(), observed.columns());
+        let mut transform = Transform::estimate(observed, preparation, None);
+        let mut low_rank = Factors::zero(observed.rows(), observed.columns());
+        for _ in (0..EFFECT_ROUNDS).take_while(|_| preparation.has_joint_effects() && !monitor.stopped()) {
+            let mut prepared = transform.apply(observed)?.into_owned();
+            if let Some(metric) = &metric {
+                prepared = prepared.in_metric(metric, penalty.regularises())?;
+            }
+            low_rank = quick_fit(&prepared, &penalty, &low_rank, monitor, seed)?;
+            drop(prepared);
+            transform = Transform::estimate(observed, preparation, Some(&low_rank));
+        }
+        let start = (low_rank.rank() > 0).then_some(low_rank);
+        Ok(Self { penalty, transform, metric, learnt: None, start, validation: None })
+    }
+
+    /// The problem with no metric that the whole path of weights chooses.
+    pub fn by_path(
+        observed: &Observations,
+        candidates: Candidates,
+        options: &FitOptions,
+        monitor: &Monitor,
+        seed: u64,
+    ) -> Result<Self> {
+        let choice = choose(observed, candidates, options, monitor, seed)?;
+        let stated = Self::given(observed, &Features::new(), choice.preparation, choice.penalty, monitor, seed)?;
+        // Validation's factors serve only when time is short: the printed options could not repeat them.
+        let start = if monitor.stopped() { Some(choice.factors) } else { stated.start };
+        Ok(Self { start, validation: Some(choice.validation), ..stated })
+    }
+}

@@ -1,0 +1,289 @@
+//! Centring and scaling: `z = ((a - column offset) / column scale - row offset) / row scale`.
+
+use std::borrow::Cow;
+
+use rayon::prelude::*;
+use serde::{Deserialize, Serialize};
+
+use crate::error::{Error, Result};
+use crate::problem::completion::observations::{Observations, Side};
+use crate::problem::factors::Factors;
+
+/// Rounds of alternating between row and column effects.
+const EFFECT_SWEEPS: usize = 10;
+/// A row's scale is pulled towards that of all rows by this many cells' worth.
+const SCALE_PRIOR: f64 = 0.25;
+
+/// What is subtracted from the values.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Center {
+    /// Nothing.
+    #[default]
+    None,
+    /// The mean of all observed values.
+    Mean,
+    /// That mean and an effect for each row.
+    Rows,
+    /// That mean and an effect for each column.
+    Columns,
+    /// That mean and effects for both.
+    Both,
+}
+
+/// What the centred values are divided by.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Scale {
+    /// Nothing.
+    #[default]
+    None,
+    /// Each row's root mean square.
+    Rows,
+    /// Each column's root mean square, so that a column's unit does not matter.
+    Columns,
+    /// Each column's, and then each row's.
+    Both,
+}
+
+/// How values are prepared before solving, and predictions after.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Preparation {
+    /// What is subtracted.
+    pub center: Center,
+    /// The row effects and the column effects shrink as if each line had this many more cells at the mean.
+    /// Scaled columns have no common mean, so their effects do not shrink.
+    pub effect_penalty: [f64; 2],
+    /// What is divided by.
+    pub scale: Scale,
+    /// Whether predictions are kept within the observed range: each column's own, if columns are scaled.
+    pub clip: bool,
+}
+
+impl Preparation {
+    /// Whether it changes nothing.
+    pub(crate) fn is_identity(&self) -> bool {
+        self.center == Center::None && self.scale == Scale::None && !self.clip
+    }
+
+    pub(super) fn centers(&self, side: Side) -> bool {
+        self.center == Center::Both || self.center == if side == Side::Rows { Center::Rows } else { Center::Columns }
+    }
+
+    pub(super) fn scales(&self, side: Side) -> bool {
+        self.scale == Scale::Both || self.scale == if side == Side::Rows { Scale::Rows } else { Scale::Columns }
+    }
+
+    /// Whether a side has effects that the effect penalty shrinks.
+    pub(super) fn shrinks(&self, side: Side) -> bool {
+        self.centers(side) && !(side == Side::Columns && self.scales(side))
+    }
+
+    /// Whether the effects are fitted together with the low-rank part.
+    pub(super) fn has_joint_effects(&self) -> bool {
+        self.center == Center::Both && self.scale == Scale::None
+    }
+
+    pub(crate) fn check(&self) -> Result<()> {
+        let sound = self.effect_penalty.iter().all(|penalty| penalty.is_finite() && *penalty >= 0.0);
+        if sound { Ok(()) } else { Err(Error::Invalid("an effect penalty must be finite and at least 0".into())) }
+    }
+}
+
+/// The offsets and scales of one matrix. An empty list stands for offsets of 0 or scales of 1.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Transform {
+    pub preparation: Preparation,
+    /// The mean of the observed values.
+    pub mean: f64,
+    #[serde(skip)]
+    pub lists: Lists,
+}
+
+#[derive(Clone, Debug, Default, PartialEq)]
+pub(crate) struct Lists {
+    pub column_offsets: Vec<f64>,
+    /// Zero for a constant column, whose prepared values are zero.
+    pub column_scales: Vec<f64>,
+    pub row_offsets: Vec<f64>,
+    pub row_scales: Vec<f64>,
+    pub column_lows: Vec<f64>,
+    pub column_highs: Vec<f64>,
+}
+
+impl Lists {
+    /// Each list with its name in a model file and the side that it runs along.
+    pub fn named(&mut self) -> [(&'static str, Side, &mut Vec<f64>); 6] {
+        [
+            ("column_offsets", Side::Columns, &mut self.column_offsets),
+            ("column_scales", Side::Columns, &mut self.column_scales),
+            ("row_offsets", Side::Rows, &mut self.row_offsets),
+            ("row_scales", Side::Rows, &mut self.row_scales),
+            ("column_lows", Side::Columns, &mut self.column_lows),
+            ("column_highs", Side::Columns, &mut self.column_highs),
+        ]
+    }
+}
+
+/// For each line, the weighted sum of `term(line, index, value)` and the sum of the weights, in the user's units.
+fn sums(observed: &Observations, side: Side, term: impl Fn(usize, usize, f64) -> f64 + Sync) -> Vec<(f64, f64)> {
+    let (cells, units) = (observed.lines(side), observed.units());
+    let of_line = |line: usize| {
+        let weighted = cells.span(line).map(|at| {
+            (cells.weight(at) * units.weight, term(line, cells.indices[at] as usize, cells.values[at] * units.value))
+        });
+        weighted.fold((0.0, 0.0), |(sum, total), (weight, term)| (sum + weight * term, total + weight))
+    };
+    (0..cells.lines()).into_par_iter().with_min_len(256).map(of_line).collect()
+}
+
+fn ratio(sum: f64, total: f64) -> f64 {
+    if total > 0.0 { sum / total } else { 0.0 }
+}
+
+fn overall(sums: &[(f64, f64)]) -> f64 {
+    ratio(sums.iter().map(|(sum, _)| sum).sum(), sums.iter().map(|(_, total)| total).sum())
+}
+
+impl Transform {
+    /// With `low_rank`, the effects are those of what it leaves.
+    pub fn estimate(observed: &Observations, preparation: Preparation, low_rank: Option<&Factors>) -> Self {
+        let mean = overall(&sums(observed, Side::Rows, |_, _, value| value));
+        let mut transform = Self { preparation, mean, lists: Lists::default() };
+        let rest = low_rank.and_then(|factors| {
+            observed.map_values(|row, column, value| value - factors.get(row, column).unwrap_or(0.0)).ok()
+        });
+        if preparation.center != Center::None {
+            transform.lists.column_offsets = vec![mean; observed.columns()];
+        }
+        if preparation.scales(Side::Columns) {
+            transform.standardise_columns(observed);
+        }
+        let free_columns = preparation.shrinks(Side::Columns);
+        for _ in 0..if free_columns && preparation.centers(Side::Rows) { EFFECT_SWEEPS } else { 1 } {
+            transform.fit_effects(rest.as_ref().unwrap_or(observed), free_columns);
+        }
+        if preparation.scales(Side::Rows) {
+            let squares =
+                sums(observed, Side::Rows, |row, column, value| transform.prepare(row, column, value).powi(2));
+            let prior = SCALE_PRIOR * overall(&squares);
+            let scale =
+                |&(sum, total): &(f64, f64)| ((sum + prior) / (total + SCALE_PRIOR)).sqrt().max(f64::MIN_POSITIVE);
+            transform.lists.row_scales = squares.iter().map(scale).collect();
+        }
+        if preparation.clip {
+            transform.find_ranges(observed);
+        }
+        transform
+    }
+
+    /// The same, with or without the ranges that predictions are clipped to.
+    pub fn clipping(mut self, clip: bool, observed: &Observations) -> Self {
+        self.preparation.clip = clip;
+        if !clip {
+            (self.lists.column_lows, self.lists.column_highs) = Default::default();
+        } else if self.lists.column_lows.is_empty() {
+            self.find_ranges(observed);
+        }
+        self
+    }
+
+    /// The prepared values.
+    pub fn apply<'a>(&self, observed: &'a Observations) -> Result<Cow<'a, Observations>> {
+        let Lists { column_offsets, column_scales, row_offsets, row_scales, .. } = &self.lists;
+        if [column_offsets, column_scales, row_offsets, row_scales].iter().all(|list| list.is_empty()) {
+            return Ok(Cow::Borrowed(observed));
+        }
+        observed.map_values(|row, column, value| self.prepare(row, column, value)).map(Cow::Owned)
+    }
+
+    /// A row's offset and scale; 0 and 1 for an unknown row.
+    pub fn of_row(&self, row: Option<usize>) -> (f64, f64) {
+        let pick = |list: &[f64], default: f64| row.and_then(|row| list.get(row).copied()).unwrap_or(default);
+        (pick(&self.lists.row_offsets, 0.0), pick(&self.lists.row_scales, 1.0))
+    }
+
+    /// About the scale that a new row with these standardised values and this offset would have had.
+    pub fn scale_of_new_row(&self, values: &[f64], offset: f64) -> f64 {
+        if self.lists.row_scales.is_empty() {
+            return 1.0;
+        }
+        (values.iter().map(|value| (value - offset).powi(2)).sum::<f64>() / values.len() as f64).sqrt()
+    }
+
+    /// A prepared value in the data's units.
+    pub fn restore_cell(&self, row: usize, column: usize, prepared: f64) -> f64 {
+        let (offset, scale) = self.of_row(Some(row));
+        self.restore(column, offset + scale * prepared)
+    }
+
+    /// A value with its column's offset and scale taken out.
+    pub fn standardise(&self, column: usize, value: f64) -> f64 {
+        ratio(
+            value - self.lists.column_offsets.get(column).unwrap_or(&0.0),
+            *self.lists.column_scales.get(column).unwrap_or(&1.0),
+        )
+    }
+
+    /// A standardised value in the data's units.
+    pub fn restore(&self, column: usize, standardised: f64) -> f64 {
+        self.lists.column_offsets.get(column).unwrap_or(&0.0)
+            + self.lists.column_scales.get(column).unwrap_or(&1.0) * standardised
+    }
+
+    pub fn clip(&self, column: usize, value: f64) -> f64 {
+        let range = self.lists.column_lows.get(column).zip(self.lists.column_highs.get(column));
+        range.map_or(value, |(&low, &high)| value.max(low).min(high))
+    }
+
+    pub fn prepare(&self, row: usize, column: usize, value: f64) -> f64 {
+        let (offset, scale) = self.of_row(Some(row));
+        (self.standardise(column, value) - offset) / scale
+    }
+
+    fn standardise_columns(&mut self, observed: &Observations) {
+        if self.preparation.centers(Side::Columns) {
+            let means = sums(observed, Side::Columns, |_, _, value| value);
+            self.lists.column_offsets =
+                means.iter().map(|&(sum, total)| if total > 0.0 { sum / total } else { self.mean }).collect();
+        }
+        // Squares are taken in solver units, where they neither overflow nor vanish.
+        let unit = observed.units().value;
+        let squares =
+            sums(observed, Side::Columns, |column, _, value| (self.standardise(column, value) / unit).powi(2));
+        let scale = |(column, &(sum, total)): (usize, &(f64, f64))| {
+            Some(ratio(sum, total).sqrt() * unit)
+                .filter(|&scale| scale > 1e-14 * self.restore(column, 0.0).abs())
+                .unwrap_or(0.0)
+        };
+        self.lists.column_scales = squares.iter().enumerate().map(scale).collect();
+    }
+
+    fn fit_effects(&mut self, observed: &Observations, free_columns: bool) {
+        let [row_penalty, column_penalty] = self.preparation.effect_penalty;
+        if free_columns {
+            let rests = sums(observed, Side::Columns, |_, row, value| value - self.mean - self.of_row(Some(row)).0);
+            self.lists.column_offsets =
+                rests.iter().map(|&(sum, total)| self.mean + ratio(sum, total + column_penalty)).collect();
+        }
+        if self.preparation.centers(Side::Rows) {
+            let rests = sums(observed, Side::Rows, |_, column, value| self.standardise(column, value));
+            self.lists.row_offsets = rests.iter().map(|&(sum, total)| ratio(sum, total + row_penalty)).collect();
+        }
+    }
+
+    fn find_ranges(&mut self, observed: &Observations) {
+        let (cells, unit) = (observed.lines(Side::Columns), observed.units().value);
+        let range = |values: &[f64]| {
+            values.iter().map(|value| (value * unit, value * unit)).reduce(|a, b| (a.0.min(b.0), a.1.max(b.1)))
+        };
+        let whole = range(&cells.values).unwrap_or_default();
+        let of_column = |column: usize| {
+            range(cells.line(column).values).filter(|_| self.preparation.scales(Side::Columns)).unwrap_or(whole)
+        };
+        (self.lists.column_lows, self.lists.column_highs) = (0..cells.lines()).map(of_column).unzip();
+    }
+}

@@ -1,0 +1,124 @@
+//! Seeded splits into training and held-out cells, and the record of a validation.
+
+use rand::seq::SliceRandom;
+use rayon::prelude::*;
+use serde::{Deserialize, Serialize};
+
+use super::parts::MetricParts;
+use super::transform::{Center, Preparation, Scale, Transform};
+use crate::linalg::random::{Purpose, stream};
+use crate::problem::completion::observations::{Observations, Side};
+
+/// Each fold holds out one part in this many.
+const PARTS: usize = 10;
+/// Folds are added, up to all the parts, until about this many cells are held out.
+const ENOUGH_HELD: usize = 5000;
+
+/// How a fit's choices were made.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Validation {
+    /// The chosen fit's root mean square error on held-out cells, in the data's units.
+    pub rmse: f64,
+    /// The same for filling each hole with its column's mean.
+    pub baseline_rmse: f64,
+    /// The held-out cells, over all folds.
+    pub count: usize,
+    /// Whether the trials' errors are in units of each column's standard deviation, as they are when the
+    /// columns may have units of their own.
+    pub standardised: bool,
+    /// Everything that was tried.
+    pub trials: Vec<Trial>,
+    /// On large data, what was tried on a sample before that. Its weights and errors are the sample's.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub sampled: Vec<Trial>,
+}
+
+/// One setting that validation tried.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Trial {
+    /// The centring, scaling and clipping.
+    pub preparation: Preparation,
+    /// The parts of the metric, if there is one.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub metric: Option<MetricParts>,
+    /// The rank limit.
+    pub rank_limit: Option<usize>,
+    /// The nuclear weight, as it would be for all the data.
+    pub nuclear: f64,
+    /// The largest rank that a fold reached.
+    pub rank: usize,
+    /// The error that the choice was made on.
+    pub error: f64,
+}
+
+/// A cell's row, column and value.
+pub(super) type HeldCell = (usize, usize, f64);
+
+pub(super) struct Fold {
+    pub train: Observations,
+    /// Row by row.
+    pub held: Vec<HeldCell>,
+}
+
+/// At least one fold, and otherwise at most `most`.
+pub(super) fn split(observed: &Observations, seed: u64, most: usize) -> Vec<Fold> {
+    let (parts, labels) = deal(observed, seed);
+    let fold = |part: usize| Fold {
+        train: observed.subset(|at| usize::from(labels[at]) != part),
+        held: labelled(observed, &labels, part),
+    };
+    (0..(ENOUGH_HELD * parts).div_ceil(observed.count().max(1)).min(parts).min(most.max(1))).map(fold).collect()
+}
+
+/// The cells that the first fold holds out, with no copy of the others.
+pub(super) fn first_held(observed: &Observations, seed: u64) -> Vec<HeldCell> {
+    labelled(observed, &deal(observed, seed).1, 0)
+}
+
+/// The number of parts, and each cell's part.
+fn deal(observed: &Observations, seed: u64) -> (usize, Vec<u8>) {
+    let parts = PARTS.min(observed.count()).max(1);
+    let mut labels: Vec<u8> = (0..parts as u8).cycle().take(observed.count()).collect();
+    labels.shuffle(&mut stream(seed, Purpose::Validation, 0));
+    (parts, labels)
+}
+
+fn labelled(observed: &Observations, labels: &[u8], part: usize) -> Vec<HeldCell> {
+    let (cells, unit) = (observed.lines(Side::Rows), observed.units().value);
+    let of_row = |row: usize| {
+        let places = cells.span(row).filter(|&at| usize::from(labels[at]) == part);
+        places.map(move |at| (row, cells.indices[at] as usize, cells.values[at] * unit))
+    };
+    (0..cells.lines()).into_par_iter().flat_map_iter(of_row).collect()
+}
+
+/// From a nuclear weight for all the data to one for `cells` of them. Noise grows with the root of the cells.
+pub(super) fn shrink(cells: usize, observed: &Observations) -> f64 {
+    (cells.max(1) as f64 / observed.count().max(1) as f64).sqrt()
+}
+
+/// Random lines of the longer side that hold at least `share` of the cells, with the rows and the columns that are kept.
+pub(super) fn sample(observed: &Observations, share: f64, seed: u64) -> (Observations, [Vec<usize>; 2]) {
+    let side = observed.longer_side();
+    let mut lines: Vec<usize> = (0..observed.lines(side).lines()).collect();
+    lines.shuffle(&mut stream(seed, Purpose::Validation, 2));
+    let (mut kept, mut cells) = (0, 0);
+    while (cells as f64) < share * observed.count() as f64 && kept < lines.len() {
+        cells += observed.lines(side).span(lines[kept]).len();
+        kept += 1;
+    }
+    lines.truncate(kept);
+    lines.sort_unstable();
+    observed.select(side, lines)
+}
+
+/// Each column's mean and standard deviation.
+pub(super) fn column_moments(observed: &Observations) -> Transform {
+    Transform::estimate(
+        observed,
+        Preparation { center: Center::Columns, scale: Scale::Columns, ..Default::default() },
+        None,
+    )
+}

@@ -1,0 +1,86 @@
+//! Many local starts at once. Small, sparse problems have many local minima.
+
+use std::ops::Range;
+
+use rayon::prelude::*;
+
+use super::descent::{CHEAP_STEP, Goal, Local, can_project, project, refine};
+use crate::completion::alternating::Context;
+use crate::completion::alternating::iterate::{Iterate, Spectrum};
+use crate::error::Result;
+use crate::linalg::dense::{orthonormal_basis, scale_columns, times};
+use crate::linalg::random::{Purpose, gaussian, stream};
+use crate::problem::factors::Factors;
+use crate::problem::phi::Phi;
+
+/// The number of starts that takes a few hundredths of a second, or some tenths if `thorough`.
+pub(crate) fn affordable(context: &Context, rank: usize, thorough: bool) -> usize {
+    let lines = context.observed.rows() + context.observed.columns();
+    let (work, most) = if thorough { (400_000, 256) } else { (40_000, 64) };
+    let size = (context.observed.count() + rank * lines) * rank;
+    // With no regulariser nothing can be proved, and more starts are the only assurance.
+    let unproved = if context.phi.regularises() { 0 } else { (60_000_000 / size).min(16) };
+    (work / size).min(most).max(unproved)
+}
+
+/// The best local solution of rank at most `rank` from the starts with these numbers.
+pub(crate) fn search(
+    context: &mut Context,
+    guide: &Factors,
+    rank: usize,
+    seed: u64,
+    starts: Range<usize>,
+    goal: Goal,
+) -> Result<Option<Local>> {
+    let Context { observed, phi, monitor, .. } = *context;
+    let copy = context.copier();
+    let rough = Goal { tolerance: goal.tolerance.max(1e-5), most_sweeps: 150, rough: true, ..goal };
+    let attempt = |number: usize| {
+        let context = &mut copy(stream(seed, Purpose::Restart, number as u64));
+        let start = if number.is_multiple_of(2) && guide.rank() > rank {
+            sample(context, guide, rank)?
+        } else {
+            random_start(context, rank)?
+        };
+        // Sweeps would lead a random start into the nearest basin; variable projection finds wider ones.
+        let fixed = Phi { rank, price: 0.0, ..phi };
+        if !phi.regularises() && can_project(context, &fixed, rank, 5.0 * CHEAP_STEP) {
+            return project(context, &fixed, &start.factors(observed, &fixed)?, rough);
+        }
+        refine(context, start, rough)
+    };
+    let better = |a: Result<Local>, b: Result<Local>| {
+        let (a, b) = (a?, b?);
+        Ok(if b.candidate.objective < a.candidate.objective { b } else { a })
+    };
+    let best = starts.into_par_iter().take_any_while(|_| !monitor.stopped()).map(attempt).reduce_with(better);
+    match best.transpose()? {
+        Some(best) if !monitor.stopped() => {
+            let start = best.iterate.resized(context, rank)?;
+            refine(context, start, goal).map(Some)
+        }
+        best => Ok(best),
+    }
+}
+
+/// Randomised rounding: a subspace drawn with the relaxation's `Y` as its covariance.
+fn sample(context: &mut Context, guide: &Factors, rank: usize) -> Result<Iterate> {
+    let Iterate { bases: [u, v], spectrum } = Iterate::of(context.observed, guide)?;
+    let shares = context.phi.shares(&spectrum.values);
+    let draw = scale_columns(
+        gaussian(rank, shares.len(), &mut context.random),
+        shares.iter().map(|share| share.sqrt() + 1e-3),
+    );
+    let mix = orthonormal_basis(&draw.transpose(), 0.0)?;
+    let right = times(&scale_columns(v, spectrum.values), &mix);
+    let factors = Factors::from_product(&times(&u, &mix), &right)?;
+    Iterate::of_coordinates(factors).resized(context, rank)
+}
+
+/// Random subspaces, kept as they are: a spectral start would send every attempt the same way.
+fn random_start(context: &mut Context, rank: usize) -> Result<Iterate> {
+    let size = (2.0 * context.energy).sqrt().min(context.phi.cap);
+    let values = vec![0.1 * size; rank];
+    let slopes = Some(vec![context.phi.nuclear + context.phi.frobenius * values[0]; rank]);
+    Ok(Iterate { spectrum: Spectrum { values, slopes, curvature: None }, ..Iterate::cold(context, rank)? })
+}

@@ -1,0 +1,115 @@
+//! The completion pipeline.
+
+mod alternating;
+pub(crate) mod exact;
+#[cfg(test)]
+mod fallback_tests;
+mod finish;
+pub(crate) mod fit;
+pub(crate) mod local;
+mod quick;
+mod relaxation;
+mod stages;
+
+use crate::error::{Error, Result};
+use crate::limits::monitor::Monitor;
+use crate::problem::completion::metric::Metric;
+use crate::problem::completion::observations::Observations;
+use crate::problem::penalty::Penalty;
+use crate::problem::settings::{Method, Settings, StopAfter};
+use crate::problem::solution::Solution;
+use stages::Stages;
+
+/// Minimises `1/2 * sum w * (X - A)^2` over the observed cells plus the penalty, and bounds the optimum.
+///
+/// The values are taken as they are: nothing is centred, scaled or clipped.
+///
+/// ```
+/// use mixproj::{Observations, Penalty, Settings, Status};
+///
+/// // The multiplication table, with 3 x 3 missing.
+/// let cells = (0..9).map(|at| (at / 3, at % 3, ((at / 3 + 1) * (at % 3 + 1)) as f64)).take(8);
+/// let observed = Observations::from_cells(3, 3, cells)?;
+/// let solution = mixproj::complete(&observed, &Penalty::new().rank(1).nuclear(1e-3), &Settings::new())?;
+/// assert!((solution.factors.get(2, 2).unwrap() - 9.0).abs() < 0.01);
+/// assert!(solution.bound <= solution.objective);
+/// # Ok::<(), mixproj::Error>(())
+/// ```
+pub fn complete(observed: &Observations, penalty: &Penalty, settings: &Settings) -> Result<Solution> {
+    penalty.check()?;
+    let regularised = penalty.gamma.is_some() || penalty.spectral_bound.is_some();
+    if matches!(settings.exact, Some(Method::SingleTree | Method::MultiTree)) && (!regularised || penalty.nuclear > 0.0)
+    {
+        return Err(Error::Invalid("outer approximation needs gamma or a spectral bound, and no nuclear term".into()));
+    }
+    settings.run(|| {
+        let units = observed.units();
+        let monitor = Monitor::new(settings, move |objective| units.objective(objective));
+        let mut stages = Stages::new(observed, penalty, settings, &monitor)?;
+        pipeline(&mut stages, settings.stop_after)?;
+        if settings.stop_after.is_none() {
+            stages.deflate(penalty)?;
+        }
+        if settings.exact.is_some() {
+            stages.search()?;
+        }
+        stages.finish()
+    })
+}
+
+/// [`complete`] with the penalty, and the weights of the lines, of a [`Metric`]. An exact solve takes none.
+pub fn complete_in_metric(
+    observed: &Observations,
+    penalty: &Penalty,
+    metric: &Metric,
+    settings: &Settings,
+) -> Result<Solution> {
+    settings.run(|| complete_owned(observed.clone(), penalty, metric.clone(), settings))
+}
+
+/// [`complete_in_metric`], for a caller that has no further use for the data.
+pub(crate) fn complete_owned(
+    observed: Observations,
+    penalty: &Penalty,
+    metric: Metric,
+    settings: &Settings,
+) -> Result<Solution> {
+    settings.check_metric()?;
+    let solution = complete(&observed.in_metric(&metric, penalty.regularises())?, penalty, settings)?;
+    Ok(Solution { metric: Some(metric), ..solution })
+}
+
+fn pipeline(stages: &mut Stages, stop_after: Option<StopAfter>) -> Result<()> {
+    match stop_after {
+        Some(StopAfter::Local) => return stages.start(),
+        Some(StopAfter::Relax) => return stages.relax(),
+        Some(StopAfter::Round) => return stages.relax().and_then(|()| stages.round().map(drop)),
+        None if stages.context.monitor.overdue() => return Ok(()),
+        None => {}
+    }
+    // With enough data the relaxation is tight, and a local solution's own residual proves it optimal.
+    if !stages.relaxation_is_the_problem() {
+        stages.start()?;
+        stages.certify()?;
+    }
+    if !stages.done() && stages.can_bound() {
+        stages.relax()?;
+        // Rounding a relaxation that is far from solved would only repeat the first local search.
+        if !stages.done() && !stages.relaxed.abandoned {
+            let rounded = stages.round()?;
+            if !stages.context.monitor.stopped() {
+                stages.refine(rounded)?;
+            }
+        }
+    }
+    if !stages.done() {
+        stages.restart()?;
+    }
+    if !stages.done() && stages.within_reach() {
+        stages.certify()?;
+        if !stages.done() {
+            stages.relax()?;
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,35 @@
+//! A local solution and nothing more, for the many fits of a validation.
+
+use super::alternating::Context;
+use super::alternating::iterate::Iterate;
+use super::alternating::sweeper::Sweeper;
+use super::local::descent::{Goal, descend};
+use crate::backend::engine::Engine;
+use crate::error::Result;
+use crate::limits::monitor::Monitor;
+use crate::linalg::random::{Purpose, stream};
+use crate::problem::completion::loss::within_limits;
+use crate::problem::completion::observations::Observations;
+use crate::problem::factors::Factors;
+use crate::problem::penalty::Penalty;
+use crate::problem::phi::{Form, Phi};
+use crate::problem::progress::Stage;
+
+/// Descends on the CPU from `start`, which may have rank 0. Both it and the result are in the data's units.
+pub(crate) fn quick_fit(
+    observed: &Observations,
+    penalty: &Penalty,
+    start: &Factors,
+    monitor: &Monitor,
+    seed: u64,
+) -> Result<Factors> {
+    let (phi, unit) = (Phi::new(penalty, observed), observed.units().value);
+    let (engine, random) = (Engine::on(observed, None, false), stream(seed, Purpose::Solver, 0));
+    let context = &mut Context::new(observed, phi, monitor, engine, random);
+    let width = (start.rank() + start.rank() / 4 + 4).next_multiple_of(8).min(phi.rank).min(context.most_width);
+    let start = within_limits(observed, &phi, start.leading(width).scaled(unit.recip()))?;
+    let start = Iterate::of(observed, &start)?.resized(context, width)?;
+    let sweeper = Sweeper::new(context, phi, Form::Exact, context.engine.fastest_cpu(), start);
+    let goal = Goal { stage: Stage::Validate, tolerance: 2e-4, unrest: f64::INFINITY, most_sweeps: 150, rough: true };
+    Ok(descend(context, &phi, sweeper, goal)?.candidate.factors.scaled(unit))
+}

@@ -1,0 +1,278 @@
+//! The stages of a completion, with the best solution and bound that they share.
+
+use super::alternating::Context;
+use super::alternating::iterate::Iterate;
+use super::alternating::sweeper::Sweeper;
+use super::exact::{Findings, search};
+use super::local::descent::{DIRECT_WIDTH, Goal, descend, first_width, polish, refine};
+use super::local::{restarts, rounding};
+use super::quick::quick_fit;
+use super::relaxation::Relaxed;
+use super::relaxation::budget::Budget;
+use crate::backend::engine::Engine;
+use crate::certificate::completion::{Certifier, Effort, leading_singular_value, most_steps};
+use crate::certificate::verdict::relative_gap;
+use crate::error::{Error, Result};
+use crate::limits::memory;
+use crate::limits::monitor::Monitor;
+use crate::linalg::dense::scale_columns;
+use crate::linalg::random::{Purpose, stream};
+use crate::linalg::scalar::three_digits;
+use crate::problem::completion::loss::{Candidate, Residual, rounding_level, within_limits};
+use crate::problem::completion::observations::Observations;
+use crate::problem::factors::Factors;
+use crate::problem::penalty::Penalty;
+use crate::problem::phi::{Form, Phi};
+use crate::problem::progress::Stage;
+use crate::problem::settings::Settings;
+
+/// A solve that chooses its own rank is refused if memory does not allow this working rank.
+const LEAST_WIDTH: usize = 8;
+/// An objective below this share of the data's energy may hold directions that are too faint for the sweeps to see.
+const FAINT: f64 = 1e-15;
+
+pub(super) struct Stages<'a> {
+    pub context: Context<'a>,
+    pub settings: &'a Settings,
+    pub certifier: Certifier<'a>,
+    /// The best solution so far. The zero matrix is always one.
+    pub incumbent: Candidate,
+    pub relaxed: Relaxed,
+    pub searched: Option<Findings>,
+    /// The gap that the stages work towards.
+    tolerance: f64,
+    /// The gap that refinement works towards. An exact solve can afford every digit.
+    refinement: f64,
+    pub notes: Vec<String>,
+}
+
+impl<'a> Stages<'a> {
+    pub fn new(
+        observed: &'a Observations,
+        penalty: &Penalty,
+        settings: &'a Settings,
+        monitor: &'a Monitor,
+    ) -> Result<Self> {
+        monitor.step(Stage::Local, None);
+        let (phi, random) = (Phi::new(penalty, observed), stream(settings.seed, Purpose::Solver, 0));
+        let least_width =
+            if phi.is_convex() || phi.price > 0.0 { phi.rank.min(LEAST_WIDTH) } else { phi.rank.min(DIRECT_WIDTH) };
+        memory::require(&format!("a fit of rank {least_width}"), Context::bytes(observed, least_width))?;
+        let engine = Engine::new(observed, settings.device, if phi.is_convex() { 16 } else { phi.rank.min(64) })?;
+        let mut context = Context::new(observed, phi, monitor, engine, random);
+        context.rounding = rounding_level(observed, context.rounding);
+        let incumbent = Candidate::zero(observed);
+        if !observed.units().objective(incumbent.objective).is_finite() {
+            return Err(Error::Invalid("the weighted sum of squared values overflows; use a larger unit".into()));
+        }
+        let mut stages = Self {
+            certifier: Certifier::new(observed, phi, settings.certificate, settings.seed)?,
+            relaxed: Relaxed::at(&context, &incumbent, Iterate::of(observed, &incumbent.factors)?),
+            tolerance: settings.gap.max(1e-10),
+            refinement: if settings.exact.is_some() { 1e-8 } else { settings.gap },
+            notes: Vec::from_iter(penalty.clamping_note(phi.full_rank)),
+            searched: None,
+            context,
+            settings,
+            incumbent,
+        };
+        settings.warm_start.as_deref().map_or(Ok(()), |start| stages.adopt(start))?;
+        Ok(stages)
+    }
+
+    /// Makes a user's matrix the point that the local solver and the relaxation start from.
+    fn adopt(&mut self, start: &Factors) -> Result<()> {
+        let Context { observed, phi, .. } = self.context;
+        if start.u.shape() != (observed.rows(), start.rank()) || start.v.shape() != (observed.columns(), start.rank()) {
+            return Err(Error::Invalid("the warm start does not have the data's shape".into()));
+        }
+        let left = scale_columns(start.u.clone(), start.s.iter().map(|value| value / observed.units().value));
+        let factors = Factors::from_product(&left, &start.v)?.leading(phi.rank.min(self.context.most_width));
+        let point = Candidate::new(observed, &phi, Form::Exact, within_limits(observed, &phi, factors)?)?;
+        // A start far worse than nothing is of another problem, and would only mislead.
+        if point.objective < 4.0 * self.incumbent.objective {
+            if !self.context.monitor.overdue() {
+                self.relaxed = Relaxed::at(&self.context, &point, Iterate::of(observed, &point.factors)?);
+            }
+            self.offer(point);
+        }
+        Ok(())
+    }
+
+    /// The first local solution, from the warm start or a spectral one, on the fastest device.
+    pub fn start(&mut self) -> Result<()> {
+        let (phi, context) = (self.context.phi, &mut self.context);
+        let to_certify = self.settings.stop_after.is_none() && phi.regularises();
+        let unrest = if to_certify { context.free_tolerance(self.tolerance) } else { f64::INFINITY };
+        let goal = Goal { unrest, ..Goal::new(context, Stage::Local, self.tolerance) };
+        let width = first_width(context).max(self.relaxed.iterate.width());
+        let start = self.relaxed.iterate.clone().resized(context, width)?;
+        let sweeper = Sweeper::new(context, phi, Form::Exact, context.engine.fastest(), start);
+        let rough = descend(context, &phi, sweeper, goal.before_projection(context, &phi, width))?;
+        let device_objective = rough.candidate.objective_in(&phi, Form::Relaxed);
+        let local = polish(context, &phi, rough, goal)?;
+        self.relaxed = Relaxed::at(context, &local.candidate, local.iterate);
+        self.relaxed.device_objective = device_objective;
+        self.offer(local.candidate);
+        Ok(())
+    }
+
+    /// Bounds the problem from the incumbent's residual.
+    pub fn certify(&mut self) -> Result<()> {
+        if self.can_bound() && !self.context.monitor.overdue() {
+            let Candidate { factors, objective, .. } = &self.incumbent;
+            let goal = objective * (1.0 - 0.999 * self.context.free_tolerance(self.tolerance));
+            let effort = Effort { goal, objective: *objective, most_steps: most_steps(&self.context.phi) };
+            self.certifier.certify(
+                factors,
+                Residual::new(self.context.observed, factors),
+                effort,
+                self.context.monitor,
+            )?;
+        }
+        Ok(())
+    }
+
+    pub fn relax(&mut self) -> Result<()> {
+        // Where the relaxation is the problem, its own point takes the incumbent's place, and is the one to prove.
+        let to_prove = self.settings.stop_after.is_none() && !self.context.phi.is_convex();
+        let incumbent = if to_prove { self.incumbent.objective } else { f64::INFINITY };
+        if self.settings.has_budget() && to_prove {
+            self.relaxed.budget = Budget::new(self.context.monitor.work(), incumbent, self.tolerance);
+        }
+        self.relaxed.solve(&mut self.context, &mut self.certifier, incumbent, self.tolerance)?;
+        if self.settings.stop_after.is_none() {
+            self.offer(self.relaxed.best.in_form(&self.context.phi, Form::Exact));
+        }
+        Ok(())
+    }
+
+    /// Why the bound was left unfinished, and what would tighten it.
+    pub fn advice(&self) -> Result<String> {
+        const STEPS: usize = 15;
+        let (observed, incumbent) = (self.context.observed, &self.incumbent);
+        let residual = Residual::new(observed, &incumbent.factors);
+        let edge = three_digits(leading_singular_value(observed, residual, STEPS, self.context.monitor)?);
+        // Rounded down, as the claim is that no smaller gap can be proved.
+        let least_gap = (1000.0 * (1.0 - self.relaxed.best.objective / incumbent.objective)).floor().max(0.0) / 10.0;
+        Ok(format!(
+            "the relaxation cannot bring the gap below {least_gap}%, so its work was cut short. Give --time-limit or \
+             --gap to let it go on. To close the gap, the penalty's slope must reach the residual's largest singular \
+             value: try a nuclear weight of about {edge:?}, or give no penalty"
+        ))
+    }
+
+    /// Rounds the relaxation greedily, and returns the result for refinement.
+    pub fn round(&mut self) -> Result<Iterate> {
+        let rounded = rounding::round(&mut self.context, &self.relaxed.iterate)?;
+        self.offer(rounded.candidate);
+        Ok(rounded.iterate)
+    }
+
+    /// Refines a rounding. Under a rank price, nearby ranks are tried too.
+    pub fn refine(&mut self, rounded: Iterate) -> Result<()> {
+        let (context, relaxed) = (&mut self.context, &self.relaxed.iterate);
+        let (goal, rank) = (Goal::new(context, Stage::Refine, self.refinement), rounded.width());
+        let at_rank = |context: &mut Context, width: usize| {
+            let start = if width == rank { rounded.clone() } else { relaxed.leading(width) }.resized(context, width)?;
+            refine(context, start, goal)
+        };
+        let most = context.phi.rank.min(context.most_width);
+        let refined = if context.phi.price > 0.0 {
+            rounding::best_rank(context, rank, most, at_rank)?
+        } else {
+            at_rank(context, rank)?
+        };
+        self.offer(refined.candidate);
+        Ok(())
+    }
+
+    /// Tries other local starts.
+    pub fn restart(&mut self) -> Result<()> {
+        let (phi, context) = (self.context.phi, &mut self.context);
+        let (goal, seed, rank) = (
+            Goal::new(context, Stage::Refine, self.refinement),
+            self.settings.seed,
+            self.incumbent.factors.rank().max(1),
+        );
+        let count = self
+            .settings
+            .restarts
+            .unwrap_or_else(|| restarts::affordable(context, rank, self.settings.exact.is_some()));
+        // Under a rank price, a better minimum may lie at a neighbouring rank.
+        let ranks = if phi.price > 0.0 { (rank - 1).max(1)..=(rank + 1).min(phi.rank) } else { rank..=rank };
+        for rank in ranks.filter(|_| !phi.is_convex()) {
+            if let Some(found) =
+                restarts::search(&mut self.context, &self.relaxed.best.factors, rank, seed, 0..count, goal)?
+            {
+                self.offer(found.candidate);
+            }
+        }
+        Ok(())
+    }
+
+    /// Fits the residual of an all but exact fit as data of its own, with the rank that is left. That finds what a huge
+    /// row or column hides.
+    pub fn deflate(&mut self, penalty: &Penalty) -> Result<()> {
+        let Context { observed, phi, monitor, energy, .. } = self.context;
+        let (unit, nothing) = (observed.units().value, Factors::zero(observed.rows(), observed.columns()));
+        while !self.done() && observed.roots().is_none() && self.incumbent.objective < FAINT * energy {
+            let (known, before) = (&self.incumbent.factors, self.incumbent.objective);
+            let Some(left) = Some(phi.rank - known.rank()).filter(|&left| left > 0) else { break };
+            let fitted = known.by_rows();
+            let rest = observed.map_values(|row, column, value| value - unit * fitted.get(row, column))?;
+            let more = quick_fit(&rest, &penalty.rank(left), &nothing, monitor, self.settings.seed)?;
+            let sum = within_limits(observed, &phi, known.plus(&more.scaled(unit.recip()))?)?;
+            self.offer(Candidate::new(observed, &phi, Form::Exact, sum)?);
+            if self.incumbent.objective > 0.5 * before {
+                break;
+            }
+        }
+        Ok(())
+    }
+
+    /// Closes the gap that is left, by lifts or by outer approximation.
+    pub fn search(&mut self) -> Result<()> {
+        let bound = self.certifier.best().value;
+        let open = relative_gap(self.incumbent.objective, bound, self.context.rounding) > self.settings.gap;
+        if open && self.can_bound() && !self.context.phi.is_convex() && !self.context.monitor.stopped() {
+            let mut findings =
+                search(&self.context, self.settings, self.incumbent.clone(), bound, &self.relaxed.best.factors)?;
+            self.offer(findings.incumbent.clone());
+            self.notes.append(&mut findings.notes);
+            self.searched = Some(findings);
+        }
+        Ok(())
+    }
+
+    pub fn can_bound(&self) -> bool {
+        self.context.phi.regularises()
+    }
+
+    pub fn relaxation_is_the_problem(&self) -> bool {
+        self.context.phi.is_convex() && self.can_bound()
+    }
+
+    pub fn closed(&self) -> bool {
+        relative_gap(self.incumbent.objective, self.certifier.best().value, self.context.rounding)
+            <= self.context.free_tolerance(self.tolerance)
+    }
+
+    pub fn done(&self) -> bool {
+        self.closed() || self.context.monitor.stopped()
+    }
+
+    /// Whether the relaxation's exact value could still prove the incumbent optimal.
+    pub fn within_reach(&self) -> bool {
+        self.can_bound()
+            && !self.context.phi.is_convex()
+            && self.incumbent.objective * (1.0 - self.tolerance) < self.relaxed.best.objective
+    }
+
+    fn offer(&mut self, candidate: Candidate) {
+        if candidate.objective < self.incumbent.objective {
+            self.context.monitor.objective(candidate.objective);
+            self.incumbent = candidate;
+        }
+    }
+}

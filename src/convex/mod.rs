@@ -1,0 +1,6 @@
+//! Lower bounds from convex relaxations.
+
+mod enclosure;
+pub(crate) mod interior;
+pub(crate) mod solver;
+pub(crate) mod splitting;

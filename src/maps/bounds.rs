@@ -1,0 +1,234 @@
+//! The bound of a sensor model, as a sum over the network's pieces.
+//!
+//! Only the Frobenius term ties the pieces. For any price `p`, it is at least the sum over the pieces of its relaxed
+//! form with `p` as a rank price, less `p` times the dimension. That form is convex and zero at zero, so its value
+//! on a sum of semidefinite matrices is at least the sum of its values. Each piece then has its own tree.
+
+use nalgebra::DMatrix;
+use rayon::prelude::*;
+
+use super::local::{flatten, settle};
+use super::piecewise::{Atlas, Piece};
+use super::relaxed::Relaxed;
+use crate::certificate::maps::sensor::degree_bound;
+use crate::completion::exact::tree_bytes;
+use crate::convex::solver::ConicSolver;
+use crate::error::Result;
+use crate::linalg::dense::eigenvalues;
+use crate::linalg::random::{Purpose, stream};
+use crate::problem::maps::network::Model;
+use crate::problem::phi::Phi;
+use crate::problem::progress::Stage;
+use crate::problem::settings::StopAfter;
+use crate::search::ledger::Ledger;
+use crate::search::tree::Tree;
+
+/// A relaxed map keeps the axes along which it reaches this share of the RMS distance.
+const LEAST_AXIS: f64 = 1e-3;
+
+/// One piece's share of the problem.
+struct Share {
+    model: Model,
+    objective: f64,
+    bound: f64,
+    /// `None` for a piece that is too large.
+    relaxed: Option<Relaxed>,
+}
+
+/// Relaxes and rounds each piece, and then searches if the solve is exact.
+pub(super) fn raise(atlas: &mut Atlas, ledger: &mut Ledger<DMatrix<f64>>, solver: ConicSolver) -> Result<()> {
+    let (mut price, mut shares, exact) = (f64::NAN, Vec::new(), ledger.settings.exact.is_some());
+    // Better maps of the pieces may call for another price.
+    for _ in 0..3 {
+        let wanted = rank_price(atlas)?;
+        if ledger.is_done() && !shares.is_empty() || (wanted - price).abs() <= 1e-3 * price {
+            break;
+        }
+        (price, shares) = (wanted, relax(atlas, wanted, ledger, solver)?);
+        atlas.offer(ledger)?;
+    }
+    let is_large = |(share, piece): (&Share, &Piece)| share.relaxed.is_none() && !piece.network.edges.is_empty();
+    if shares.iter().zip(&atlas.pieces).any(is_large) && !ledger.monitor.stopped() {
+        ledger.note("the network is too large for the relaxation, so the bound is a weak one from the points' degrees");
+        ledger.standing.remedy = Some("A smaller piece of the network");
+    }
+    if exact && !ledger.is_done() && atlas.model.phi.frobenius > 0.0 {
+        // The relaxed Frobenius term is at least its first, linear part, with which a tree's nodes are far cheaper.
+        for (share, piece) in shares.iter_mut().zip(&atlas.pieces) {
+            let Model { phi, price } = share.model;
+            let nuclear = (phi.nuclear + phi.frobenius * phi.knee(phi.price)) * (1.0 - 8.0 * f64::EPSILON);
+            let model = Model { phi: Phi { nuclear, frobenius: 0.0, price: 0.0, ..phi }, price };
+            share.relaxed = Relaxed::new(&piece.network, model, &piece.map, &ledger.settings, solver)?;
+        }
+    }
+    if exact && !ledger.is_done() {
+        search(atlas, &mut shares, price, ledger, solver)?;
+    }
+    // What is left of the gap is in the Frobenius term, so the pieces are searched as one, with all of it.
+    if let (Some((_, map)), true) =
+        (&ledger.standing.best, exact && atlas.model.phi.frobenius > 0.0 && !ledger.is_done())
+    {
+        let mut points: Vec<usize> = atlas.pieces.iter().flat_map(|piece| piece.points.clone()).collect();
+        points.sort_unstable();
+        atlas.pieces = vec![Piece {
+            network: atlas.network.part(&points),
+            map: map.select_columns(&points),
+            points,
+            faults: None,
+        }];
+        let (first, mut whole) = (ledger.standing.relaxation, relax(atlas, 0.0, ledger, solver)?);
+        ledger.standing.relaxation = first;
+        atlas.offer(ledger)?;
+        search(atlas, &mut whole, 0.0, ledger, solver)?;
+    }
+    Ok(())
+}
+
+/// Offers the relaxation's point, in as many dimensions as it needs, or only the leading ones of those.
+pub(super) fn stop_after(
+    stage: StopAfter,
+    atlas: &mut Atlas,
+    ledger: &mut Ledger<DMatrix<f64>>,
+    solver: ConicSolver,
+) -> Result<()> {
+    let (shares, mut rows) = (relax(atlas, rank_price(atlas)?, ledger, solver)?, atlas.model.dimension());
+    // No map is replaced until every piece has one, as they differ in their dimensions.
+    let mut maps = Vec::new();
+    for (at, share) in shares.iter().enumerate().filter(|(at, _)| !atlas.pieces[*at].network.edges.is_empty()) {
+        let unfolded = share.relaxed.as_ref().and_then(|relaxed| Some(relaxed.unfold(relaxed.root.solved.point()?)));
+        let Some(map) = unfolded.transpose()?.flatten() else {
+            ledger
+                .standing
+                .notes
+                .push("the relaxation was not solved, as the network is too large or the time too short".into());
+            return atlas.offer(ledger);
+        };
+        let needed = (0..map.nrows()).rfind(|&axis| map.row(axis).amax() > LEAST_AXIS && stage == StopAfter::Relax);
+        rows = rows.max(needed.map_or(0, |axis| axis + 1));
+        maps.push((at, map));
+    }
+    maps.into_iter().for_each(|(at, map)| atlas.pieces[at].map = map);
+    let model = atlas.model;
+    atlas.widen(rows);
+    let map = atlas.assemble()?;
+    if stage == StopAfter::Relax {
+        // The solver's small errors in the distances would be multiplied by the price of misfit.
+        let (_, map) = settle(&atlas.network, &atlas.model, map, 1.0, solver.monitor)?;
+        ledger.offer_relaxed(model.objective(&atlas.network, &map)?, map, true);
+    } else {
+        ledger.offer([(model.objective(&atlas.network, &map)?, map)]);
+    }
+    Ok(())
+}
+
+/// The price at which the pieces' maps would just use up the dimensions.
+fn rank_price(atlas: &Atlas) -> Result<f64> {
+    if atlas.model.phi.frobenius == 0.0 {
+        return Ok(0.0);
+    }
+    let mut values = Vec::new();
+    for piece in atlas.pieces.iter().filter(|piece| !piece.network.is_anchored()) {
+        values.extend(eigenvalues(&piece.network.scatter(&piece.map))?.iter().filter(|&&value| value > 1e-12));
+    }
+    // With no more eigenvalues than dimensions, any level up to the least one loses nothing at these maps.
+    let (phi, least) = (atlas.model.phi, values.iter().copied().fold(f64::INFINITY, f64::min));
+    let level = if values.len() == phi.rank { least } else { phi.water_level(&values) };
+    Ok(0.5 * phi.frobenius * level * level)
+}
+
+/// The whole bound. Its margin covers the sum, and the rounding of the units.
+fn total(shares: &[Share], price: f64, atlas: &Atlas) -> f64 {
+    let sum: f64 = shares.iter().map(|share| share.bound.min(share.objective)).sum();
+    let refund = price * atlas.model.dimension() as f64;
+    let margin = (shares.len() + 64) as f64 * f64::EPSILON * (sum + refund) + atlas.scaling_error;
+    (sum - refund - margin).max(0.0)
+}
+
+fn relax(atlas: &mut Atlas, price: f64, ledger: &mut Ledger<DMatrix<f64>>, solver: ConicSolver) -> Result<Vec<Share>> {
+    let (whole, settings, monitor) = (atlas.model, &ledger.settings.clone(), solver.monitor);
+    monitor.step(Stage::Relax, None);
+    let share = |piece: &mut Piece| {
+        let network = &piece.network;
+        let model = Model { phi: Phi { price: if network.is_anchored() { 0.0 } else { price }, ..whole.phi }, ..whole };
+        let (mut objective, mut bound) = (model.objective(network, &piece.map)?, degree_bound(network, &model));
+        let relaxed = Relaxed::new(network, model, &piece.map, settings, solver)?;
+        if let Some(relaxed) = &relaxed {
+            bound = bound.max(relaxed.root.solved.bound * relaxed.objective_unit());
+            let unfolded = relaxed.root.solved.point().map(|point| relaxed.unfold(point)).transpose()?.flatten();
+            for attempt in 0..=settings.restarts.unwrap_or(if network.points() <= 30 { 12 } else { 1 }) {
+                let Some(unfolded) = unfolded
+                    .as_ref()
+                    .filter(|_| objective - bound > 0.1 * settings.gap * objective && !monitor.stopped())
+                else {
+                    break;
+                };
+                let random = &mut stream(settings.seed, Purpose::Solver, attempt as u64);
+                let found = match attempt {
+                    1 if price > 0.0 => settle(network, &model, piece.map.clone(), 1.0, monitor)?,
+                    _ => flatten(network, &model, unfolded, attempt, random, monitor)?,
+                };
+                if found.0 < objective && piece.admits(&found.1) {
+                    (objective, piece.map) = found;
+                }
+            }
+        }
+        Ok(Share { model, objective, bound, relaxed })
+    };
+    let shares: Vec<Share> = atlas.pieces.par_iter_mut().map(share).collect::<Result<_>>()?;
+    ledger.raise(total(&shares, price, atlas));
+    let roots = || shares.iter().map(|share| share.relaxed.as_ref());
+    let value: Option<f64> = roots().map(|relaxed| Some(relaxed?.root.objective()? * relaxed?.objective_unit())).sum();
+    let iterations = roots().flatten().map(|relaxed| relaxed.root.solved.iterations).sum();
+    let converged = roots().flatten().all(|relaxed| relaxed.root.solved.converged);
+    ledger.standing.relaxed_to(
+        value.unwrap_or(f64::NAN) - price * whole.dimension() as f64,
+        ledger.bound(),
+        iterations,
+        converged,
+    );
+    Ok(shares)
+}
+
+/// Advances the tree of whichever piece has the largest gap.
+fn search(
+    atlas: &mut Atlas,
+    shares: &mut [Share],
+    price: f64,
+    ledger: &mut Ledger<DMatrix<f64>>,
+    solver: ConicSolver,
+) -> Result<()> {
+    let roots: Vec<Option<Relaxed>> = shares.iter_mut().map(|share| share.relaxed.take()).collect();
+    let (allowed, mut trees) = (ledger.objective() - ledger.cutoff(ledger.objective()), Vec::new());
+    for (at, (relaxed, Piece { network, map, .. })) in roots.iter().zip(&atlas.pieces).enumerate() {
+        let is_open = shares[at].objective - shares[at].bound > 0.02 * allowed / shares.len() as f64;
+        let Some(relaxed) = relaxed.as_ref().filter(|relaxed| is_open && relaxed.root.can_branch()) else { continue };
+        let problem = relaxed.branching(solver, ledger.settings.seed)?;
+        let tree = Tree::new(
+            &problem,
+            [relaxed.root.node()],
+            relaxed.model.objective(network, map)? / relaxed.objective_unit(),
+            tree_bytes() / 4,
+        );
+        trees.push((at, relaxed.objective_unit(), problem, tree));
+    }
+    let slack = 0.8 * allowed / trees.len() as f64;
+    while !ledger.is_done() {
+        let gaps = trees.iter_mut().map(|each| (each.3.incumbent * each.1 - shares[each.0].bound, each));
+        let open = gaps.filter(|(gap, (.., tree))| *gap > slack && !tree.is_finished());
+        let Some((_, (at, unit, problem, tree))) = open.max_by(|a, b| a.0.total_cmp(&b.0)) else { break };
+        let (share, before) = (&mut shares[*at], (tree.nodes, problem.counts()[0]));
+        let found = tree.advance(problem, |objective| objective - slack / *unit)?;
+        share.bound = share.bound.max(tree.bound() * *unit);
+        if let Some((_, map)) = found.into_iter().find(|(objective, _)| *objective <= tree.incumbent) {
+            let (objective, map) = settle(&atlas.pieces[*at].network, &share.model, map, 1.0, &ledger.monitor)?;
+            if objective < share.objective {
+                (share.objective, atlas.pieces[*at].map) = (objective, map);
+                atlas.offer(ledger)?;
+            }
+        }
+        ledger.standing.counts.cuts += problem.counts()[0] - before.1;
+        ledger.searched(tree.nodes - before.0, total(shares, price, atlas));
+    }
+    ledger.standing.notes.extend(trees.iter().filter_map(|(.., tree)| tree.note()));
+    Ok(())
+}

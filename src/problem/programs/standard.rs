@@ -1,0 +1,221 @@
+//! A [`Program`] in solver units: one list of variables, one conic program and a penalty, to be minimised.
+//!
+//! Variables, constraints and the objective are each divided by a power of two, which is exact.
+
+use std::ops::Range;
+
+use nalgebra::DMatrix;
+
+use super::program::{Constraint, Linear, Program, Structure};
+use super::scaling;
+use crate::certificate::verdict::RoundingLevel;
+use crate::error::Result;
+use crate::linalg::scalar::{largest, power_of_two};
+use crate::problem::completion::observations::Units;
+use crate::problem::conic::{Affine, Conic, Kind};
+use crate::problem::factors::Factors;
+use crate::problem::phi::{Form, Phi};
+use crate::problem::tolerance::{self, Term, row_size};
+
+#[derive(Clone)]
+pub(crate) struct Standard {
+    /// The linear cost and the user's constraints, but not the matrix's own structure or penalty.
+    pub conic: Conic,
+    pub structure: Structure,
+    /// The variable of each entry.
+    pub entries: DMatrix<usize>,
+    pub scalars: Range<usize>,
+    pub phi: Phi,
+    /// What the matrix was divided by, and each scalar.
+    pub unit: f64,
+    pub scalar_units: Vec<f64>,
+    /// What the objective was divided by; negative if it is maximised.
+    pub objective_unit: f64,
+}
+
+/// A matrix and scalars, with what they achieve.
+#[derive(Clone, Debug)]
+pub(crate) struct Point {
+    pub factors: Factors,
+    pub scalars: Vec<f64>,
+    pub objective: f64,
+    pub violation: f64,
+    pub rounding: RoundingLevel,
+}
+
+/// The share of a semidefinite or second-order cone's size that its rows' sizes are at least. With the tolerance, that
+/// is the rounding error of a projection.
+const PROJECTION_SHARE: f64 = 1e-7;
+
+impl Standard {
+    pub fn new(program: &Program) -> Self {
+        Self::scaled(program, true)
+    }
+
+    /// For a program whose scalars are already in the units that suit its matrix.
+    pub fn with_one_unit(program: &Program) -> Self {
+        Self::scaled(program, false)
+    }
+
+    fn scaled(program: &Program, own_units: bool) -> Self {
+        let (mut conic, (rows, columns)) = (Conic::new(), program.shape);
+        let entries = match program.structure {
+            Structure::Rectangular => {
+                DMatrix::from_fn(rows, columns, |_, _| conic.variable(f64::NEG_INFINITY, f64::INFINITY))
+            }
+            _ => conic.symmetric(rows, f64::INFINITY),
+        };
+        if program.structure == Structure::Symmetric {
+            conic.ranges.fill((f64::NEG_INFINITY, f64::INFINITY));
+        }
+        let scalars = conic.cost.len()..conic.cost.len() + program.scalars.len();
+        let lower = |function: &Linear| {
+            let matrix = function.entries.iter().map(|&(row, column, value)| (entries[(row, column)], value));
+            merged(
+                function.constant,
+                matrix.chain(function.scalars.iter().map(|&(at, value)| (scalars.start + at, value))),
+            )
+        };
+        let mut cones: Vec<(Kind, Vec<Affine>)> = Vec::new();
+        for constraint in &program.constraints {
+            match constraint {
+                Constraint::Between(low, function, high) => cones.extend(sides(*low, lower(function), *high)),
+                Constraint::Cone(kind, functions) => cones.push((*kind, functions.iter().map(lower).collect())),
+            }
+        }
+        let (objective, penalty) = (lower(&program.objective), program.penalty);
+        let group = |variable: usize| if own_units { (variable + 1).saturating_sub(scalars.start) } else { 0 };
+        let on_matrix = objective.terms.iter().filter(|term| group(term.0) == 0).map(|term| &term.1);
+        let pulled = penalty.gamma.map(|gamma| gamma * largest(on_matrix)).filter(|&size| size > 0.0);
+        let matrix_limit = penalty.spectral_bound.into_iter().chain(pulled).reduce(f64::min);
+        let units = scaling::choose(&cones, group, if own_units { &program.scalars } else { &[] }, matrix_limit);
+        let (unit, unit_of) = (units[0], |variable: usize| units[group(variable)]);
+        let in_units = |mut function: Affine| {
+            function.terms.iter_mut().for_each(|(variable, coefficient)| *coefficient *= unit_of(*variable));
+            function
+        };
+        for (variable, &(low, high)) in scalars.clone().zip(&program.scalars) {
+            conic.variable(low / unit_of(variable), high / unit_of(variable));
+            cones.extend(sides(low, Affine::new(0.0, [(variable, 1.0)]), high));
+        }
+        for (kind, functions) in cones {
+            let functions: Vec<Affine> = functions.into_iter().map(in_units).collect();
+            let length = |function: &Affine| function.terms.iter().fold(0.0, |sum, term| term.1.hypot(sum));
+            let longest = functions.iter().map(length).fold(0.0, f64::max);
+            let scale = if longest > 0.0 { power_of_two(longest) } else { unit };
+            conic.cone(kind, functions.into_iter().map(|function| function.times(scale.recip())).collect());
+        }
+        conic.exact_rows = conic.rows();
+        let objective = in_units(objective);
+        let steepest = largest(objective.terms.iter().map(|term| &term.1));
+        let quadratic = penalty.gamma.map_or(0.0, |gamma| unit * unit / gamma);
+        let size = power_of_two(steepest.max(penalty.nuclear * unit).max(quadratic).max(penalty.rank_price).min(1e200));
+        let objective_unit = if program.maximize { -size } else { size };
+        conic.offset = objective.constant / objective_unit;
+        objective.terms.iter().for_each(|&(variable, value)| conic.cost[variable] = value / objective_unit);
+        let phi = Phi::in_units(&penalty, Units { value: unit, weight: size / unit / unit }, rows.min(columns));
+        let scalar_units = scalars.clone().map(unit_of).collect();
+        Self { conic, structure: program.structure, entries, scalars, phi, unit, scalar_units, objective_unit }
+    }
+
+    /// See [`tolerance::resolution`].
+    pub fn resolution(&self) -> f64 {
+        let Phi { frobenius, nuclear, price, .. } = self.phi;
+        tolerance::resolution(self.conic.cost.iter().copied().chain([frobenius, nuclear, price]))
+    }
+
+    /// The problem whose solutions with an objective below 1 are directions in which this one improves for ever.
+    pub fn recession(&self) -> Self {
+        let mut this = Self { phi: Phi { price: 0.0, ..self.phi }, unit: 1.0, ..self.clone() };
+        this.scalar_units.fill(1.0);
+        let Conic { offset, cost, ranges, constants, .. } = &mut this.conic;
+        let open = |end: f64| if end.is_finite() { 0.0 } else { end };
+        ranges.iter_mut().for_each(|range| *range = (open(range.0), open(range.1)));
+        constants.fill(0.0);
+        *offset = 0.0;
+        let gain = Affine::new(1.0, cost.iter_mut().map(std::mem::take).enumerate());
+        this.conic.equal_to_zero(gain);
+        this
+    }
+
+    pub fn matrix(&self, variables: &[f64]) -> DMatrix<f64> {
+        self.entries.map(|variable| variables[variable])
+    }
+
+    /// Writes a matrix and scalars as variables.
+    pub fn fill(&self, matrix: &DMatrix<f64>, scalars: &[f64], variables: &mut [f64]) {
+        self.entries.iter().zip(matrix).for_each(|(&variable, &value)| variables[variable] = value);
+        variables[self.scalars.clone()].copy_from_slice(scalars);
+    }
+
+    /// Moves the singular values and the scalars within their limits, and measures the result.
+    pub fn evaluate(&self, mut factors: Factors, scalars: &[f64], form: Form) -> Result<Point> {
+        self.phi.clip(factors.s.as_mut_slice());
+        let limits = &self.conic.ranges[self.scalars.clone()];
+        let scalars: Vec<f64> =
+            scalars.iter().zip(limits).map(|(value, (low, high))| value.max(*low).min(*high)).collect();
+        let mut variables = vec![0.0; self.conic.cost.len()];
+        self.fill(&factors.to_dense(), &scalars, &mut variables);
+        let (violation, penalty) = (self.violation(&factors, &variables)?, self.phi.value(form, factors.s.as_slice()));
+        let objective = self.conic.objective(&variables) + penalty;
+        let costs =
+            self.conic.cost.iter().zip(&variables).zip(&self.conic.ranges).filter(|((cost, _), _)| **cost != 0.0);
+        let terms = costs.map(|((cost, value), (low, high))| [cost * value, cost * high.max(-low)]);
+        let rounding = tolerance::rounding_level(self.conic.offset, terms.chain([[penalty, self.phi.price]]));
+        Ok(Point { factors, scalars, objective, violation, rounding })
+    }
+
+    /// The largest distance of a constraint from its cone, with each row over its size.
+    fn violation(&self, factors: &Factors, variables: &[f64]) -> Result<f64> {
+        let lengths = |basis: &DMatrix<f64>| (basis.map(|entry| entry * entry) * &factors.s).map(f64::sqrt);
+        let mut uncancelled = variables.to_vec();
+        let lengths = lengths(&factors.u) * lengths(&factors.v).transpose();
+        self.fill(&lengths, &variables[self.scalars.clone()], &mut uncancelled);
+        let term = |(variable, coefficient): (usize, f64)| {
+            let unit = variable.checked_sub(self.scalars.start).map_or(self.unit, |scalar| self.scalar_units[scalar]);
+            Term {
+                at_point: coefficient * variables[variable],
+                at_one: coefficient / unit.max(1.0),
+                uncancelled: coefficient * uncancelled[variable],
+            }
+        };
+        let (conic, mut violation, mut nearest) = (&self.conic, 0.0_f64, Vec::new());
+        for cone in &conic.cones {
+            let values: Vec<f64> = cone.rows.clone().map(|row| conic.evaluate(row, variables)).collect();
+            nearest.resize(values.len(), 0.0);
+            cone.kind.project(&values, &mut nearest)?;
+            if values == nearest {
+                continue;
+            }
+            let (sizes, at_one): (Vec<f64>, Vec<f64>) =
+                cone.rows.clone().map(|row| row_size(conic.constants[row], conic.row(row).map(term))).unzip();
+            // A row shares the size of its cone, but a huge row does not excuse the others.
+            let mut least = largest(&sizes).min(largest(&at_one));
+            if matches!(cone.kind, Kind::Semidefinite(_) | Kind::SecondOrder) {
+                least = least.max(PROJECTION_SHARE * largest(&sizes));
+            }
+            let misses =
+                values.iter().zip(&nearest).zip(sizes).map(|((value, near), size)| (value - near) / size.max(least));
+            let distance = misses.fold(0.0, f64::hypot);
+            violation = violation.max(if distance.is_nan() { f64::INFINITY } else { distance });
+        }
+        Ok(violation)
+    }
+}
+
+/// A function in which each variable stands once. The sums that this takes are the problem's coefficients.
+pub(crate) fn merged(constant: f64, terms: impl Iterator<Item = (usize, f64)>) -> Affine {
+    let mut terms: Vec<(usize, f64)> = terms.collect();
+    terms.sort_by_key(|term| term.0);
+    let sums = terms.chunk_by(|a, b| a.0 == b.0).map(|run| (run[0].0, run.iter().map(|term| term.1).sum()));
+    Affine::new(constant, sums.filter(|term| term.1 != 0.0))
+}
+
+/// `low <= function <= high` as an equality or up to two inequalities.
+pub(crate) fn sides(low: f64, function: Affine, high: f64) -> Vec<(Kind, Vec<Affine>)> {
+    if low == high {
+        return vec![(Kind::Zero, vec![function.plus(-low)])];
+    }
+    let finite = [(low, 1.0), (high, -1.0)].into_iter().filter(|(end, _)| end.is_finite());
+    finite.map(|(end, sign)| (Kind::Nonnegative, vec![function.clone().plus(-end).times(sign)])).collect()
+}

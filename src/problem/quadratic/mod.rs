@@ -1,0 +1,4 @@
+//! A quadratic program, as stated and in solver units.
+
+pub(crate) mod program;
+pub(crate) mod scaled;

@@ -1,0 +1,116 @@
+//! What a solve of a conic, quadratic or distance problem has established, and the [`Solution`] that it makes.
+
+use crate::backend::cpu;
+use crate::certificate::verdict::{Evidence, RoundingLevel, Verdict};
+use crate::error::Result;
+use crate::limits::monitor::Monitor;
+use crate::problem::factors::Factors;
+use crate::problem::settings::Settings;
+use crate::problem::solution::{Certificate, DeviceReport, Proof, Relaxation, Search, Solution, Status};
+
+/// What may prove more of a program that no search can help.
+pub(crate) const BETTER_SCALING: &str = "Tighter limits on the variables, or units that bring them near 1,";
+
+/// Everything is in solver units, and minimised.
+#[derive(Clone)]
+pub(crate) struct Standing<T> {
+    pub best: Option<(f64, T)>,
+    /// That of the best solution's objective.
+    pub rounding: RoundingLevel,
+    /// Whether `best` is a point of the relaxation, and whether it keeps the constraints there.
+    pub relaxed: bool,
+    pub feasible: bool,
+    /// Infinite when it is proved that there is no solution.
+    pub bound: f64,
+    pub unbounded: bool,
+    pub relaxation: Option<Relaxation>,
+    pub counts: Search,
+    pub notes: Vec<String>,
+    /// What may prove more, if it is not a search.
+    pub remedy: Option<&'static str>,
+    pub device: DeviceReport,
+}
+
+/// A solution in the user's terms.
+pub(crate) struct Answer {
+    pub factors: Factors,
+    pub variables: Vec<f64>,
+    pub violation: Option<f64>,
+}
+
+impl<T> Standing<T> {
+    pub fn new() -> Self {
+        Self {
+            best: None,
+            rounding: RoundingLevel::default(),
+            relaxed: false,
+            feasible: true,
+            bound: f64::NEG_INFINITY,
+            unbounded: false,
+            relaxation: None,
+            counts: Search::default(),
+            notes: Vec::new(),
+            remedy: None,
+            device: DeviceReport { name: cpu::name(), ..Default::default() },
+        }
+    }
+
+    /// Records how the relaxation went.
+    pub fn relaxed_to(&mut self, objective: f64, bound: f64, iterations: usize, converged: bool) {
+        let relaxation = Relaxation { objective, bound, iterations, device_objective: objective, converged };
+        self.relaxation = (objective - bound).is_finite().then_some(relaxation);
+    }
+
+    /// `unit` turns an objective into the user's, and is negative if that is maximised. `shape` is the matrix's, for when
+    /// there is no solution.
+    pub fn finish(
+        mut self,
+        settings: &Settings,
+        monitor: &Monitor,
+        unit: f64,
+        shape: (usize, usize),
+        answer: impl FnOnce(T) -> Result<Answer>,
+    ) -> Result<Solution> {
+        let best = self.best.take().filter(|_| !self.unbounded);
+        let objective = best.as_ref().map(|(objective, _)| *objective);
+        let evidence = Evidence {
+            objective: objective.filter(|_| self.feasible),
+            bound: self.bound,
+            unbounded: self.unbounded,
+            rounding: self.rounding,
+        };
+        let Verdict { status, bound, gap } = evidence.verdict(settings.gap, monitor.reason());
+        let (best, objective) = if status == Status::Infeasible { (None, None) } else { (best, objective) };
+        let nothing = Answer { factors: Factors::zero(shape.0, shape.1), variables: Vec::new(), violation: None };
+        let Answer { factors, variables, violation } = best.map_or(Ok(nothing), |(_, solution)| answer(solution))?;
+        // Adding zero turns a negative zero positive.
+        let in_units = |value: f64| value * unit + 0.0;
+        let relaxation = self.relaxation.map(|relaxation| {
+            let objective = in_units(relaxation.objective.max(relaxation.bound));
+            Relaxation { objective, bound: in_units(relaxation.bound), device_objective: objective, ..relaxation }
+        });
+        self.notes.extend(self.device.fallback.then(|| "the GPU failed, so the CPU went on".to_owned()));
+        Ok(Solution {
+            metric: None,
+            status,
+            factors,
+            objective: objective.map(in_units),
+            bound: bound.map(in_units),
+            gap,
+            certificate: (bound.is_some() || status == Status::Infeasible).then_some(Certificate::Deterministic),
+            relaxed: self.relaxed && objective.is_some(),
+            train_rmse: None,
+            variables,
+            violation,
+            maximized: unit < 0.0,
+            relaxation,
+            search: settings.exact.map(|_| self.counts),
+            device: self.device,
+            seconds: monitor.seconds(),
+            notes: self.notes,
+            history: monitor.close(),
+            proof: Proof::default(),
+            remedy: self.remedy.or(settings.next_effort()),
+        })
+    }
+}

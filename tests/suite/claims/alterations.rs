@@ -1,0 +1,130 @@
+//! Alters each field of a model file in turn. Verification must reject it, unless it lists that field as not checked.
+
+use mixproj::io::Model;
+use mixproj::{Center, FitOptions, Method, Observations, Penalty, Scale, Settings, StopAfter};
+use serde_json::Value;
+
+use crate::completion::ratings::ratings;
+use crate::io::models::{Arrays, pack, unpack};
+use crate::support::{Scratch, case};
+
+/// Each field that need not be rejected, with words of the item in [`Model::unchecked`] that excuses it.
+const EXCUSED: [(&str, &str); 13] = [
+    ("/written_by", "record of the solve"),
+    ("/seconds", "its time"),
+    ("/device", "device"),
+    ("/notes", "notes"),
+    ("/read_options", "reading options"),
+    ("/layout", "reading options"),
+    ("/search", "the search"),
+    ("/relaxation/objective", "course of the relaxation"),
+    ("/relaxation/device_objective", "course of the relaxation"),
+    ("/relaxation/iterations", "course of the relaxation"),
+    ("/relaxation/converged", "course of the relaxation"),
+    ("/validation", "validation"),
+    ("/tree", "search tree"),
+];
+
+fn is_accepted(arrays: &Arrays, observed: &Observations) -> bool {
+    Model::load(Scratch::new().write("altered.npz", pack(arrays))).is_ok_and(|model| model.verify(observed).is_ok())
+}
+
+/// Where the values of a `.npy` array begin.
+fn header_length(array: &[u8]) -> usize {
+    10 + usize::from(u16::from_le_bytes([array[8], array[9]]))
+}
+
+/// The array with its largest number raised by a twentieth, or its last whole number by one.
+fn raised(array: &[u8]) -> Vec<u8> {
+    let (mut array, start) = (array.to_vec(), header_length(array));
+    if String::from_utf8_lossy(&array[..start]).contains("f8") {
+        let number = |bytes: &[u8]| f64::from_le_bytes(bytes.try_into().unwrap());
+        let largest = array[start..].chunks_mut(8).max_by(|a, b| number(a).abs().total_cmp(&number(b).abs()));
+        largest.into_iter().for_each(|bytes| bytes.copy_from_slice(&(1.05 * number(bytes) + 0.01).to_le_bytes()));
+    } else {
+        *array.iter_mut().rev().nth(3).unwrap() += 1;
+    }
+    array
+}
+
+fn text_array(text: String) -> Vec<u8> {
+    let header = format!("{{'descr': '|u1', 'fortran_order': False, 'shape': ({},), }}\n", text.len());
+    [b"\x93NUMPY\x01\x00", &(header.len() as u16).to_le_bytes()[..], header.as_bytes(), text.as_bytes()].concat()
+}
+
+/// The place of each value within a JSON value, with other values for it.
+fn alterations(place: String, value: &Value) -> Vec<(String, Value)> {
+    let others: Vec<Value> = match (value, place.rsplit('/').next().unwrap()) {
+        (Value::Object(fields), _) => {
+            return fields.iter().flat_map(|(name, value)| alterations(format!("{place}/{name}"), value)).collect();
+        }
+        (Value::Array(items), _) => {
+            return items.first().map_or(Vec::new(), |first| alterations(format!("{place}/0"), first));
+        }
+        // Some changes leave every claim true: a looser limit, another gap on the same side of the solution's, more or
+        // fewer steps, a solution taken as a point of the relaxation, and a shrinkage of no effects.
+        (Value::Number(_), "rank") if place == "/penalty/rank" => vec![1.into()],
+        (Value::Number(_), "gap_tolerance") => vec![2.into()],
+        (Value::Number(_), "lanczos_steps") | (Value::Bool(false), "relaxed") => Vec::new(),
+        (Value::Number(number), "0") if place.contains("effect_penalty") && number.as_f64() == Some(0.0) => Vec::new(),
+        // These two are the certificate's own, and a higher ceiling or one more lift gives a bound that is as true.
+        (Value::Number(_), "ceiling") => vec![1e-3.into()],
+        (Value::Bool(_), "both_sides") => Vec::new(),
+        (Value::Number(number), _) if number.is_f64() => vec![(1.5 * number.as_f64().unwrap() + 0.25).into()],
+        (Value::Number(number), _) => vec![(number.as_u64().unwrap() + 1).into()],
+        (Value::Bool(flag), _) => vec![(!flag).into()],
+        (Value::String(_), "status") => {
+            ["optimal", "feasible", "infeasible", "unbounded", "unknown"].map(Value::from).into()
+        }
+        (Value::String(_), "center") => ["none", "mean", "rows", "columns", "both"].map(Value::from).into(),
+        (Value::String(_), "scale") => ["none", "rows", "columns", "both"].map(Value::from).into(),
+        (Value::String(_), "certificate") => vec![Value::Null],
+        (Value::String(text), _) => vec![format!("{text}0").into()],
+        (Value::Null, _) => vec![0.5.into()],
+    };
+    others.into_iter().filter(|other| other != value).map(|other| (place.clone(), other)).collect()
+}
+
+/// The fields whose alteration passes with no excuse.
+fn unnoticed(observed: &Observations, options: &FitOptions, settings: &Settings) -> Vec<String> {
+    let model = Model::new(observed, mixproj::fit(observed, options, settings).unwrap());
+    let (arrays, unchecked, mut passed) = (unpack(&model), model.unchecked().join("; "), Vec::new());
+    let with = |at: usize, content: Vec<u8>| {
+        let mut arrays = arrays.clone();
+        arrays[at].1 = content;
+        is_accepted(&arrays, observed)
+    };
+    for (at, (name, array)) in arrays.iter().enumerate().filter(|(_, (_, array))| array.len() > header_length(array)) {
+        if name != "metadata.npy" {
+            let is_spare = name.starts_with("dual_") && arrays.iter().any(|(name, _)| name == "lift_dual.npy");
+            passed.extend((!is_spare && with(at, raised(array))).then(|| name.clone()));
+            continue;
+        }
+        let metadata: Value = serde_json::from_slice(&array[header_length(array)..]).unwrap();
+        assert!(with(at, text_array(metadata.to_string())));
+        for (place, other) in alterations(String::new(), &metadata) {
+            let is_excused = EXCUSED.iter().any(|(field, words)| place.starts_with(field) && unchecked.contains(words));
+            let mut altered = metadata.clone();
+            *altered.pointer_mut(&place).unwrap() = other.clone();
+            passed.extend(
+                (!is_excused && with(at, text_array(altered.to_string()))).then(|| format!("{place}: {other}")),
+            );
+        }
+    }
+    passed
+}
+
+#[test]
+fn every_field_of_a_model_is_checked_or_listed_as_not() {
+    let (mut scaled, mut searched) = (FitOptions::default(), FitOptions::default());
+    (scaled.penalty, scaled.clip) = (Some(Penalty::new().rank(2).gamma(5.0)), Some(true));
+    (scaled.center, scaled.scale, scaled.effect_penalty) = (Some(Center::Rows), Some(Scale::Both), Some([2.0, 0.0]));
+    searched.penalty = Some(Penalty::new().rank(1).gamma(100.0));
+    let passed = [
+        unnoticed(&case("noisy-12x9"), &scaled, &Settings::new()),
+        unnoticed(&case("rank1-10-trap"), &searched, &Settings::new().stop_after(StopAfter::Relax)),
+        unnoticed(&case("rank1-10-trap"), &searched, &Settings::new().exact(Method::Auto)),
+        unnoticed(&ratings(150, 100, 0.15, 0).observed, &FitOptions::default(), &Settings::new()),
+    ];
+    assert!(passed.iter().all(Vec::is_empty), "{passed:#?}");
+}

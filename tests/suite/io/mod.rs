@@ -1,0 +1,10 @@
+//! Reading and writing files.
+
+pub mod distance_files;
+mod feature_files;
+mod fuzzing;
+mod matrix_market;
+pub mod models;
+pub mod mutation;
+pub mod problem_files;
+mod tables;
