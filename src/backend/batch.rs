@@ -6,7 +6,7 @@ use nalgebra::DMatrix;
 use rayon::prelude::*;
 
 use super::gpu::{self, Gpu, decompose};
-use super::shared::Host;
+use super::host::Host;
 use crate::error::{Error, Result};
 use crate::linalg::dense::{self, Eigen, Svd, unit_sized};
 use crate::problem::settings::Device;

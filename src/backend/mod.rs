@@ -5,8 +5,10 @@
 
 pub(crate) mod batch;
 pub(crate) mod cpu;
+pub(crate) mod cuts;
 pub(crate) mod engine;
 pub(crate) mod gpu;
+mod host;
 pub(crate) mod shared;
 #[cfg(test)]
 mod tests;
@@ -15,9 +17,8 @@ use nalgebra::DMatrix;
 
 use crate::error::Result;
 use crate::linalg::dense::Eigen;
-use crate::linalg::sparse::Sparse;
 use crate::linalg::table::Table;
-use crate::problem::completion::observations::Side;
+use crate::problem::side::Side;
 
 /// How each line's ridge system is solved.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -125,13 +126,4 @@ pub(crate) trait Passes<T> {
     fn gradient(&mut self, side: Side, own: &Table<T>, other: &Table<T>) -> Result<Gradient<T>>;
     /// `sum w * (x.u) * u`. It follows a `gradient` with the same `side` and `other`.
     fn hessian_product(&mut self, side: Side, direction: &Table<T>, other: &Table<T>) -> Result<Table<T>>;
-}
-
-/// For each positive semidefinite kernel `K`, and each line with cells `c`, solves
-/// `(1 / w + K[c, c]) * alpha = a`. With `K = gamma * Y`, that is the paper's optimal `alpha` at `Y`.
-pub(crate) fn cut_duals(gpu: Option<&mut gpu::Gpu>, cells: &Sparse, kernels: &[DMatrix<f64>]) -> Result<Vec<Vec<f64>>> {
-    match gpu.filter(|_| gpu::cuts::fits(cells)) {
-        Some(gpu) => gpu::cuts::duals(gpu, cells, kernels),
-        None => Ok(cpu::cuts::duals(cells, kernels)),
-    }
 }

@@ -5,20 +5,14 @@ use std::sync::{Mutex, PoisonError};
 use nalgebra::DMatrix;
 
 use super::batch::{self, SWEEPS};
+use super::cpu;
+use super::cuts::cut_duals;
 use super::engine::{Engine, Tier};
 use super::gpu::{self, Gpu};
-use super::{cpu, cut_duals};
+use super::host::Host;
 use crate::error::{Error, Result};
 use crate::linalg::dense::Eigen;
 use crate::linalg::sparse::Sparse;
-
-/// What may hold a GPU.
-pub(crate) trait Host: Send {
-    fn gpu(&mut self) -> Option<&mut Gpu>;
-
-    /// Lets the CPU take over after `error`, or returns the error if it may not.
-    fn give_up(&mut self, error: Error) -> Result<()>;
-}
 
 impl Host for Engine<'_> {
     fn gpu(&mut self) -> Option<&mut Gpu> {

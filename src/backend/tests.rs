@@ -5,13 +5,15 @@ use nalgebra::{DMatrix, DVector};
 use rand::RngExt;
 
 use super::cpu::Cpu;
+use super::cuts::cut_duals;
 use super::gpu::alternating::GpuBackend;
 use super::gpu::{Gpu, for_test};
-use super::{Backend, HalfSweep, RidgeSolver, Rotation, cut_duals};
+use super::{Backend, HalfSweep, RidgeSolver, Rotation};
 use crate::linalg::dense::orthonormal_basis;
 use crate::linalg::random::{Purpose, gaussian, stream};
 use crate::problem::completion::generate::Generator;
-use crate::problem::completion::observations::{Observations, Side};
+use crate::problem::completion::observations::Observations;
+use crate::problem::side::Side;
 
 fn weighted(rows: usize, columns: usize, density: f64) -> Observations {
     let mut random = stream(3, Purpose::Instance, 0);

@@ -2,15 +2,16 @@
 
 use nalgebra::{DMatrix, DVector};
 
-use super::{Record, time};
+use super::timing::{Record, time};
 use crate::backend::batch::{self, SWEEPS};
+use crate::backend::cpu;
+use crate::backend::cuts::cut_duals;
 use crate::backend::gpu::Gpu;
-use crate::backend::{cpu, cut_duals};
 use crate::error::Result;
 use crate::linalg::dense::{inner, orthonormal_basis, outer, scale_columns};
 use crate::linalg::random::{Purpose, gaussian, stream};
 use crate::problem::completion::generate::Generator;
-use crate::problem::completion::observations::Side;
+use crate::problem::side::Side;
 
 /// The larger of the relative residual of `matrix = u * diag(s) * v'` and the orthogonality error.
 fn error(matrix: &DMatrix<f64>, u: &DMatrix<f64>, s: &DVector<f64>, v: &DMatrix<f64>) -> f64 {

@@ -5,7 +5,7 @@ use std::hint::black_box;
 use pulp::{Simd, WithSimd};
 use rayon::prelude::*;
 
-use super::{Subject, time};
+use super::timing::{Subject, time};
 use crate::backend::gpu::Gpu;
 use crate::backend::gpu::peak::Peaks;
 use crate::error::Result;

@@ -3,7 +3,7 @@
 
 use nalgebra::DMatrix;
 
-use super::{Record, Subject, time};
+use super::timing::{Record, Subject, time};
 use crate::backend::engine::{Engine, Tier};
 use crate::backend::gpu::Gpu;
 use crate::backend::{HalfSweep, RidgeSolver};
@@ -11,7 +11,7 @@ use crate::error::Result;
 use crate::linalg::dense::orthonormal_basis;
 use crate::linalg::random::{Purpose, gaussian, stream};
 use crate::problem::completion::generate::Generator;
-use crate::problem::completion::observations::Side;
+use crate::problem::side::Side;
 
 impl Subject for Engine<'_> {
     fn gpu(&mut self) -> Option<&mut Gpu> {

@@ -4,18 +4,10 @@
 
 use crate::problem::figures::{difference, percent};
 use crate::problem::solution::{Solution, Status};
+use crate::problem::tolerance::RoundingLevel;
 
 /// From this relative gap on, a percentage tells the reader nothing.
 const WIDE_GAP: f64 = 0.5;
-
-/// The differences between an objective and a bound that are no gap. Both scale with the objective.
-#[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct RoundingLevel {
-    /// The error of evaluating the objective.
-    pub evaluation: f64,
-    /// Where zero lies between the two, no relative gap can close, and a difference up to this is allowed.
-    pub around_zero: f64,
-}
 
 /// What a solve has established about a problem that is minimised.
 #[derive(Clone, Copy, Debug)]

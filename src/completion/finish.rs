@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::alternating::Context;
 use super::exact::is_searchable;
 use super::stages::Stages;
-use crate::certificate::verdict::{Evidence, RoundingLevel, Verdict};
+use crate::certificate::verdict::{Evidence, Verdict};
 use crate::error::{Error, Result};
 use crate::problem::completion::loss::{agreement, evaluation_error};
 use crate::problem::completion::roots::Roots;
@@ -13,6 +13,7 @@ use crate::problem::factors::Factors;
 use crate::problem::phi::Form;
 use crate::problem::settings::StopAfter;
 use crate::problem::solution::{Proof, Relaxation, Solution, Status, TreeClaim};
+use crate::problem::tolerance::RoundingLevel;
 
 /// A bound needs the residual to vanish along the features to about the inverse of this, which the sweeps may not reach.
 const LARGE_AMPLIFICATION: f64 = 1e5;

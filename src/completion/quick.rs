@@ -12,7 +12,7 @@ use crate::problem::completion::loss::within_limits;
 use crate::problem::completion::observations::Observations;
 use crate::problem::factors::Factors;
 use crate::problem::penalty::Penalty;
-use crate::problem::phi::{Form, Phi};
+use crate::problem::phi::Form;
 use crate::problem::progress::Stage;
 
 /// Descends on the CPU from `start`, which may have rank 0. Both it and the result are in the data's units.
@@ -23,7 +23,7 @@ pub(crate) fn quick_fit(
     monitor: &Monitor,
     seed: u64,
 ) -> Result<Factors> {
-    let (phi, unit) = (Phi::new(penalty, observed), observed.units().value);
+    let (phi, unit) = (observed.phi(penalty), observed.units().value);
     let (engine, random) = (Engine::on(observed, None, false), stream(seed, Purpose::Solver, 0));
     let context = &mut Context::new(observed, phi, monitor, engine, random);
     let width = (start.rank() + start.rank() / 4 + 4).next_multiple_of(8).min(phi.rank).min(context.most_width);

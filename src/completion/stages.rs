@@ -22,7 +22,7 @@ use crate::problem::completion::loss::{Candidate, Residual, rounding_level, with
 use crate::problem::completion::observations::Observations;
 use crate::problem::factors::Factors;
 use crate::problem::penalty::Penalty;
-use crate::problem::phi::{Form, Phi};
+use crate::problem::phi::Form;
 use crate::problem::progress::Stage;
 use crate::problem::settings::Settings;
 
@@ -54,7 +54,7 @@ impl<'a> Stages<'a> {
         monitor: &'a Monitor,
     ) -> Result<Self> {
         monitor.step(Stage::Local, None);
-        let (phi, random) = (Phi::new(penalty, observed), stream(settings.seed, Purpose::Solver, 0));
+        let (phi, random) = (observed.phi(penalty), stream(settings.seed, Purpose::Solver, 0));
         let least_width =
             if phi.is_convex() || phi.price > 0.0 { phi.rank.min(LEAST_WIDTH) } else { phi.rank.min(DIRECT_WIDTH) };
         memory::require(&format!("a fit of rank {least_width}"), Context::bytes(observed, least_width))?;

@@ -2,13 +2,15 @@
 
 use rayon::prelude::*;
 
-use super::solver::{ConicSolver, Hint, Solved, best_bound};
+use super::solved::{Hint, Solved, best_bound};
+use super::solver::ConicSolver;
 use super::splitting::State;
 use crate::certificate::conic::ranges::narrow;
 use crate::certificate::conic::trace_bound::Growth;
 use crate::certificate::conic::{bound, negligible, proves_infeasible};
 use crate::error::Result;
-use crate::problem::conic::{Affine, Conic};
+use crate::problem::affine::Affine;
+use crate::problem::conic::Conic;
 
 /// Ranges are tightened by solves while their number times the rows stays below this.
 const TIGHTENING_WORK: usize = 40_000;

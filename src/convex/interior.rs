@@ -5,7 +5,7 @@ use clarabel::solver::{
     DefaultInfo, DefaultSettings, DefaultSolution, DefaultSolver, IPSolver, SolverStatus, SupportedConeT,
 };
 
-use super::solver::{Hint, Solved};
+use super::solved::{Hint, Solved};
 use crate::error::{Error, Result};
 use crate::limits::memory;
 use crate::limits::monitor::Monitor;

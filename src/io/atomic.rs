@@ -4,6 +4,9 @@ use std::fs::File;
 use std::io::{self, BufWriter, Write};
 use std::path::Path;
 
+use flate2::Compression;
+use flate2::write::GzEncoder;
+
 use crate::error::{Error, Result};
 
 /// Fills a temporary file beside `path` and renames it into place.
@@ -34,4 +37,16 @@ fn replace(path: &Path, fill: impl FnOnce(&mut BufWriter<&File>) -> io::Result<(
     temporary.as_file().sync_all()?;
     temporary.persist(&target)?;
     Ok(())
+}
+
+/// Writes a file atomically, through gzip if its name ends in `.gz`.
+pub(super) fn write_maybe_gzipped(path: &Path, fill: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {
+    write_atomically(path, |output| {
+        if path.extension().is_none_or(|extension| extension != "gz") {
+            return fill(output);
+        }
+        let mut zipped = io::BufWriter::new(GzEncoder::new(output, Compression::fast()));
+        fill(&mut zipped)?;
+        zipped.into_inner()?.finish().map(drop)
+    })
 }

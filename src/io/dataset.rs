@@ -1,21 +1,19 @@
 //! A matrix read from a user's file, with what is needed to answer in that file's terms.
 
-use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
-use flate2::Compression;
-use flate2::write::GzEncoder;
-
-use super::atomic::write_atomically;
+use super::atomic::write_maybe_gzipped;
 use super::ids::Ids;
 use super::options::{Layout, ReadOptions};
+use super::parsed::{Filled, Format, Parsed};
 use super::source::{Source, open};
 use super::text::Text;
 use super::{matrix_market, npy, table, xlsx};
 use crate::completion::fit::features::Features;
 use crate::error::{Error, Result};
 use crate::problem::completion::cells::{Batch, Cell, Repeats};
-use crate::problem::completion::observations::{Observations, Side, check_weight};
+use crate::problem::completion::observations::{Observations, check_weight};
+use crate::problem::side::Side;
 
 /// The most cells in a filled table.
 const MAX_FILLED: usize = 1_000_000_000;
@@ -41,28 +39,8 @@ pub struct Dataset {
     path: PathBuf,
     pub(super) layout: Layout,
     format: Format,
-}
-
-/// How to write a filled matrix as the input was written.
-#[derive(Clone, Debug)]
-pub(super) enum Format {
-    MatrixMarket {
-        array: bool,
-    },
-    Npy,
-    /// `None` when the text was not kept.
-    Table(Option<Box<table::Original>>),
-}
-
-/// What a format's reader returns.
-pub(super) struct Parsed {
-    pub batches: Vec<Batch>,
-    pub row_ids: Ids,
-    pub column_ids: Ids,
-    pub description: String,
-    pub warnings: Vec<String>,
-    pub layout: Layout,
-    pub format: Format,
+    /// A table's text, if it was kept.
+    original: Option<Box<table::Original>>,
 }
 
 /// Reads a partly observed matrix. The path `-` is standard input, and any format may be gzipped.
@@ -84,11 +62,16 @@ pub fn read(path: impl AsRef<Path>, options: &ReadOptions) -> Result<Dataset> {
 }
 
 pub(super) fn read_source(path: &Path, source: Source, options: &ReadOptions) -> Result<Dataset> {
-    let parsed = match source {
-        Source::Npy(stream) => npy::read(path, stream, options)?,
-        Source::Xlsx(stream) => xlsx::read(path, stream, options)?,
+    let (parsed, original) = match source {
+        Source::Npy(stream) => (npy::read(path, stream, options)?, None),
+        Source::Xlsx(stream) => {
+            let sheet = xlsx::as_text(path, stream, options.sheet.as_deref())?;
+            let (mut parsed, original) = table::read(Text::new(path, sheet.stream), &xlsx::with_commas(options), true)?;
+            sheet.origin.annotate(&mut parsed.description, &mut parsed.warnings);
+            (parsed, original)
+        }
         Source::Text { stream, head, .. } if matrix_market::recognises(path, &head) => {
-            matrix_market::read(Text::new(path, stream), options)?
+            (matrix_market::read(Text::new(path, stream), options)?, None)
         }
         Source::Text { stream, marked, .. } => table::read(Text::new(path, stream), options, marked)?,
     };
@@ -124,6 +107,7 @@ pub(super) fn read_source(path: &Path, source: Source, options: &ReadOptions) ->
         path: path.to_owned(),
         layout,
         format,
+        original,
     })
 }
 
@@ -180,7 +164,7 @@ impl Dataset {
             _ if rows.saturating_mul(columns) > MAX_FILLED => Err(Error::Invalid(format!(
                 "a filled {rows} x {columns} table is past the limit of {MAX_FILLED} cells; save a model instead"
             ))),
-            Format::Table(None) => {
+            Format::Table if self.original.is_none() => {
                 Err(Error::Invalid("the table was read without `keep_text`, so it cannot be filled".into()))
             }
             _ => Ok(()),
@@ -195,11 +179,12 @@ impl Dataset {
         let (path, observed) = (path.as_ref(), &self.observed);
         let filled = |row: usize, column: usize| observed.get(row, column).unwrap_or_else(|| estimate(row, column));
         let shape = (observed.rows(), observed.columns());
+        let table = Filled { observed, row_ids: &self.row_ids, column_ids: &self.column_ids, value: &filled };
         if xlsx::is_named(path) {
-            let Format::Table(Some(original)) = &self.format else {
+            let Some(original) = &self.original else {
                 return Err(Error::output(path, "only a table can be written as a workbook"));
             };
-            return xlsx::write(path, |sheet| original.write_to_sheet(sheet, self, &filled));
+            return xlsx::write(path, |sheet| original.write_to_sheet(sheet, table));
         }
         write_maybe_gzipped(path, |output| match &self.format {
             Format::MatrixMarket { array: true } => matrix_market::write_array(output, shape, filled),
@@ -216,9 +201,7 @@ impl Dataset {
                 let values = (0..shape.0 * shape.1).map(|at| filled(at / shape.1, at % shape.1));
                 npy::write(output, &[shape.0, shape.1], npyz::Order::C, values)
             }
-            Format::Table(original) => {
-                original.iter().try_for_each(|original| original.write_filled(output, self, &filled))
-            }
+            Format::Table => self.original.iter().try_for_each(|original| original.write_filled(output, table)),
         })
     }
 
@@ -247,16 +230,4 @@ impl Dataset {
         }
         warnings
     }
-}
-
-/// Writes a file atomically, through gzip if its name ends in `.gz`.
-pub(super) fn write_maybe_gzipped(path: &Path, fill: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {
-    write_atomically(path, |output| {
-        if path.extension().is_none_or(|extension| extension != "gz") {
-            return fill(output);
-        }
-        let mut zipped = io::BufWriter::new(GzEncoder::new(output, Compression::fast()));
-        fill(&mut zipped)?;
-        zipped.into_inner()?.finish().map(drop)
-    })
 }

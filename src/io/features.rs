@@ -16,7 +16,8 @@ use super::table::number::Field;
 use crate::completion::fit::features::LineFeatures;
 use crate::error::{Error, Result};
 use crate::problem::completion::metric::{check_feature, check_feature_count};
-use crate::problem::completion::observations::{Side, check_shape};
+use crate::problem::completion::observations::check_shape;
+use crate::problem::side::Side;
 
 /// A text column's most frequent values that become indicators. Each costs as much as a unit of rank.
 const MOST_LEVELS: usize = 100;

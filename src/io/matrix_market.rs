@@ -3,9 +3,10 @@
 use std::io::{self, Write};
 use std::path::Path;
 
-use super::dataset::{Format, Parsed, write_maybe_gzipped};
+use super::atomic::write_maybe_gzipped;
 use super::ids::Ids;
 use super::options::{Layout, ReadOptions};
+use super::parsed::{Format, Parsed};
 use super::source::{decode, quote};
 use super::table::number::{Field, Numbers};
 use super::text::{Piece, Text};

@@ -13,6 +13,7 @@ mod matrix_market;
 mod model;
 mod npy;
 mod options;
+mod parsed;
 mod problem;
 mod report;
 mod solution;
@@ -25,7 +26,8 @@ mod xlsx;
 #[doc(hidden)]
 pub use atomic::write_atomically;
 pub use dataset::{Dataset, read};
-pub use distances::{DistanceFile, read_distances};
+pub use distances::file::DistanceFile;
+pub use distances::read_distances;
 pub use features::FeatureReport;
 pub use ids::Ids;
 pub use matrix_market::{write_dense_matrix_market, write_matrix_market};
@@ -33,7 +35,8 @@ pub use model::npz::write_factors;
 pub use model::predictor::{Prediction, Predictor};
 pub use model::{Model, Score};
 pub use options::{Decimal, Layout, ReadOptions};
-pub use problem::{Problem, ProblemFile, read_problem};
+pub use problem::file::{Problem, ProblemFile};
+pub use problem::read_problem;
 #[doc(hidden)]
 pub use report::{write_map_report, write_report, write_solution_report};
 pub use solution::write_solution;

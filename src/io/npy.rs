@@ -5,9 +5,9 @@ use std::path::Path;
 
 use npyz::{NpyFile, Order, WriterBuilder};
 
-use super::dataset::{Format, Parsed};
 use super::ids::Ids;
 use super::options::{Layout, ReadOptions};
+use super::parsed::{Format, Parsed};
 use super::source::{Stream, describe};
 use super::table::number::{Field, Numbers};
 use crate::error::{Error, Result};

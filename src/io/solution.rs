@@ -2,10 +2,10 @@
 
 use std::path::Path;
 
-use super::dataset::write_maybe_gzipped;
+use super::atomic::write_maybe_gzipped;
 use super::matrix_market::write_dense_matrix_market;
 use super::npy;
-use super::problem::{Problem, ProblemFile};
+use super::problem::file::{Problem, ProblemFile};
 use crate::error::{Error, Result};
 use crate::problem::solution::Solution;
 

@@ -7,11 +7,8 @@ use calamine::{DataRef, Reader, Xlsx};
 use rust_xlsxwriter::{Workbook, Worksheet};
 
 use super::atomic::write_atomically;
-use super::dataset::Parsed;
 use super::options::ReadOptions;
 use super::source::{Stream, describe};
-use super::table;
-use super::text::Text;
 use crate::error::{Error, Result};
 
 /// The most bytes in a workbook, packed or unpacked.
@@ -53,13 +50,6 @@ pub(super) fn as_text(path: &Path, stream: Stream, wanted: Option<&str>) -> Resu
         Ok(SheetText { origin: Origin { name, others }, stream: Box::new(Cursor::new(to_text(cells)?)) })
     });
     converted.map_err(|cause| Error::input(path, None, cause))
-}
-
-pub(super) fn read(path: &Path, stream: Stream, options: &ReadOptions) -> Result<Parsed> {
-    let SheetText { origin, stream } = as_text(path, stream, options.sheet.as_deref())?;
-    let mut parsed = table::read(Text::new(path, stream), &with_commas(options), true)?;
-    origin.annotate(&mut parsed.description, &mut parsed.warnings);
-    Ok(parsed)
 }
 
 /// The options for text that was made from cells.

@@ -229,3 +229,9 @@ fn check_finite(values: &[f64]) -> Result<()> {
         Err(Error::Numerical("a matrix has an entry that is not finite".into()))
     }
 }
+
+/// The projection onto the leading `rank` eigenvectors, which is the greedy rounding of a relaxed `Y`.
+pub(crate) fn leading_projection(matrix: &DMatrix<f64>, rank: usize) -> Result<DMatrix<f64>> {
+    let basis = eigen(matrix)?.vectors.columns(0, rank).into_owned();
+    Ok(outer(&basis, &basis))
+}

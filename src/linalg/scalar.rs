@@ -56,3 +56,21 @@ impl FromIterator<f64> for CompensatedSum {
         })
     }
 }
+
+/// Keeps a running scale, so that no square overflows or vanishes.
+pub(crate) fn root_mean_square(errors: impl Iterator<Item = f64>) -> f64 {
+    let (mut scale, mut squares, mut count) = (f64::MIN_POSITIVE, 0.0, 0_usize);
+    for error in errors.map(f64::abs) {
+        if error > scale {
+            (squares, scale) = (squares * (scale / error).powi(2), error);
+        }
+        (squares, count) = (squares + (error / scale).powi(2), count + 1);
+    }
+    (squares / count.max(1) as f64).sqrt() * scale
+}
+
+/// The lower median.
+pub(crate) fn median(mut values: Vec<f64>) -> Option<f64> {
+    values.sort_by(f64::total_cmp);
+    values.get(values.len().saturating_sub(1) / 2).copied()
+}

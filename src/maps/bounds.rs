@@ -11,7 +11,6 @@ use super::local::{flatten, settle};
 use super::piecewise::{Atlas, Piece};
 use super::relaxed::Relaxed;
 use crate::certificate::maps::sensor::degree_bound;
-use crate::completion::exact::tree_bytes;
 use crate::convex::solver::ConicSolver;
 use crate::error::Result;
 use crate::linalg::dense::eigenvalues;
@@ -21,7 +20,7 @@ use crate::problem::phi::Phi;
 use crate::problem::progress::Stage;
 use crate::problem::settings::StopAfter;
 use crate::search::ledger::Ledger;
-use crate::search::tree::Tree;
+use crate::search::tree::{Tree, tree_bytes};
 
 /// A relaxed map keeps the axes along which it reaches this share of the RMS distance.
 const LEAST_AXIS: f64 = 1e-3;

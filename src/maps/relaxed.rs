@@ -19,7 +19,7 @@ use crate::problem::maps::network::{Model, Network};
 use crate::problem::phi::Phi;
 use crate::problem::programs::standard::Standard;
 use crate::problem::settings::Settings;
-use crate::search::ranked::{Ranked, Root};
+use crate::programs::ranked::{Ranked, Root};
 
 /// The most points, and the most arithmetic in one step's decompositions, without and with an exact solve.
 const MOST_POINTS: usize = 1_000;

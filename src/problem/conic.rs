@@ -9,17 +9,11 @@ use std::ops::Range;
 
 use nalgebra::DMatrix;
 
+use super::affine::Affine;
 use crate::error::Result;
 use crate::linalg::cones;
 use crate::linalg::dense::{Eigen, eigen, outer, scale_columns};
 use crate::linalg::packed::{pack, packed_at, triangle, unpack};
-
-/// A linear function of the variables plus a constant.
-#[derive(Clone, Debug, Default)]
-pub(crate) struct Affine {
-    pub constant: f64,
-    pub terms: Vec<(usize, f64)>,
-}
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Kind {
@@ -109,39 +103,6 @@ impl Cone {
             Kind::Exponential => vec![(first, -1.0), (first + 2, 2.0)],
             Kind::Power(_) => vec![(first, 1.0), (first + 1, 1.0)],
         }
-    }
-}
-
-impl Affine {
-    pub fn new(constant: f64, terms: impl IntoIterator<Item = (usize, f64)>) -> Self {
-        Self { constant, terms: terms.into_iter().collect() }
-    }
-
-    pub fn add(&mut self, variable: usize, coefficient: f64) {
-        self.terms.push((variable, coefficient));
-    }
-
-    pub fn times(mut self, factor: f64) -> Self {
-        self.constant *= factor;
-        self.terms.iter_mut().for_each(|term| term.1 *= factor);
-        self
-    }
-
-    /// `factor` times the inner product of two symmetric matrices, one of numbers and one of variables.
-    pub fn paired(weights: &DMatrix<f64>, variables: &DMatrix<usize>, factor: f64) -> Self {
-        let term = |place: (usize, usize)| {
-            (variables[place], factor * weights[place] * if place.0 == place.1 { 1.0 } else { 2.0 })
-        };
-        Self::new(0.0, triangle(weights.nrows()).map(term).filter(|term| term.1 != 0.0))
-    }
-
-    /// `factor` times the trace of a matrix of variables.
-    pub fn trace(variables: &DMatrix<usize>, factor: f64) -> Self {
-        Self::new(0.0, variables.diagonal().iter().map(|&variable| (variable, factor)))
-    }
-
-    pub fn plus(self, constant: f64) -> Self {
-        Self { constant: self.constant + constant, ..self }
     }
 }
 
@@ -317,4 +278,13 @@ impl Conic {
         self.starts.push(self.variables.len() as u32);
         self.constants.push(scale * function.constant);
     }
+}
+
+/// `low <= function <= high` as an equality or up to two inequalities.
+pub(crate) fn sides(low: f64, function: Affine, high: f64) -> Vec<(Kind, Vec<Affine>)> {
+    if low == high {
+        return vec![(Kind::Zero, vec![function.plus(-low)])];
+    }
+    let finite = [(low, 1.0), (high, -1.0)].into_iter().filter(|(end, _)| end.is_finite());
+    finite.map(|(end, sign)| (Kind::Nonnegative, vec![function.clone().plus(-end).times(sign)])).collect()
 }

@@ -2,7 +2,7 @@
 
 use nalgebra::{DMatrix, DVector};
 
-use super::completion::observations::Side;
+use super::side::Side;
 use crate::error::{Error, Result};
 use crate::linalg::dense::{self, inner, orthonormal_basis, outer, scale_columns, times};
 

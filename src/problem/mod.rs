@@ -1,5 +1,7 @@
 //! Problems, settings and solutions: data, with no algorithms.
 
+pub(crate) mod affine;
+pub(crate) mod checks;
 pub(crate) mod completion;
 pub(crate) mod conic;
 pub(crate) mod factors;
@@ -11,5 +13,7 @@ pub(crate) mod programs;
 pub(crate) mod progress;
 pub(crate) mod quadratic;
 pub(crate) mod settings;
+pub(crate) mod side;
 pub(crate) mod solution;
 pub(crate) mod tolerance;
+pub(crate) mod units;

@@ -3,8 +3,8 @@
 
 use nalgebra::DMatrix;
 
-use super::completion::observations::{Observations, Units};
 use super::penalty::Penalty;
+use super::units::Units;
 use crate::error::Result;
 use crate::linalg::dense::{Eigen, eigen, outer, scale_columns};
 use crate::linalg::scalar::bracket;
@@ -34,10 +34,6 @@ pub(crate) enum Form {
 const HUGE: f64 = 1e100;
 
 impl Phi {
-    pub fn new(penalty: &Penalty, observed: &Observations) -> Self {
-        Self::in_units(penalty, observed.units(), observed.rows().min(observed.columns()))
-    }
-
     pub fn in_units(penalty: &Penalty, Units { value, weight }: Units, full_rank: usize) -> Self {
         Self {
             rank: penalty.rank.map_or(full_rank, |rank| rank.min(full_rank)),

@@ -1,7 +1,5 @@
 //! What a program's violations and gaps are measured against. `docs/mathematics.md` states both rules.
 
-use crate::certificate::verdict::RoundingLevel;
-
 /// The share of a term that the solvers cannot tell from zero.
 const NOISE: f64 = 2e-8;
 /// The error of evaluating an objective, as a share of its terms.
@@ -10,6 +8,15 @@ const EVALUATION: f64 = 64.0 * f64::EPSILON;
 const LEAST_SHARE: f64 = 1e-5;
 /// Terms count up to this multiple of a constant that is not zero. With the tolerance, it is met to three digits at least.
 const MOST_OVER_CONSTANT: f64 = 1e4;
+
+/// The differences between an objective and a bound that are no gap. Both scale with the objective.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct RoundingLevel {
+    /// The error of evaluating the objective.
+    pub evaluation: f64,
+    /// Where zero lies between the two, no relative gap can close, and a difference up to this is allowed.
+    pub around_zero: f64,
+}
 
 /// The magnitudes of one term of a row.
 #[derive(Clone, Copy)]

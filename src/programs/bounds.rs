@@ -2,21 +2,22 @@
 
 use std::sync::Arc;
 
-use super::Stages;
 use super::local::{Freedom, Start, refine};
 use super::points::accuracy;
+use super::ranked::{Ranked, Root};
+use super::stages::Stages;
 use crate::certificate::conic::ranges::limit_reach;
 use crate::certificate::programs::perspective::Perspective;
 use crate::convex::solver::ConicSolver;
 use crate::error::Result;
 use crate::linalg::random::{Purpose, stream};
-use crate::problem::conic::{Affine, Conic};
+use crate::problem::affine::Affine;
+use crate::problem::conic::Conic;
 use crate::problem::figures;
 use crate::problem::phi::Phi;
 use crate::problem::programs::program::Structure;
 use crate::problem::progress::Stage;
 use crate::problem::settings::Method;
-use crate::search::ranked::{Ranked, Root};
 
 impl Stages<'_, '_> {
     /// With no regulariser, only a spectral bound lets the relaxation see the rank.

@@ -1,10 +1,12 @@
 //! The pipeline of a general conic problem.
 
+mod benders;
 mod bounds;
 mod local;
 mod points;
+pub(crate) mod ranked;
+mod stages;
 
-use std::sync::Arc;
 use std::time::Instant;
 
 use crate::backend::batch::Decomposer;
@@ -19,9 +21,9 @@ use crate::problem::programs::standard::{Point, Standard};
 use crate::problem::settings::{Method, Settings, StopAfter};
 use crate::problem::solution::{DeviceReport, Solution};
 use crate::search::ledger::Ledger;
-use crate::search::ranked::Root;
 use crate::search::standing::{Answer, BETTER_SCALING};
 use local::Start;
+use stages::Stages;
 
 /// What an entry of the matrix takes with no relaxation: its variable, range and cost, and the dense copies of a start.
 const BYTES_PER_ENTRY: f64 = 90.0;
@@ -96,18 +98,4 @@ fn pipeline(stages: &mut Stages) -> Result<()> {
     stages.search()?;
     stages.explain();
     Ok(())
-}
-
-/// The state that the stages share. Each returns at once when the ledger is done.
-struct Stages<'s, 'd> {
-    standard: Standard,
-    ledger: &'s mut Ledger<Point>,
-    solver: ConicSolver<'d>,
-    /// A spectral bound that the constraints imply.
-    implied_cap: f64,
-    /// A bound on the objective without the rank's price.
-    floor: f64,
-    root: Option<Arc<Root>>,
-    /// The relaxation's point, or zero.
-    relaxed: Start,
 }

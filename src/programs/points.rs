@@ -2,8 +2,8 @@
 
 use rayon::prelude::*;
 
-use super::Stages;
 use super::local::{Freedom, Start, refine, restore_relaxed, work};
+use super::stages::Stages;
 use crate::error::Result;
 use crate::linalg::random::{Purpose, stream};
 use crate::linalg::scalar::largest;

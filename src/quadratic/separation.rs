@@ -3,7 +3,7 @@
 use nalgebra::DMatrix;
 
 use crate::certificate::quadratic::moments::{Cut, Moments};
-use crate::problem::conic::Affine;
+use crate::problem::affine::Affine;
 
 /// The least violation that counts, where each factor ranges over about `[0, 1]`.
 const LEAST: f64 = 2e-5;

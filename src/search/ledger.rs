@@ -4,8 +4,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use super::standing::Standing;
 use super::tree::{Branching, Tree};
-use crate::certificate::verdict::RoundingLevel;
-use crate::convex::solver::Hint;
+use crate::convex::solved::Hint;
 use crate::error::Result;
 use crate::limits::memory;
 use crate::limits::monitor::Monitor;
@@ -13,6 +12,7 @@ use crate::limits::watchdog::unless_overdue;
 use crate::problem::progress::Stage;
 use crate::problem::settings::Settings;
 use crate::problem::solution::DeviceReport;
+use crate::problem::tolerance::RoundingLevel;
 
 /// A point that passes the bound by more than this share only passes for feasible, thanks to the constraints' tolerance.
 const MOST_OVERSHOOT: f64 = 1e-3;
@@ -150,7 +150,7 @@ impl<T: Clone + Send + 'static> Ledger<T> {
         roots: Vec<(f64, B::Node)>,
         rest: f64,
     ) -> Result<()> {
-        let mut tree = Tree::new(problem, roots, self.objective(), crate::completion::exact::tree_bytes());
+        let mut tree = Tree::new(problem, roots, self.objective(), super::tree::tree_bytes());
         self.monitor.step(Stage::Search, None);
         self.raise(tree.bound().min(rest));
         while !tree.is_finished() && !self.is_done() {

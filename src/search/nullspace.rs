@@ -44,7 +44,7 @@ struct Slice {
 
 /// A region of the semidefinite matrices of one rank.
 #[derive(Clone, Default)]
-pub(super) struct Region(Vec<Slice>);
+pub(crate) struct Region(Vec<Slice>);
 
 impl Region {
     pub fn cuts(&self) -> impl Iterator<Item = &DMatrix<f64>> {

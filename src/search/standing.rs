@@ -1,12 +1,13 @@
 //! What a solve of a conic, quadratic or distance problem has established, and the [`Solution`] that it makes.
 
 use crate::backend::cpu;
-use crate::certificate::verdict::{Evidence, RoundingLevel, Verdict};
+use crate::certificate::verdict::{Evidence, Verdict};
 use crate::error::Result;
 use crate::limits::monitor::Monitor;
 use crate::problem::factors::Factors;
 use crate::problem::settings::Settings;
 use crate::problem::solution::{Certificate, DeviceReport, Proof, Relaxation, Search, Solution, Status};
+use crate::problem::tolerance::RoundingLevel;
 
 /// What may prove more of a program that no search can help.
 pub(crate) const BETTER_SCALING: &str = "Tighter limits on the variables, or units that bring them near 1,";

@@ -6,7 +6,11 @@ use std::collections::BinaryHeap;
 use rayon::prelude::*;
 
 use crate::error::{Error, Result};
+use crate::limits::memory;
 use crate::panics::catch_quietly;
+
+/// The most memory that a tree's waiting nodes hold before it turns depth first.
+const TREE_BYTES: f64 = (1 << 30) as f64;
 
 /// A problem that can be bounded on a region and split.
 pub(crate) trait Branching: Sync {
@@ -148,6 +152,12 @@ impl<B: Branching> Tree<B> {
         }
         self.bytes += bytes;
     }
+}
+
+/// The memory that a tree's waiting nodes may hold before it turns depth first. Its dive may take as much again, and the
+/// nodes' solves need the rest.
+pub(crate) fn tree_bytes() -> usize {
+    (memory::granted(4.0 * TREE_BYTES) / 4.0) as usize
 }
 
 /// A number for a node's child that looks random and depends only on the path from the root.

@@ -5,7 +5,7 @@ use rayon::prelude::*;
 
 use crate::linalg::sparse::{Line, Sparse};
 
-/// [`crate::backend::cut_duals`] by Cholesky.
+/// [`crate::backend::cuts::cut_duals`] by Cholesky.
 pub(crate) fn duals(cells: &Sparse, kernels: &[DMatrix<f64>]) -> Vec<Vec<f64>> {
     let one = |kernel: &DMatrix<f64>| (0..cells.lines()).flat_map(|line| solve(cells.line(line), kernel)).collect();
     kernels.par_iter().map(one).collect()

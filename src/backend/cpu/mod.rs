@@ -16,7 +16,8 @@ use crate::linalg::dense::{Eigen, eigen};
 use crate::linalg::simd::{Real, lanes};
 use crate::linalg::sparse::split_by;
 use crate::linalg::table::Table;
-use crate::problem::completion::observations::{Observations, Side};
+use crate::problem::completion::observations::Observations;
+use crate::problem::side::Side;
 
 /// Alternating minimisation in the precision `T`. Arrays of two are indexed by [`Side`].
 pub(crate) struct Cpu<'a, T> {

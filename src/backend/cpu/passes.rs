@@ -13,7 +13,7 @@ use crate::error::Result;
 use crate::linalg::simd::Real;
 use crate::linalg::sparse::{Sparse, split_by};
 use crate::linalg::table::Table;
-use crate::problem::completion::observations::Side;
+use crate::problem::side::Side;
 
 impl<T: Real> Passes<T> for Cpu<'_, T> {
     fn gradient(&mut self, side: Side, own: &Table<T>, other: &Table<T>) -> Result<Gradient<T>> {

@@ -4,14 +4,15 @@ use nalgebra::DMatrix;
 use wgpu::Buffer;
 
 use super::decompose::{SMALL_ORDER, resident_eigen};
-use super::device::Gpu;
+use super::device::{Gpu, padded_rows};
 use super::kernels::{self, Coefficients, Gram, Product, Residual, Ridge, Rotate};
 use super::tiles::{self, Tile};
 use crate::backend::{Backend, Gradient, HalfSweep, Passes, RIDGE_TOLERANCE, RidgeSolver, Rotation, Totals};
 use crate::error::{Error, Result};
 use crate::linalg::dense::{Eigen, eigen};
 use crate::linalg::table::Table;
-use crate::problem::completion::observations::{Observations, Side};
+use crate::problem::completion::observations::Observations;
+use crate::problem::side::Side;
 
 /// The bytes of a `vec4<f32>`.
 const VECTOR: usize = 16;
@@ -333,10 +334,4 @@ impl Passes<f32> for GpuBackend<'_> {
         sums.iter_mut().for_each(|sum| *sum = -*sum);
         Ok(Table::from_rows(direction.rows, direction.width, sums.chunks_exact(4 * self.length)))
     }
-}
-
-/// Rows of a matrix in `f32`, each `length` long, with zeros outside the matrix.
-pub(super) fn padded_rows(matrix: &DMatrix<f64>, rows: std::ops::Range<usize>, length: usize) -> Vec<f32> {
-    rows.flat_map(|row| (0..length).map(move |column| matrix.get((row, column)).map_or(0.0, |&value| value as f32)))
-        .collect()
 }

@@ -13,7 +13,7 @@ pub(crate) fn fits(cells: &Sparse) -> bool {
     (0..cells.lines()).all(|line| cells.span(line).len() <= WORKGROUP)
 }
 
-/// [`crate::backend::cut_duals`] by conjugate gradients, for cells that [`fits`] accepts.
+/// [`crate::backend::cuts::cut_duals`] by conjugate gradients, for cells that [`fits`] accepts.
 pub(crate) fn duals(gpu: &mut Gpu, cells: &Sparse, matrices: &[DMatrix<f64>]) -> Result<Vec<Vec<f64>>> {
     let entries = gpu.upload(&cells.entries().map(|entry| cell(entry, usize::MAX)).collect::<Vec<_>>())?;
     let starts = gpu.upload(&cells.starts.iter().map(|&start| start as u32).collect::<Vec<_>>())?;

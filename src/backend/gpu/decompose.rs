@@ -6,8 +6,7 @@
 use nalgebra::{DMatrix, DVector};
 use wgpu::Buffer;
 
-use super::alternating::padded_rows;
-use super::device::Gpu;
+use super::device::{Gpu, padded_rows};
 use super::kernels::{self, BlockJacobi, Jacobi, Status, WORKGROUP};
 use crate::error::Result;
 use crate::linalg::dense::{Eigen, Svd};

@@ -5,9 +5,10 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::{Arc, OnceLock, mpsc};
 
 use bytemuck::Pod;
+use nalgebra::DMatrix;
 use wgpu::{Buffer, BufferUsages};
 
-use super::adapters::describe;
+use super::description::describe;
 use super::kernels::{Kernel, WORKGROUP};
 use crate::error::{Error, Result};
 use crate::problem::solution::{DeviceKind, DeviceReport};
@@ -303,4 +304,10 @@ impl Gpu {
             Sabotage::Corrupt => _ = corrupt.set(()),
         }
     }
+}
+
+/// Rows of a matrix in `f32`, each `length` long, with zeros outside the matrix.
+pub(super) fn padded_rows(matrix: &DMatrix<f64>, rows: std::ops::Range<usize>, length: usize) -> Vec<f32> {
+    rows.flat_map(|row| (0..length).map(move |column| matrix.get((row, column)).map_or(0.0, |&value| value as f32)))
+        .collect()
 }

@@ -4,6 +4,7 @@ pub(crate) mod adapters;
 pub(crate) mod alternating;
 pub(crate) mod cuts;
 pub(crate) mod decompose;
+mod description;
 mod device;
 mod kernels;
 pub(crate) mod peak;
@@ -11,8 +12,9 @@ pub(crate) mod peak;
 mod shader_tests;
 mod tiles;
 
-pub use adapters::{Adapter, adapters};
+pub use adapters::adapters;
 pub(crate) use adapters::{open, open_all};
+pub use description::Adapter;
 pub(crate) use device::Gpu;
 #[cfg(test)]
 pub(crate) use device::Sabotage;

@@ -1,7 +1,7 @@
 //! Checks a solution's claims against the data, with no solver.
 
 use super::{Certifier, Effort, lift};
-use crate::certificate::verdict::{Evidence, RoundingLevel, relative_gap};
+use crate::certificate::verdict::{Evidence, relative_gap};
 use crate::error::{Error, Result};
 use crate::limits::monitor::Monitor;
 use crate::linalg::dense::orthogonality_defect;
@@ -12,6 +12,7 @@ use crate::problem::penalty::Penalty;
 use crate::problem::phi::{Form, Phi};
 use crate::problem::settings::Settings;
 use crate::problem::solution::{Certificate, Solution, Status};
+use crate::problem::tolerance::RoundingLevel;
 
 /// How far from orthonormal the factors may be.
 const ORTHOGONALITY: f64 = 1e-9;
@@ -67,7 +68,7 @@ pub fn verify(observed: &Observations, penalty: &Penalty, solution: &Solution) -
 }
 
 fn verify_as_given(observed: &Observations, penalty: &Penalty, solution: &Solution) -> Result<Verification> {
-    let (units, phi, energy) = (observed.units(), Phi::new(penalty, observed), energy(observed));
+    let (units, phi, energy) = (observed.units(), observed.phi(penalty), energy(observed));
     let form = if solution.relaxed { Form::Relaxed } else { Form::Exact };
     let point = Candidate::new(observed, &phi, form, in_solver_units(&solution.factors, observed, "solution")?)?;
     if !point.objective.is_finite() {

@@ -2,7 +2,8 @@
 
 use super::sum::{Sum, times};
 use crate::linalg::packed::triangle;
-use crate::problem::conic::{Affine, Cone, Conic, Kind};
+use crate::problem::affine::Affine;
+use crate::problem::conic::{Cone, Conic, Kind};
 
 const PASSES: usize = 12;
 const ANY: (f64, f64) = (f64::NEG_INFINITY, f64::INFINITY);

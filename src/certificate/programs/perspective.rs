@@ -11,7 +11,8 @@ use nalgebra::DMatrix;
 
 use crate::linalg::packed::triangle;
 use crate::linalg::scalar::power_of_two;
-use crate::problem::conic::{Affine, Conic, Kind};
+use crate::problem::affine::Affine;
+use crate::problem::conic::{Conic, Kind};
 use crate::problem::phi::Phi;
 use crate::problem::programs::program::Structure;
 use crate::problem::programs::standard::Standard;

@@ -4,8 +4,8 @@ use nalgebra::DMatrix;
 
 use crate::certificate::conic::sum::times;
 use crate::linalg::packed::{packed_at, triangle};
-use crate::problem::conic::{Affine, Conic, Kind};
-use crate::problem::programs::standard::sides;
+use crate::problem::affine::Affine;
+use crate::problem::conic::{Conic, Kind, sides};
 use crate::problem::quadratic::program::{Quadratic, QuadraticProgram};
 
 /// The most linear inequalities that enter products, and the most terms in the products of the equalities.

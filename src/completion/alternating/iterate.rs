@@ -7,9 +7,10 @@ use crate::error::Result;
 use crate::linalg::dense::{orthonormal_basis, project_out, view};
 use crate::linalg::random::gaussian;
 use crate::problem::completion::loss::within_limits;
-use crate::problem::completion::observations::{Observations, Side};
+use crate::problem::completion::observations::Observations;
 use crate::problem::factors::Factors;
 use crate::problem::phi::Phi;
+use crate::problem::side::Side;
 
 /// The small part of an iterate, with one entry a direction. Live directions come first.
 #[derive(Clone, Debug)]

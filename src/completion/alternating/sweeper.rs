@@ -11,9 +11,9 @@ use crate::backend::engine::Tier;
 use crate::backend::{Backend, HalfSweep, RIDGE_TOLERANCE, RidgeSolver, Rotation};
 use crate::error::Result;
 use crate::linalg::dense::{Eigen, scale_columns, times};
-use crate::problem::completion::observations::Side;
 use crate::problem::completion::work;
 use crate::problem::phi::{Form, Phi};
+use crate::problem::side::Side;
 
 /// A dead direction's ridge, as a multiple of `h`.
 const DEAD_RIDGE: f64 = 1e8;

@@ -61,9 +61,3 @@ fn square_root(matrix: &DMatrix<f64>) -> Result<DMatrix<f64>> {
     let Eigen { values, vectors } = eigen(matrix)?;
     Ok(outer(&scale_columns(vectors.clone(), values.iter().map(|value| value.max(0.0).sqrt())), &vectors))
 }
-
-/// Greedy rounding: the projection onto the leading `rank` eigenvectors.
-pub(crate) fn round(shares: &DMatrix<f64>, rank: usize) -> Result<DMatrix<f64>> {
-    let basis = eigen(shares)?.vectors.columns(0, rank).into_owned();
-    Ok(outer(&basis, &basis))
-}

@@ -16,9 +16,9 @@ use crate::error::Result;
 use crate::linalg::dense::{eigen, inner, times};
 use crate::problem::completion::lift::{Lift, LiftProof};
 use crate::problem::completion::loss::Candidate;
-use crate::problem::completion::observations::Side;
 use crate::problem::conic::Conic;
 use crate::problem::progress::Stage;
+use crate::problem::side::Side;
 use crate::search::tree::{Branching, Expansion, split_point};
 
 const MOST_STEPS: usize = 10_000;

@@ -15,7 +15,8 @@ use crate::error::Result;
 use crate::limits::memory;
 use crate::limits::monitor::Monitor;
 use crate::linalg::dense::{Eigen, eigen, outer};
-use crate::problem::conic::{Affine, Conic};
+use crate::problem::affine::Affine;
+use crate::problem::conic::Conic;
 use crate::search::tree::split_point;
 
 /// A node keeps the cuts that bind, and of the others the newest this many.

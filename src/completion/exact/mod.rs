@@ -20,7 +20,6 @@ use crate::backend::engine::Engine;
 use crate::backend::shared::Shared;
 use crate::certificate::completion::lift::occupied;
 use crate::error::Result;
-use crate::limits::memory;
 use crate::limits::monitor::Monitor;
 use crate::limits::watchdog::unless_overdue;
 use crate::linalg::dense::{Svd, svd};
@@ -35,8 +34,6 @@ use crate::problem::settings::{Method, Settings};
 use crate::problem::solution::{DeviceReport, Search};
 use crate::search::tree;
 
-/// The most memory that a tree's waiting nodes hold before it turns depth first.
-const TREE_BYTES: f64 = (1 << 30) as f64;
 /// The most rows and columns together. Each step of a search decomposes a matrix of about this order.
 const MOST_LINES: usize = 1000;
 /// The largest order of `Y` in a master problem, which Clarabel solves in seconds.
@@ -70,12 +67,6 @@ impl Findings {
     fn new(incumbent: Candidate, bound: f64) -> Self {
         Self { incumbent, bound, lift: None, counts: Search::default(), notes: Vec::new(), device: Default::default() }
     }
-}
-
-/// The memory that a tree's waiting nodes may hold before it turns depth first. Its dive may take as much again, and the
-/// nodes' solves need the rest.
-pub(crate) fn tree_bytes() -> usize {
-    (memory::granted(4.0 * TREE_BYTES) / 4.0) as usize
 }
 
 /// Whether the default search would take this data.
@@ -178,7 +169,7 @@ impl Arena<'_> {
         problem: &B,
         roots: Vec<(f64, B::Node)>,
     ) -> Result<()> {
-        let mut tree = tree::Tree::new(problem, roots, findings.incumbent.objective, tree_bytes());
+        let mut tree = tree::Tree::new(problem, roots, findings.incumbent.objective, tree::tree_bytes());
         self.record(findings, Vec::new(), tree.bound(), 0);
         while !tree.is_finished() && !self.is_done(findings) {
             let before = tree.nodes;

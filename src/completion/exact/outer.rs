@@ -5,18 +5,18 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 
 use nalgebra::DMatrix;
 
-use super::cuts::{Evaluation, round};
+use super::cuts::Evaluation;
 use super::master::{Region, Relaxed};
-use super::{Arena, Findings, tree_bytes};
+use super::{Arena, Findings};
 use crate::certificate::completion::cut::Cut;
 use crate::error::Result;
-use crate::linalg::dense::{outer, scale_columns};
+use crate::linalg::dense::{leading_projection, outer, scale_columns};
 use crate::problem::completion::loss::Candidate;
 use crate::problem::factors::Factors;
 use crate::problem::phi::Phi;
 use crate::problem::progress::Stage;
 use crate::problem::settings::RootCuts;
-use crate::search::tree::{Branching, Expansion, Tree};
+use crate::search::tree::{Branching, Expansion, Tree, tree_bytes};
 
 const ROOT_ROUNDS: usize = 100;
 const NODE_ROUNDS: usize = 6;
@@ -141,7 +141,7 @@ impl<'m, 'a> Master<'m, 'a> {
             let centre = outer(&scale_columns(basis.clone(), shares), basis);
             let (mut region, mut bound, mut idle) =
                 (Region { rank, slabs: Vec::new(), cuts: Vec::new() }, self.price(rank), 0);
-            let mut points = vec![round(&centre, rank)?];
+            let mut points = vec![leading_projection(&centre, rank)?];
             points.extend((method == RootCuts::InOut).then(|| centre.clone()));
             for _ in 0..ROOT_ROUNDS {
                 let room = arena.cutoff(findings.incumbent.objective) - bound.max(findings.bound);
@@ -167,7 +167,8 @@ impl<'m, 'a> Master<'m, 'a> {
                 }
                 // The in-out method cuts near the relaxation's solution, and turns into Kelley's when it stalls.
                 let step = if method == RootCuts::InOut && idle < 5 { 0.1 } else { 1.0 };
-                points = vec![round(&solved.shares, rank)?, &solved.shares * step + &centre * (1.0 - step)];
+                points =
+                    vec![leading_projection(&solved.shares, rank)?, &solved.shares * step + &centre * (1.0 - step)];
             }
             roots.push((bound.max(findings.bound), region));
         }
@@ -213,7 +214,7 @@ impl Branching for SingleTree<'_, '_> {
 
     fn expand(&self, region: &Region, cutoff: f64) -> Result<Expansion<Self>> {
         self.0.expand(region, cutoff, |relaxed, solutions| {
-            let points = [round(&relaxed.shares, region.rank)?, relaxed.shares.clone()];
+            let points = [leading_projection(&relaxed.shares, region.rank)?, relaxed.shares.clone()];
             let evaluations = self.0.evaluate(&points, region.rank, cutoff - relaxed.bound)?;
             // A refinement costs more than a node, so only a rounding that is already better gets one.
             solutions.extend(self.0.improve(region.rank, &points[..1], &evaluations, cutoff)?);
@@ -241,7 +242,7 @@ impl Branching for MultiTree<'_, '_> {
             valued
         };
         self.master.expand(region, cutoff, |relaxed, solutions| {
-            let projection = round(&relaxed.shares, region.rank)?;
+            let projection = leading_projection(&relaxed.shares, region.rank)?;
             let value = highest(&projection, 1).first().map_or(0.0, |(value, _)| value.max(0.0));
             solutions
                 .push((value + self.master.price(region.rank), (region.rank, [projection, relaxed.shares.clone()])));

@@ -17,9 +17,9 @@ use crate::linalg::dense::{Svd, svd};
 use crate::linalg::random::{Purpose, Random, gaussian, stream};
 use crate::problem::completion::generate::Generator;
 use crate::problem::completion::loss::Candidate;
-use crate::problem::completion::observations::Side;
 use crate::problem::phi::Phi;
 use crate::problem::settings::Settings;
+use crate::problem::side::Side;
 
 /// A random orthonormal basis that is zero above the diagonal, with a nonnegative diagonal.
 fn basis(order: usize, rank: usize, random: &mut Random) -> DMatrix<f64> {

@@ -10,7 +10,8 @@ use super::learn::evidence::Evidence;
 use super::learn::{Frozen, Learner};
 use super::options::FitOptions;
 use super::parts::MetricParts;
-use super::search::{Featured, Point, Search, Split};
+use super::search::Featured;
+use super::search::walk::{Point, Search, Split};
 use super::stated::Stated;
 use super::transform::Preparation;
 use super::validation::{self, HeldCell, Validation};
@@ -18,10 +19,11 @@ use crate::error::Result;
 use crate::limits::monitor::Monitor;
 use crate::linalg::scalar::three_digits;
 use crate::linalg::table::expect_many_tables;
-use crate::problem::completion::observations::{Observations, Side};
+use crate::problem::completion::observations::Observations;
 use crate::problem::completion::work;
 use crate::problem::penalty::Penalty;
 use crate::problem::progress::Stage;
+use crate::problem::side::Side;
 
 /// Data with more cells has its metric chosen on a sample. Only the nuclear weight is then validated on all of it.
 const LARGE: usize = 400_000;

@@ -3,7 +3,8 @@
 use super::options::FitOptions;
 use super::transform::{Center, Preparation, Scale, Transform};
 use super::validation::column_moments;
-use crate::problem::completion::observations::{Observations, Side};
+use crate::problem::completion::observations::Observations;
+use crate::problem::side::Side;
 
 /// Columns whose spreads are within this factor may share a unit.
 const ALIKE: f64 = 3.0;

@@ -43,6 +43,25 @@ impl Fit {
         self.preparation().has_joint_effects()
     }
 
+    /// A hash of what predictions use and the data alone cannot give again; `None` if there is no such thing.
+    pub(crate) fn fitted_hash(&self) -> Option<String> {
+        if !self.has_fitted_effects() && self.learnt.is_none() {
+            return None;
+        }
+        let (transform, mut hasher) = (&self.transform, blake3::Hasher::new());
+        let mut numbers =
+            [&transform.lists.row_offsets[..], &transform.lists.column_offsets, &transform.preparation.effect_penalty]
+                .concat();
+        numbers.push(transform.mean);
+        if let Some(learnt) = &self.learnt {
+            numbers.extend(learnt.parts.clone().named().map(|(_, strength)| *strength));
+            numbers.extend([learnt.adapted as f64, learnt.rate, learnt.markup, learnt.row_diagonal_scale]);
+            numbers.extend(learnt.effect_coefficients.iter().chain(&learnt.row_pattern_map));
+        }
+        let bits: Vec<u64> = numbers.iter().map(|number| (number + 0.0).to_bits().to_le()).collect();
+        Some(hasher.update(bytemuck::cast_slice(&bits)).finalize().to_hex().to_string())
+    }
+
     fn check_transform(&self, observed: &Observations) -> Result<()> {
         let (mut stated, fitted) = (self.transform.clone(), self.has_fitted_effects());
         let center = if fitted { Center::Mean } else { stated.preparation.center };

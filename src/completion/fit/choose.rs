@@ -12,9 +12,10 @@ use super::validation::{Validation, shrink, split};
 use crate::error::Result;
 use crate::limits::monitor::Monitor;
 use crate::linalg::scalar::three_digits;
-use crate::problem::completion::observations::{Observations, Side};
+use crate::problem::completion::observations::Observations;
 use crate::problem::factors::Factors;
 use crate::problem::penalty::Penalty;
+use crate::problem::side::Side;
 
 /// A later kind of model must beat the best so far by this factor. The earlier kinds are the safer ones.
 const CLEARLY: f64 = 0.995;

@@ -5,7 +5,7 @@ use nalgebra::DMatrix;
 use super::parts::Learnt;
 use crate::error::{Error, Result};
 use crate::problem::completion::metric::{Metric, check_feature, check_feature_count};
-use crate::problem::completion::observations::Side;
+use crate::problem::side::Side;
 
 /// A standardised feature is kept within this many standard deviations, so that one wild value, such as a typing
 /// error, cannot give its line an absurd prediction.

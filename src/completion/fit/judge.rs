@@ -1,10 +1,11 @@
 //! The error of fits on held-out cells.
 
-use super::predict::root_mean_square;
 use super::transform::Transform;
 use super::validation::{Fold, HeldCell, column_moments};
-use crate::problem::completion::observations::{Observations, Side};
+use crate::linalg::scalar::root_mean_square;
+use crate::problem::completion::observations::Observations;
 use crate::problem::factors::Factors;
+use crate::problem::side::Side;
 
 /// Held-out cells seldom show what clipping costs where the true values have no limit, so it must then gain this much.
 const UNBOUNDED_CLIP_MARGIN: f64 = 0.98;

@@ -9,9 +9,9 @@ use super::transform::Transform;
 use crate::error::{Error, Result};
 use crate::linalg::dense::scale_columns;
 use crate::problem::completion::metric::{LineMetric, Metric};
-use crate::problem::completion::observations::Side;
 use crate::problem::completion::roots::Roots;
 use crate::problem::penalty::Penalty;
+use crate::problem::side::Side;
 use crate::problem::solution::Solution;
 
 /// Keeps a system with no penalty solvable.

@@ -4,9 +4,9 @@ use super::features::Features;
 use super::parts::MetricParts;
 use super::transform::{Center, Preparation, Scale};
 use crate::error::{Error, Result};
-use crate::problem::completion::observations::Side;
 use crate::problem::penalty::Penalty;
 use crate::problem::settings::Settings;
+use crate::problem::side::Side;
 
 /// What to fix in a [`fit`](crate::completion::fit). With a penalty, whatever else is unset is off. With none, whatever is
 /// unset is chosen by validation.

@@ -4,7 +4,7 @@ use nalgebra::DMatrix;
 use serde::{Deserialize, Serialize};
 
 use crate::error::{Error, Result};
-use crate::problem::completion::observations::Side;
+use crate::problem::side::Side;
 
 /// The strength of each part of a metric that is learnt from the data. At 0 a part is off.
 ///

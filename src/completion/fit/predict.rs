@@ -4,8 +4,10 @@ use super::Fit;
 use super::new_rows::{NewRow, RowSystem};
 use super::transform::{Center, Transform};
 use crate::error::{Error, Result};
-use crate::problem::completion::observations::{Observations, Side, check_value};
+use crate::linalg::scalar::root_mean_square;
+use crate::problem::completion::observations::{Observations, check_value};
 use crate::problem::factors::Factors;
+use crate::problem::side::Side;
 
 impl Transform {
     /// The prediction before clipping. `None` is a row or column that the data did not have.
@@ -88,16 +90,4 @@ impl Fit {
     pub(crate) fn rmse(&self, cells: impl IntoIterator<Item = (Option<usize>, Option<usize>, f64)>) -> f64 {
         root_mean_square(cells.into_iter().map(|(row, column, value)| self.predict(row, column) - value))
     }
-}
-
-/// Keeps a running scale, so that no square overflows or vanishes.
-pub(super) fn root_mean_square(errors: impl Iterator<Item = f64>) -> f64 {
-    let (mut scale, mut squares, mut count) = (f64::MIN_POSITIVE, 0.0, 0_usize);
-    for error in errors.map(f64::abs) {
-        if error > scale {
-            (squares, scale) = (squares * (scale / error).powi(2), error);
-        }
-        (squares, count) = (squares + (error / scale).powi(2), count + 1);
-    }
-    (squares / count.max(1) as f64).sqrt() * scale
 }

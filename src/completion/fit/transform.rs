@@ -6,8 +6,9 @@ use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use crate::error::{Error, Result};
-use crate::problem::completion::observations::{Observations, Side};
+use crate::problem::completion::observations::Observations;
 use crate::problem::factors::Factors;
+use crate::problem::side::Side;
 
 /// Rounds of alternating between row and column effects.
 const EFFECT_SWEEPS: usize = 10;

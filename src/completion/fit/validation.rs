@@ -7,7 +7,8 @@ use serde::{Deserialize, Serialize};
 use super::parts::MetricParts;
 use super::transform::{Center, Preparation, Scale, Transform};
 use crate::linalg::random::{Purpose, stream};
-use crate::problem::completion::observations::{Observations, Side};
+use crate::problem::completion::observations::Observations;
+use crate::problem::side::Side;
 
 /// Each fold holds out one part in this many.
 const PARTS: usize = 10;

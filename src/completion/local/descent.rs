@@ -70,7 +70,11 @@ pub(super) fn can_project(context: &Context, phi: &Phi, width: usize, most_cost:
 
 /// Variable projection from `start`, as a local solution.
 pub(super) fn project(context: &Context, phi: &Phi, start: &Factors, goal: Goal) -> Result<Local> {
-    let factors = if start.rank() > 0 { projection::minimise(context, phi, start, goal)? } else { start.clone() };
+    let factors = if start.rank() > 0 {
+        projection::minimise(context, phi, start, goal.stage, goal.tolerance)?
+    } else {
+        start.clone()
+    };
     let iterate = Iterate::of(context.observed, &factors)?;
     Ok(Local {
         candidate: Candidate::new(context.observed, &context.phi, Form::Exact, factors)?,

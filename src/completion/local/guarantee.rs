@@ -3,10 +3,10 @@
 use nalgebra::DMatrix;
 
 use crate::error::{Error, Result};
-use crate::problem::completion::observations::Units;
 use crate::problem::factors::Factors;
 use crate::problem::penalty::Penalty;
 use crate::problem::phi::Phi;
+use crate::problem::units::Units;
 
 /// The greedy rounding of a relaxation's `Y`, which has the relaxed matrix's left singular vectors as eigenvectors.
 ///

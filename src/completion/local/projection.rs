@@ -12,16 +12,17 @@ use faer::{Accum, Par};
 use nalgebra::{DMatrix, DVector};
 use rayon::prelude::*;
 
-use super::descent::Goal;
 use crate::completion::alternating::Context;
 use crate::error::Result;
 use crate::limits::monitor::Monitor;
 use crate::linalg::dense::{cholesky_solve, inner, scale_columns, view, view_mut};
 use crate::linalg::packed::{packed_at, triangle};
 use crate::linalg::sparse::Sparse;
-use crate::problem::completion::observations::{Observations, Side};
+use crate::problem::completion::observations::Observations;
 use crate::problem::factors::Factors;
 use crate::problem::phi::Phi;
+use crate::problem::progress::Stage;
+use crate::problem::side::Side;
 
 const MOST_STEPS: usize = 300;
 /// The lines whose terms go into one matrix product.
@@ -53,7 +54,7 @@ struct Point {
 }
 
 /// Descends from `start`, whose rank it keeps. `phi` must have no cap.
-pub(crate) fn minimise(context: &Context, phi: &Phi, start: &Factors, goal: Goal) -> Result<Factors> {
+pub(crate) fn minimise(context: &Context, phi: &Phi, start: &Factors, stage: Stage, tolerance: f64) -> Result<Factors> {
     let side = context.observed.longer_side();
     let (problem, rank) = (Problem { cells: context.observed.lines(side), phi }, start.rank());
     let balance = start.s.iter().map(|value| if phi.nuclear > 0.0 { value.sqrt() } else { 1.0 });
@@ -83,8 +84,8 @@ pub(crate) fn minimise(context: &Context, phi: &Phi, start: &Factors, goal: Goal
         };
         let gain = point.objective - better.objective;
         (point, damping) = (better, (0.1 * used).max(1e-14));
-        context.monitor.step(goal.stage, Some(point.objective));
-        if gain <= 0.01 * goal.tolerance * point.objective {
+        context.monitor.step(stage, Some(point.objective));
+        if gain <= 0.01 * tolerance * point.objective {
             break;
         }
     }

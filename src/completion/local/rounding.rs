@@ -8,9 +8,9 @@ use crate::completion::alternating::sweeper::Sweeper;
 use crate::completion::alternating::trend::Trend;
 use crate::error::Result;
 use crate::problem::completion::loss::Candidate;
-use crate::problem::completion::observations::Side;
 use crate::problem::phi::{Form, Phi};
 use crate::problem::progress::Stage;
+use crate::problem::side::Side;
 
 /// Rounds a relaxed iterate. Under a rank price, it also chooses how many directions to keep.
 pub(crate) fn round(context: &mut Context, relaxed: &Iterate) -> Result<Local> {

@@ -4,10 +4,10 @@ use std::path::Path;
 
 use nalgebra::DMatrix;
 
-use super::DistanceFile;
 use super::edges::AXIS_NAMES;
+use super::file::DistanceFile;
 use crate::error::{Error, Result};
-use crate::io::dataset::write_maybe_gzipped;
+use crate::io::atomic::write_maybe_gzipped;
 use crate::io::options::ReadOptions;
 use crate::io::source::quote;
 use crate::io::table::grid;

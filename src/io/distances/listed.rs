@@ -2,13 +2,13 @@
 
 use std::collections::HashMap;
 
-use super::DistanceFile;
+use super::file::DistanceFile;
 use crate::error::{Error, Result};
 use crate::io::ids::Ids;
 use crate::io::options::ReadOptions;
+use crate::problem::checks::{Checked, MOST_MAGNITUDE};
 use crate::problem::completion::cells::{Cell, Repeats};
 use crate::problem::maps::distances::{Distances, MOST_DISTANCES};
-use crate::problem::programs::program::{Checked, MOST_MAGNITUDE};
 
 pub(super) struct Listed {
     pub ids: Ids,

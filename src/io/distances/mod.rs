@@ -2,39 +2,25 @@
 
 mod coordinates;
 mod edges;
+pub(crate) mod file;
 mod listed;
 mod matrix;
 
 use std::io::Cursor;
 use std::path::Path;
 
-use super::dataset::{Format, Parsed};
-use super::ids::Ids;
 use super::options::{Layout, ReadOptions};
+use super::parsed::{Format, Parsed};
 use super::source::{Source, open};
 use super::table::grid::Grid;
 use super::text::Text;
 use super::{matrix_market, npy, xlsx};
 use crate::error::{Error, Result};
 use crate::problem::completion::cells::Repeats;
-use crate::problem::maps::distances::{Distances, MOST_DISTANCES};
+use crate::problem::maps::distances::MOST_DISTANCES;
+use file::DistanceFile;
 use listed::Listed;
 use matrix::Square;
-
-/// Distances from a file, with the ids of their points.
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub struct DistanceFile {
-    /// The distances, and the anchors once they are read.
-    pub distances: Distances,
-    /// The points' ids, in order of first appearance.
-    pub ids: Ids,
-    /// How the file was understood, in one line.
-    pub description: String,
-    /// What the user should check.
-    pub warnings: Vec<String>,
-    options: ReadOptions,
-}
 
 /// Reads a list of edges (from, to, distance) or a square matrix with holes, in any format that
 /// [`read`](super::read) takes. With `squared`, the values are squared distances, which noise may have made negative.

@@ -4,11 +4,11 @@ use std::borrow::Cow;
 
 use super::Model;
 use crate::certificate::completion::verify::Verification;
-use crate::completion::fit::Fit;
 use crate::error::{Error, Result};
 use crate::io::dataset::Dataset;
 use crate::problem::completion::metric::Metric;
-use crate::problem::completion::observations::{Observations, Side};
+use crate::problem::completion::observations::Observations;
+use crate::problem::side::Side;
 use crate::problem::solution::Status;
 
 impl Model {
@@ -28,7 +28,7 @@ impl Model {
             "`seen_starts` and `seen_columns` are not the data's cells"
         } else if self.fit.solution.metric.as_ref().map(Metric::fingerprint) != self.metric_hash {
             "the metric is not the one that the model was solved in"
-        } else if self.fitted_hash.is_some() && self.fitted_hash != fitted_hash(&self.fit) {
+        } else if self.fitted_hash.is_some() && self.fitted_hash != self.fit.fitted_hash() {
             "the effects, or the record of how the metric was learnt, are not those that the model was saved with"
         } else {
             return self.fit.verify(&observed);
@@ -76,23 +76,4 @@ impl Model {
         ];
         items.into_iter().filter(|(applies, _)| *applies).map(|(_, item)| item).collect()
     }
-}
-
-/// A hash of what predictions use and the data alone cannot give again; `None` if there is no such thing.
-pub(super) fn fitted_hash(fit: &Fit) -> Option<String> {
-    if !fit.has_fitted_effects() && fit.learnt.is_none() {
-        return None;
-    }
-    let (transform, mut hasher) = (&fit.transform, blake3::Hasher::new());
-    let mut numbers =
-        [&transform.lists.row_offsets[..], &transform.lists.column_offsets, &transform.preparation.effect_penalty]
-            .concat();
-    numbers.push(transform.mean);
-    if let Some(learnt) = &fit.learnt {
-        numbers.extend(learnt.parts.clone().named().map(|(_, strength)| *strength));
-        numbers.extend([learnt.adapted as f64, learnt.rate, learnt.markup, learnt.row_diagonal_scale]);
-        numbers.extend(learnt.effect_coefficients.iter().chain(&learnt.row_pattern_map));
-    }
-    let bits: Vec<u64> = numbers.iter().map(|number| (number + 0.0).to_bits().to_le()).collect();
-    Some(hasher.update(bytemuck::cast_slice(&bits)).finalize().to_hex().to_string())
 }

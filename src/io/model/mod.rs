@@ -18,8 +18,9 @@ use crate::completion::fit::Fit;
 use crate::error::Result;
 use crate::linalg::dense::scale_columns;
 use crate::problem::completion::metric::Metric;
-use crate::problem::completion::observations::{Observations, Side};
+use crate::problem::completion::observations::Observations;
 use crate::problem::factors::Factors;
+use crate::problem::side::Side;
 
 /// A solved completion, with what is needed to use it and to check it again.
 ///
@@ -77,7 +78,7 @@ impl Model {
         let cells = observed.lines(Side::Rows);
         Self {
             metric_hash: fit.solution.metric.as_ref().map(Metric::fingerprint),
-            fitted_hash: check::fitted_hash(&fit),
+            fitted_hash: fit.fitted_hash(),
             fit,
             row_ids: Ids::numbered(observed.rows()),
             column_ids: Ids::numbered(observed.columns()),

@@ -3,16 +3,17 @@
 use std::io::Read;
 use std::path::Path;
 
+use super::file::{Problem, ProblemFile};
 use super::locate::Step::{self, Item, Key};
 use super::locate::line_of;
 use super::schema::{Constraint, Function, Limits, Matrix, Model, Named, Object, Terms, Triple, Whole};
-use super::{Problem, ProblemFile};
 use crate::error::{Error, Result};
 use crate::io::source::{Stream, decode, describe, quote};
 use crate::linalg::packed::triangle;
+use crate::problem::checks::check_limits;
 use crate::problem::conic::Kind;
 use crate::problem::penalty::Penalty;
-use crate::problem::programs::program::{self, Linear, MOST_SCALARS, Program, Structure, check_limits, check_shape};
+use crate::problem::programs::program::{self, Linear, MOST_SCALARS, Program, Structure, check_shape};
 
 const MOST_BYTES: u64 = 256 << 20;
 

@@ -5,7 +5,7 @@ use std::ops::{Range, RangeInclusive};
 use crate::error::{Error, Result};
 use crate::io::source::quote;
 use crate::io::text::{Piece, Text};
-use crate::problem::programs::program::check_number;
+use crate::problem::checks::check_number;
 
 /// What a format's lines may hold beside their words.
 pub(super) struct Syntax {

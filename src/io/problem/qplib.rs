@@ -2,12 +2,12 @@
 
 use std::collections::BTreeMap;
 
+use super::file::{MOST_CONSTRAINTS, MOST_TERMS, Problem, ProblemFile};
 use super::lines::{Lines, Syntax};
-use super::{MOST_CONSTRAINTS, MOST_TERMS, Problem, ProblemFile};
 use crate::error::{Error, Result};
 use crate::io::source::decode;
 use crate::io::text::Text;
-use crate::problem::programs::program::check_limits;
+use crate::problem::checks::check_limits;
 use crate::problem::quadratic::program::{MOST_VARIABLES, Quadratic, QuadraticProgram};
 
 pub(super) const SYNTAX: Syntax = Syntax { comments: b"!%#", punctuation: b"", extensions: &[] };

@@ -2,12 +2,13 @@
 
 use std::path::Path;
 
+use super::file::{MOST_CONSTRAINTS, MOST_TERMS, Problem, ProblemFile};
 use super::lines::{Lines, Syntax, parse_integer};
-use super::{MOST_CONSTRAINTS, MOST_TERMS, Problem, ProblemFile};
 use crate::error::{Error, Result};
 use crate::io::text::Text;
 use crate::linalg::packed::{packed_at, triangle};
-use crate::problem::programs::program::{Linear, MOST_ORDER, MOST_SCALARS, Program, Structure, check_number};
+use crate::problem::checks::check_number;
+use crate::problem::programs::program::{Linear, MOST_ORDER, MOST_SCALARS, Program, Structure};
 
 pub(super) const SYNTAX: Syntax = Syntax {
     comments: b"\"*",

@@ -1,9 +1,9 @@
 //! The matrix before and after filling, as two pictures.
 
-use super::escape;
+use super::page::escape;
 use crate::completion::fit::Fit;
 use crate::io::dataset::Dataset;
-use crate::problem::completion::observations::Side;
+use crate::problem::side::Side;
 
 const MOST_LINES: usize = 60;
 /// The colours of the least, the middle and the greatest value.

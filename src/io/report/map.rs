@@ -3,8 +3,8 @@
 use nalgebra::DMatrix;
 
 use super::charts::label;
-use super::{Figure, escape};
-use crate::io::distances::DistanceFile;
+use super::page::{Figure, escape};
+use crate::io::distances::file::DistanceFile;
 use crate::problem::maps::distances::Embedding;
 
 /// The most that is drawn of each kind of point and of edge, which bounds the page's size.

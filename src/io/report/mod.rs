@@ -3,20 +3,21 @@
 mod charts;
 mod heatmap;
 mod map;
+mod page;
 #[cfg(test)]
 mod tests;
 
 use std::io::Write;
 use std::path::Path;
 
-use super::atomic::write_atomically;
 use super::dataset::Dataset;
-use super::distances::DistanceFile;
+use super::distances::file::DistanceFile;
 use crate::completion::fit::Fit;
 use crate::error::{Error, Result};
 use crate::problem::maps::distances::Embedding;
 use crate::problem::solution::Solution;
 use charts::Chart;
+use page::{Figure, Page};
 
 /// Writes a page with a verdict, named facts, charts of the solve, and the matrix before and after.
 /// All the text given is shown as text.
@@ -74,57 +75,10 @@ pub fn write_map_report(
     Page { title, verdict, data: Some(data), facts, remarks }.write(path, &[map::views(file, embedding), charts])
 }
 
-/// The text of a report.
-struct Page<'a> {
-    title: &'a str,
-    verdict: &'a str,
-    data: Option<String>,
-    facts: &'a [(&'a str, String)],
-    remarks: Vec<String>,
-}
-
-struct Figure {
-    title: String,
-    svg: String,
-    caption: String,
-}
-
-impl Page<'_> {
-    /// Each group of figures starts a new row.
-    fn write(self, path: &Path, groups: &[Vec<Figure>]) -> Result<()> {
-        write_atomically(path, |page| {
-            let (title, style) = (escape(self.title), include_str!("style.css"));
-            writeln!(page, "<!doctype html>\n<html lang=\"en\">\n<meta charset=\"utf-8\">")?;
-            writeln!(page, "<meta name=\"viewport\" content=\"width=device-width, initial-scale=1\">")?;
-            writeln!(page, "<title>mixproj: {title}</title>\n<style>\n{style}</style>\n<h1>{title}</h1>")?;
-            writeln!(page, "<p class=\"verdict\">{}</p>\n<table>", escape(self.verdict))?;
-            let data = self.data.map(|data| ("data", data));
-            let remarks = self.remarks.into_iter().map(|remark| ("note", remark));
-            for (name, text) in data.into_iter().chain(self.facts.iter().cloned()).chain(remarks) {
-                writeln!(page, "<tr><th>{}</th><td>{}</td></tr>", escape(name), escape(&text))?;
-            }
-            writeln!(page, "</table>")?;
-            for group in groups {
-                writeln!(page, "<div class=\"figures\">")?;
-                for Figure { title, svg, caption } in group {
-                    let caption = escape(caption);
-                    writeln!(page, "<figure><h2>{title}</h2>\n{svg}\n<figcaption>{caption}</figcaption></figure>")?;
-                }
-                writeln!(page, "</div>")?;
-            }
-            writeln!(page, "</html>")
-        })
-    }
-}
-
 fn draw(path: &Path, charts: impl IntoIterator<Item = Option<Chart>>) -> Result<Vec<Figure>> {
     let figure = |chart: Chart| {
         let svg = chart.draw().map_err(|cause| Error::output(path, cause))?;
         Ok(Figure { title: chart.title.into(), svg, caption: chart.caption.into() })
     };
     charts.into_iter().flatten().map(figure).collect()
-}
-
-fn escape(text: &str) -> String {
-    text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;").replace('"', "&quot;").replace('\'', "&#39;")
 }

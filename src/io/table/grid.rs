@@ -4,14 +4,15 @@ use std::path::Path;
 
 use csv::ByteRecord;
 
+use super::format::{Table, is_blank};
 use super::number::{Field, trim};
-use super::{Start, Table, WINDOWS_WARNING, is_blank, take_lines};
+use super::start::{Start, WINDOWS_WARNING, take_lines};
 use crate::error::{Error, Result};
 use crate::io::options::ReadOptions;
 use crate::io::source::{Source, decode, open};
 use crate::io::text::{Piece, Text};
 use crate::io::{matrix_market, xlsx};
-use crate::problem::programs::program::Checked;
+use crate::problem::checks::Checked;
 
 pub(in crate::io) struct Grid<'a> {
     table: Table<'a>,

@@ -2,8 +2,8 @@
 
 use std::collections::HashSet;
 
-use super::Table;
 use super::dialect::Row;
+use super::format::Table;
 use super::header::simplify;
 use super::number::{Field, parse};
 use crate::error::{Error, Result};

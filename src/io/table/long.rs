@@ -5,14 +5,15 @@ use std::io;
 
 use csv::ByteRecord;
 
+use super::format::{Table, is_blank};
+use super::kept::Kept;
 use super::layout::Roles;
 use super::number::{Field, trim};
 use super::records::Writer;
-use super::{Body, Original, Shape, Table, is_blank};
 use crate::error::{Error, Result};
-use crate::io::dataset::{Dataset, Format, Parsed};
 use crate::io::ids::Ids;
 use crate::io::options::Layout;
+use crate::io::parsed::{Filled, Format, Parsed};
 use crate::io::source::{decode, quote};
 use crate::io::text::{Piece, Text};
 use crate::problem::completion::cells::{Batch, Cell};
@@ -46,7 +47,7 @@ struct Part {
     holes: usize,
 }
 
-pub(super) fn read(table: &Table, mut text: Text, roles: Roles, keep_text: bool) -> Result<Body> {
+pub(super) fn read(table: &Table, mut text: Text, roles: Roles, keep_text: bool) -> Result<(Parsed, Vec<Piece>, Keys)> {
     let mut keys = Keys { roles, known: Default::default() };
     let (mut batches, mut pieces, mut count, mut holes) = (Vec::new(), Vec::new(), 0, 0);
     let merge = |keys: &mut Keys, piece: Piece, Part { mut batch, new, holes: more }: Part| {
@@ -84,19 +85,8 @@ pub(super) fn read(table: &Table, mut text: Text, roles: Roles, keep_text: bool)
     let warnings =
         Vec::from_iter((holes > 0).then(|| format!("{holes} line(s) have no value, so their cells are missing")));
     let (row_ids, column_ids) = (ids(&keys.known[0])?, ids(&keys.known[1])?);
-    Ok(Body {
-        parsed: Parsed {
-            batches,
-            row_ids,
-            column_ids,
-            description,
-            warnings,
-            layout: Layout::Long,
-            format: Format::Table(None),
-        },
-        pieces,
-        shape: Shape::Long(keys),
-    })
+    let (layout, format) = (Layout::Long, Format::Table);
+    Ok((Parsed { batches, row_ids, column_ids, description, warnings, layout, format }, pieces, keys))
 }
 
 fn parse(table: &Table, keys: &Keys, piece: &Piece) -> Result<Part> {
@@ -137,19 +127,18 @@ fn parse(table: &Table, keys: &Keys, piece: &Piece) -> Result<Part> {
 
 /// Writes the file's own lines with their holes filled, and then a line for each cell that it lacks.
 pub(super) fn write(
-    original: &Original,
+    kept: &Kept,
     Keys { roles, known }: &Keys,
     writer: &mut Writer,
-    dataset: &Dataset,
-    filled: &dyn Fn(usize, usize) -> f64,
+    Filled { observed, row_ids, column_ids, value: filled }: Filled,
 ) -> io::Result<()> {
     let mut listed = HashSet::new();
     let hole = |record: &ByteRecord| {
         let place =
             known[0].get_index_of(trim(&record[roles.row])).zip(known[1].get_index_of(trim(&record[roles.column])));
-        place.filter(|_| original.numbers.classify(&record[roles.value]) == Field::Hole)
+        place.filter(|_| kept.numbers.classify(&record[roles.value]) == Field::Hole)
     };
-    original.rewrite(writer, |record| {
+    kept.rewrite(writer, |record| {
         listed.extend(hole(record));
         Vec::from_iter(hole(record).map(|(row, column)| (roles.value, filled(row, column))))
     })?;
@@ -158,14 +147,14 @@ pub(super) fn write(
         let added = ids.iter().skip(known[own].len()).map(|id| id.as_bytes().to_vec());
         known[own].iter().map(|id| id.to_vec()).chain(added).collect()
     };
-    let column_ids = all_ids(1, &dataset.column_ids);
-    for (row, row_id) in all_ids(0, &dataset.row_ids).iter().enumerate() {
+    let column_ids = all_ids(1, column_ids);
+    for (row, row_id) in all_ids(0, row_ids).iter().enumerate() {
         for (column, column_id) in column_ids.iter().enumerate() {
-            if dataset.observed.get(row, column).is_none() && !listed.contains(&(row, column)) {
-                let value = original.numbers.spell(filled(row, column));
+            if observed.get(row, column).is_none() && !listed.contains(&(row, column)) {
+                let value = kept.numbers.spell(filled(row, column));
                 let own = [(roles.row, &row_id[..]), (roles.column, column_id), (roles.value, value.as_bytes())];
                 writer.write(
-                    (0..original.width).map(|position| {
+                    (0..kept.width).map(|position| {
                         own.iter().find(|(at, _)| *at == position).map_or(&b""[..], |(_, field)| field)
                     }),
                 )?;

@@ -3,9 +3,9 @@
 use std::path::Path;
 
 use super::dialect::{find_separator, sample, usual_width};
+use super::format::{Table, is_blank};
 use super::layout::find_names;
 use super::number::{Numbers, trim};
-use super::{Table, is_blank};
 use crate::error::{Error, Result};
 use crate::io::source::{Source, decode, open};
 use crate::io::text::Text;

@@ -5,14 +5,15 @@ use std::io;
 use csv::ByteRecord;
 use rayon::prelude::*;
 
+use super::format::{Table, is_blank};
 use super::header::{is_label_name, simplify};
+use super::kept::Kept;
 use super::number::{Field, parse, trim};
 use super::records::Writer;
-use super::{Body, Original, Shape, Table, is_blank};
 use crate::error::{Error, Result};
-use crate::io::dataset::{Format, Parsed};
 use crate::io::ids::Ids;
 use crate::io::options::{Decimal, Layout, ReadOptions};
+use crate::io::parsed::{Format, Parsed};
 use crate::io::source::{decode, quote};
 use crate::io::text::{Piece, Text};
 use crate::problem::completion::cells::{Batch, Cell};
@@ -53,7 +54,7 @@ impl Census {
     }
 }
 
-pub(super) fn read(table: &Table, mut text: Text, options: &ReadOptions) -> Result<Body> {
+pub(super) fn read(table: &Table, mut text: Text, options: &ReadOptions) -> Result<(Parsed, Vec<Piece>, Columns)> {
     let (mut pieces, mut totals, mut first_fields) = (Vec::new(), vec![Census::default(); table.width], Vec::new());
     let merge = |_: &mut (), piece: Piece, (censuses, firsts): (Vec<Census>, Vec<String>)| {
         for (total, census) in totals.iter_mut().zip(censuses) {
@@ -127,9 +128,9 @@ pub(super) fn read(table: &Table, mut text: Text, options: &ReadOptions) -> Resu
         description,
         warnings: warnings.chain(summary).collect(),
         layout: Layout::Wide,
-        format: Format::Table(None),
+        format: Format::Table,
     };
-    Ok(Body { parsed, pieces, shape: Shape::Wide(columns) })
+    Ok((parsed, pieces, columns))
 }
 
 /// Each column's census, and each record's first field.
@@ -199,13 +200,13 @@ fn doubt(census: &Census) -> Option<String> {
 }
 
 pub(super) fn write(
-    original: &Original,
+    kept: &Kept,
     columns: &Columns,
     writer: &mut Writer,
     filled: &dyn Fn(usize, usize) -> f64,
 ) -> io::Result<()> {
     let mut rows = 0;
-    original.rewrite(writer, |record| {
+    kept.rewrite(writer, |record| {
         if !columns.is_row(record) {
             return Vec::new();
         }
@@ -214,7 +215,7 @@ pub(super) fn write(
             .numeric
             .iter()
             .enumerate()
-            .filter(|&(_, &position)| original.numbers.classify(&record[position]) == Field::Hole);
+            .filter(|&(_, &position)| kept.numbers.classify(&record[position]) == Field::Hole);
         holes.map(|(column, &position)| (position, filled(rows - 1, column))).collect()
     })
 }

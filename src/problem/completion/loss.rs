@@ -6,13 +6,14 @@ use nalgebra::DMatrix;
 use pulp::{Simd, WithSimd};
 use rayon::prelude::*;
 
-use super::observations::{Observations, Side};
+use super::observations::Observations;
 use crate::error::Result;
 use crate::linalg::simd::{Real, prefetch};
 use crate::linalg::sparse::{Sparse, split_by};
 use crate::linalg::table::Table;
 use crate::problem::factors::Factors;
 use crate::problem::phi::{Form, Phi};
+use crate::problem::side::Side;
 
 /// Errors of 1e-13 of the data's size are taken as its rounding. This is their square.
 pub(crate) const ROUNDING: f64 = 1e-26;

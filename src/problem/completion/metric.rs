@@ -2,8 +2,8 @@
 
 use nalgebra::{DMatrix, DVector};
 
-use super::observations::Side;
 use crate::error::{Error, Result};
+use crate::problem::side::Side;
 
 /// The most given features on one side, and the room beside them for those that are learnt.
 const MAX_FEATURES: usize = 2000;

@@ -9,13 +9,13 @@ use std::sync::OnceLock;
 use nalgebra::DMatrix;
 
 use super::metric::{LineMetric, Metric};
-use super::observations::Side;
 use crate::error::{Error, Result};
 use crate::linalg::dense::{
     Eigen, cholesky, eigen, inner, outer, project_out, scale_columns, scale_rows, solve_factored, stack, svd, times,
     view,
 };
 use crate::problem::factors::Factors;
+use crate::problem::side::Side;
 
 /// Up to this amplification, Gram matrices keep ten digits of a penalty.
 const MILD_AMPLIFICATION: f64 = 1e3;

@@ -3,7 +3,7 @@
 use nalgebra::DMatrix;
 
 use crate::error::{Error, Result};
-use crate::problem::programs::program::check_number;
+use crate::problem::checks::check_number;
 use crate::problem::solution::Solution;
 
 /// The most points, and the most distances.

@@ -4,6 +4,7 @@ use nalgebra::DMatrix;
 
 use crate::error::{Error, Result};
 use crate::linalg::packed::triangle;
+use crate::problem::checks::{Checked, check_limits, check_number};
 use crate::problem::conic::Kind;
 use crate::problem::penalty::Penalty;
 
@@ -12,8 +13,6 @@ use crate::problem::penalty::Penalty;
 pub(crate) const MOST_ORDER: usize = 2_000;
 /// The most scalar variables.
 pub(crate) const MOST_SCALARS: usize = 2_000_000;
-/// The largest magnitude of a coefficient, which keeps products of several inside `f64`.
-pub(crate) const MOST_MAGNITUDE: f64 = 1e50;
 
 /// What kind of matrix a [`Program`] looks for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -246,9 +245,6 @@ impl Program {
     }
 }
 
-/// A check's cause of refusal, which the caller places in a file or a problem.
-pub(crate) type Checked = std::result::Result<(), String>;
-
 pub(crate) fn check_shape(structure: Structure, (rows, columns): (usize, usize)) -> Checked {
     let order = if structure == Structure::Semidefinite { rows } else { rows.saturating_add(columns) };
     if rows == 0 || columns == 0 {
@@ -262,18 +258,4 @@ pub(crate) fn check_shape(structure: Structure, (rows, columns): (usize, usize))
     } else {
         Ok(())
     }
-}
-
-pub(crate) fn check_number(value: f64) -> Checked {
-    if value.abs() <= MOST_MAGNITUDE {
-        Ok(())
-    } else {
-        Err(format!("{value:e} is not a finite number of magnitude at most {MOST_MAGNITUDE:e}"))
-    }
-}
-
-/// Limits that cross are no error: they make the problem infeasible.
-pub(crate) fn check_limits(low: f64, high: f64) -> Checked {
-    let finite = [(low, f64::NEG_INFINITY), (high, f64::INFINITY)].into_iter().filter(|(limit, none)| limit != none);
-    finite.map(|(limit, _)| limit).try_for_each(check_number)
 }

@@ -5,8 +5,9 @@
 
 use std::ops::Range;
 
-use crate::linalg::scalar::power_of_two;
-use crate::problem::conic::{Affine, Kind};
+use crate::linalg::scalar::{median, power_of_two};
+use crate::problem::affine::Affine;
+use crate::problem::conic::Kind;
 
 /// Guesses are rough, so a scalar within this factor of the matrix takes the matrix's unit.
 const ALIKE: f64 = 256.0;
@@ -102,9 +103,4 @@ fn fill(sizes: &mut [Option<f64>], hints: &[Hint], level: impl Fn(&Hint, &[Optio
         sizes[run[0].0] = median(run.iter().map(|guess| guess.1).collect());
     }
     !guesses.is_empty()
-}
-
-pub(crate) fn median(mut values: Vec<f64>) -> Option<f64> {
-    values.sort_by(f64::total_cmp);
-    values.get(values.len().saturating_sub(1) / 2).copied()
 }

@@ -8,14 +8,14 @@ use nalgebra::DMatrix;
 
 use super::program::{Constraint, Linear, Program, Structure};
 use super::scaling;
-use crate::certificate::verdict::RoundingLevel;
 use crate::error::Result;
 use crate::linalg::scalar::{largest, power_of_two};
-use crate::problem::completion::observations::Units;
-use crate::problem::conic::{Affine, Conic, Kind};
+use crate::problem::affine::{Affine, merged};
+use crate::problem::conic::{Conic, Kind, sides};
 use crate::problem::factors::Factors;
 use crate::problem::phi::{Form, Phi};
-use crate::problem::tolerance::{self, Term, row_size};
+use crate::problem::tolerance::{self, RoundingLevel, Term, row_size};
+use crate::problem::units::Units;
 
 #[derive(Clone)]
 pub(crate) struct Standard {
@@ -201,21 +201,4 @@ impl Standard {
         }
         Ok(violation)
     }
-}
-
-/// A function in which each variable stands once. The sums that this takes are the problem's coefficients.
-pub(crate) fn merged(constant: f64, terms: impl Iterator<Item = (usize, f64)>) -> Affine {
-    let mut terms: Vec<(usize, f64)> = terms.collect();
-    terms.sort_by_key(|term| term.0);
-    let sums = terms.chunk_by(|a, b| a.0 == b.0).map(|run| (run[0].0, run.iter().map(|term| term.1).sum()));
-    Affine::new(constant, sums.filter(|term| term.1 != 0.0))
-}
-
-/// `low <= function <= high` as an equality or up to two inequalities.
-pub(crate) fn sides(low: f64, function: Affine, high: f64) -> Vec<(Kind, Vec<Affine>)> {
-    if low == high {
-        return vec![(Kind::Zero, vec![function.plus(-low)])];
-    }
-    let finite = [(low, 1.0), (high, -1.0)].into_iter().filter(|(end, _)| end.is_finite());
-    finite.map(|(end, sign)| (Kind::Nonnegative, vec![function.clone().plus(-end).times(sign)])).collect()
 }

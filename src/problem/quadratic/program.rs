@@ -1,7 +1,7 @@
 //! A quadratic program with continuous and binary variables, as the user states it.
 
 use crate::error::{Error, Result};
-use crate::problem::programs::program::{Checked, check_limits, check_number};
+use crate::problem::checks::{Checked, check_limits, check_number};
 
 /// The most variables. The lift has a variable for each pair of them.
 pub(crate) const MOST_VARIABLES: usize = 1_500;

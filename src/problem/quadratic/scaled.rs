@@ -1,11 +1,9 @@
 //! A [`QuadraticProgram`] in solver units, to be minimised. Every unit is a power of two, so scaling is exact.
 
 use super::program::{Quadratic, QuadraticProgram};
-use crate::certificate::verdict::RoundingLevel;
-use crate::linalg::scalar::{CompensatedSum, power_of_two};
-use crate::problem::programs::scaling::median;
-use crate::problem::programs::standard::merged;
-use crate::problem::tolerance::{self, Term, row_size};
+use crate::linalg::scalar::{CompensatedSum, median, power_of_two};
+use crate::problem::affine::merged;
+use crate::problem::tolerance::{self, RoundingLevel, Term, row_size};
 
 /// A limit past this only stands for infinity, and says nothing of its variable's size.
 const FAR: f64 = 1e15;

@@ -20,10 +20,12 @@ use nalgebra::DMatrix;
 
 use crate::error::{Error, Result};
 use crate::linalg::packed::{packed_at, triangle};
+use crate::problem::affine::Affine;
 use crate::problem::completion::lift::{Block, Lift, LiftProof};
-use crate::problem::completion::observations::{Observations, Side};
-use crate::problem::conic::{Affine, Budget, Conic};
+use crate::problem::completion::observations::Observations;
+use crate::problem::conic::{Budget, Conic};
 use crate::problem::phi::Phi;
+use crate::problem::side::Side;
 
 /// The most rows in a lift's program, which takes about 300 bytes a row to solve.
 pub(crate) const MAX_ROWS: usize = 16_000_000;

@@ -4,7 +4,8 @@ use nalgebra::DMatrix;
 
 use crate::error::{Error, Result};
 use crate::linalg::dense::{cholesky, inner, scale_rows, solve_factored, times};
-use crate::problem::completion::observations::{Observations, Side};
+use crate::problem::completion::observations::Observations;
+use crate::problem::side::Side;
 
 /// Rounds of alternating between the row and the column effects. Each refit goes on from the last.
 const ROUNDS: usize = 2;

@@ -10,8 +10,9 @@ use crate::error::Result;
 use crate::limits::monitor::Monitor;
 use crate::linalg::dense::{inner, orthonormal_basis, scale_columns, scale_rows};
 use crate::problem::completion::metric::LineMetric;
-use crate::problem::completion::observations::{Observations, Side};
+use crate::problem::completion::observations::Observations;
 use crate::problem::factors::Factors;
+use crate::problem::side::Side;
 
 /// Balance counts a line as if it had this many more cells, so that a line of one or two is not nearly free.
 const BALANCE_PRIOR: f64 = 20.0;

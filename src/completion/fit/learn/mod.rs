@@ -30,12 +30,13 @@ use crate::linalg::dense::scale_columns;
 use crate::linalg::random::{Purpose, Random, stream};
 use crate::problem::completion::loss::Residual;
 use crate::problem::completion::metric::Metric;
-use crate::problem::completion::observations::{Observations, Side};
+use crate::problem::completion::observations::Observations;
 use crate::problem::completion::roots::Roots;
 use crate::problem::factors::Factors;
 use crate::problem::penalty::Penalty;
-use crate::problem::phi::{Form, Phi};
+use crate::problem::phi::Form;
 use crate::problem::progress::Stage;
+use crate::problem::side::Side;
 use effects::Effects;
 use evidence::Evidence;
 use noise::Noise;
@@ -194,7 +195,7 @@ impl<'a> Learner<'a> {
             return Ok(());
         }
         let (observed, state) = (&self.prepared, &mut self.state);
-        let (phi, unit) = (Phi::new(penalty, observed), observed.units().value);
+        let (phi, unit) = (observed.phi(penalty), observed.units().value);
         let largest_value = unit * (observed.rows() as f64 * observed.columns() as f64).sqrt();
         // Strength 1 halves the weight on a direction that the plain nuclear term would shrink by half.
         state.rate = (self.learnt.parts.adaptation * self.curvature / penalty.nuclear)

@@ -5,7 +5,8 @@ use rayon::prelude::*;
 
 use crate::problem::completion::loss::Residual;
 use crate::problem::completion::metric::Metric;
-use crate::problem::completion::observations::{Observations, Side};
+use crate::problem::completion::observations::Observations;
+use crate::problem::side::Side;
 
 /// A line's variance is shrunk towards that of all lines as if by this many more cells.
 const VARIANCE_PRIOR: f64 = 20.0;

@@ -1,22 +1,18 @@
 //! Chooses the preparation and the parts of the metric, each at its best nuclear weight near the noise edge.
 
-mod walk;
+pub(super) mod walk;
 
 use rayon::prelude::*;
 
-use super::judge::{Judge, Verdict};
 use super::ladder::Ladder;
 use super::learn::State;
-use super::learn::evidence::Evidence;
 use super::parts::MetricParts;
 use super::transform::{Center, Preparation};
-use super::validation::{HeldCell, Trial};
 use crate::error::Result;
-use crate::limits::monitor::Monitor;
 use crate::linalg::scalar::three_digits;
-use crate::problem::completion::observations::{Observations, Side};
-use crate::problem::progress::Stage;
-use walk::{FEW_DIRECTIONS, GAIN_PER_DIRECTION};
+use crate::problem::completion::observations::Observations;
+use crate::problem::side::Side;
+use walk::{CLEARLY, FEW_DIRECTIONS, GAIN_PER_DIRECTION, MOST_RUNGS, Point, Search};
 
 /// The parts that are on unless validation is against them. Each strength is near the best on synthetic ratings, and
 /// the error is flat around it on real ones.
@@ -32,9 +28,7 @@ const MOST_FEATURES: f64 = 100.0;
 /// Held-out cells cannot show what features do for lines with no cell. Where there are such lines, features are kept
 /// unless they raise the error by this factor.
 const HARMLESS_FEATURES: f64 = 1.02;
-/// A change must lower the error by this factor to be taken. Less is within the noise of the comparison.
-const CLEARLY: f64 = 0.9995;
-/// The same for a later preparation. The earlier ones are the safer.
+/// A later preparation must lower the error by this factor. The earlier ones are the safer.
 const CLEARLY_PREPARED: f64 = 0.995;
 /// Data may have an exact low rank, which effects would raise, only if its low-rank part leaves less than this share of
 /// the error of the effects alone.
@@ -48,8 +42,6 @@ const CLEARLY_UNADAPTED: f64 = 0.997;
 const RANK_ROOM: f64 = 1.25;
 /// A fit that leaves less than this share of the error of the effects alone has no use for pattern features.
 const ALL_BUT_EXACT: f64 = 0.2;
-/// The most rungs that the best weight of one setting is sought from that of another.
-const MOST_RUNGS: i32 = 8;
 
 /// Whether a side has given features.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -58,43 +50,6 @@ pub(super) enum Featured {
     Yes,
     /// Some of its lines have nothing else.
     WithEmptyLines,
-}
-
-/// Training data, and cells to score a fit of it on.
-pub(super) struct Split<'a> {
-    pub evidence: Evidence<'a>,
-    pub held: &'a [HeldCell],
-    /// Whether the held-out cells are still in the evidence, and must be hidden.
-    pub hides: bool,
-}
-
-pub(super) struct Search<'a> {
-    pub splits: &'a [Split<'a>],
-    pub judge: &'a Judge,
-    pub rank: Option<usize>,
-    pub shrink: f64,
-    pub monitor: &'a Monitor,
-    pub stage: Stage,
-    /// The rung that was best on a sample of this data.
-    pub sampled_rung: Option<i32>,
-    pub trials: Vec<Trial>,
-}
-
-/// One setting with its fits, one a split.
-#[derive(Clone)]
-pub(super) struct Point {
-    pub preparation: Preparation,
-    pub parts: MetricParts,
-    /// `None` for no low-rank part.
-    pub rung: Option<i32>,
-    pub verdict: Verdict,
-    pub states: Vec<State>,
-}
-
-impl Point {
-    fn rank(&self) -> usize {
-        self.states.iter().map(|state| state.low_rank.rank()).max().unwrap_or(0)
-    }
 }
 
 /// What is expected of a change of the parts.

@@ -2,14 +2,21 @@
 
 use rayon::prelude::*;
 
-use super::{CLEARLY, MOST_RUNGS, Point, Search, Split};
+use crate::completion::fit::judge::{Judge, Verdict};
 use crate::completion::fit::ladder::Ladder;
+use crate::completion::fit::learn::evidence::Evidence;
 use crate::completion::fit::learn::{Learner, State};
 use crate::completion::fit::parts::MetricParts;
 use crate::completion::fit::transform::Preparation;
-use crate::completion::fit::validation::Trial;
+use crate::completion::fit::validation::{HeldCell, Trial};
 use crate::error::Result;
+use crate::limits::monitor::Monitor;
+use crate::problem::progress::Stage;
 
+/// A change must lower the error by this factor to be taken. Less is within the noise of the comparison.
+pub(super) const CLEARLY: f64 = 0.9995;
+/// The most rungs that the best weight of one setting is sought from that of another.
+pub(super) const MOST_RUNGS: i32 = 8;
 /// A rung must gain this part of the error to be preferred to its neighbour.
 const LEAST_GAIN: f64 = 1e-4;
 /// After a rung that gains less than this, the next gains nothing.
@@ -27,6 +34,43 @@ const GAIN_AT_FULL_SIZE: f64 = 0.01;
 const MANY_DIRECTIONS: usize = 20;
 /// A walk ends after this many rungs that gain nothing.
 const PATIENCE: usize = 3;
+
+/// Training data, and cells to score a fit of it on.
+pub(in crate::completion::fit) struct Split<'a> {
+    pub evidence: Evidence<'a>,
+    pub held: &'a [HeldCell],
+    /// Whether the held-out cells are still in the evidence, and must be hidden.
+    pub hides: bool,
+}
+
+pub(in crate::completion::fit) struct Search<'a> {
+    pub splits: &'a [Split<'a>],
+    pub judge: &'a Judge,
+    pub rank: Option<usize>,
+    pub shrink: f64,
+    pub monitor: &'a Monitor,
+    pub stage: Stage,
+    /// The rung that was best on a sample of this data.
+    pub sampled_rung: Option<i32>,
+    pub trials: Vec<Trial>,
+}
+
+/// One setting with its fits, one a split.
+#[derive(Clone)]
+pub(in crate::completion::fit) struct Point {
+    pub preparation: Preparation,
+    pub parts: MetricParts,
+    /// `None` for no low-rank part.
+    pub rung: Option<i32>,
+    pub verdict: Verdict,
+    pub states: Vec<State>,
+}
+
+impl Point {
+    pub fn rank(&self) -> usize {
+        self.states.iter().map(|state| state.low_rank.rank()).max().unwrap_or(0)
+    }
+}
 
 /// One preparation and metric on every split.
 pub(in crate::completion::fit) struct Walkers<'a> {

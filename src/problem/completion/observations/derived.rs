@@ -4,11 +4,12 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 
-use super::{MAX_MAGNITUDE, Observations, Side, check_value, normalise, power_of_two_below};
+use super::{MAX_MAGNITUDE, Observations, check_value, normalise, power_of_two_below};
 use crate::error::{Error, Result};
 use crate::linalg::sparse::{Entry, Sparse};
 use crate::problem::completion::metric::Metric;
 use crate::problem::completion::roots::Roots;
+use crate::problem::side::Side;
 
 impl Observations {
     /// The same cells and weights, with `change(row, column, value)` as values.

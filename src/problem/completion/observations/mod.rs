@@ -11,6 +11,10 @@ use super::cells::{Batch, Cell, Merged, Repeats, merge_repeats};
 use super::roots::Roots;
 use crate::error::{Error, Result};
 use crate::linalg::sparse::Sparse;
+use crate::problem::penalty::Penalty;
+use crate::problem::phi::Phi;
+use crate::problem::side::Side;
+use crate::problem::units::Units;
 
 /// The most rows, and the most columns.
 pub(crate) const MAX_DIMENSION: usize = 20_000_000;
@@ -34,44 +38,6 @@ pub struct Observations {
     units: Units,
     /// The metric in which a penalty measures a matrix of this shape. Only a solve sets it.
     roots: Option<Arc<Roots>>,
-}
-
-/// The powers of two that the stored values and weights were divided by, so that the largest of
-/// each is near 1. The solver works in these units; dividing by them is exact.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Units {
-    pub value: f64,
-    pub weight: f64,
-}
-
-impl Units {
-    /// An objective in the user's units.
-    pub fn objective(&self, scaled: f64) -> f64 {
-        // Two factors of like size, so that no step overflows or underflows before the result does.
-        let exponent = (2.0 * self.value.log2() + self.weight.log2()).round().clamp(-2000.0, 2000.0) as i32;
-        scaled * 2_f64.powi(exponent / 2) * 2_f64.powi(exponent - exponent / 2)
-    }
-
-    /// A lower bound in the user's units. One that underflows may have been rounded up, and gives way to zero.
-    pub fn bound(&self, scaled: f64) -> f64 {
-        Some(self.objective(scaled)).filter(|bound| bound.is_normal()).unwrap_or(0.0)
-    }
-}
-
-/// Rows or columns.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Side {
-    Rows,
-    Columns,
-}
-
-impl Side {
-    pub fn other(self) -> Self {
-        match self {
-            Self::Rows => Self::Columns,
-            Self::Columns => Self::Rows,
-        }
-    }
 }
 
 impl Observations {
@@ -185,6 +151,11 @@ impl Observations {
             Side::Rows => &self.by_row,
             Side::Columns => &self.by_column,
         }
+    }
+
+    /// A penalty on a matrix of this shape, in this data's solver units.
+    pub(crate) fn phi(&self, penalty: &Penalty) -> Phi {
+        Phi::in_units(penalty, self.units, self.rows().min(self.columns()))
     }
 
     pub(crate) fn roots(&self) -> Option<&Roots> {

@@ -7,14 +7,16 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use nalgebra::DMatrix;
 
 use super::benders::{Cut, master};
-use super::nullspace::{Places, Region};
-use super::tree::{Branching, Expansion, descendant};
 use crate::certificate::programs::perspective::Perspective;
-use crate::completion::exact::cuts::round;
-use crate::convex::solver::{ConicSolver, Solved};
+use crate::convex::solved::Solved;
+use crate::convex::solver::ConicSolver;
 use crate::convex::splitting::State;
 use crate::error::Result;
-use crate::problem::conic::{Affine, Conic};
+use crate::linalg::dense::leading_projection;
+use crate::problem::affine::Affine;
+use crate::problem::conic::Conic;
+use crate::search::nullspace::{Places, Region};
+use crate::search::tree::{Branching, Expansion, descendant};
 
 /// The rounds of cuts at a node of outer approximation, and the cuts that it keeps.
 const ROUNDS: usize = 8;
@@ -138,7 +140,7 @@ impl<'a, 'd, T: Send> Ranked<'a, 'd, T> {
                 break;
             };
             let mut rise = 0.0_f64;
-            for point in [matrix, &round(matrix, *rank)?] {
+            for point in [matrix, &leading_projection(matrix, *rank)?] {
                 let (cut, solved) = Cut::at(&self.solver, relaxation, shares, point)?;
                 found.point = solved.point().map(<[f64]>::to_vec).or(found.point);
                 let Some(cut) = cut else { continue };

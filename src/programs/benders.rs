@@ -9,10 +9,12 @@ use nalgebra::DMatrix;
 
 use crate::certificate::conic::Lagrangian;
 use crate::certificate::programs::perspective::shares;
-use crate::convex::solver::{ConicSolver, Hint, Solved};
+use crate::convex::solved::{Hint, Solved};
+use crate::convex::solver::ConicSolver;
 use crate::error::Result;
 use crate::linalg::packed::triangle;
-use crate::problem::conic::{Affine, Conic};
+use crate::problem::affine::Affine;
+use crate::problem::conic::Conic;
 use crate::problem::phi::Phi;
 
 /// A projection leaves the subproblem no interior, so a cut is made this far inside their hull.
