@@ -7,7 +7,7 @@ use super::exact::is_searchable;
 use super::stages::Stages;
 use crate::certificate::verdict::{Evidence, Verdict};
 use crate::error::{Error, Result};
-use crate::problem::completion::loss::{agreement, evaluation_error};
+use crate::problem::completion::loss::{ROUNDING, agreement, evaluation_error};
 use crate::problem::completion::roots::Roots;
 use crate::problem::factors::Factors;
 use crate::problem::phi::Form;
@@ -36,7 +36,7 @@ impl Stages<'_> {
         let searched_on = self.searched.as_ref().map(|findings| findings.device.clone()).unwrap_or_default();
         let (lifted, lift) =
             self.searched.and_then(|findings| findings.lift).filter(|(bound, _)| *bound > certified.value).unzip();
-        let above = |bound: f64, objective: f64| bound > objective + agreement(objective, energy);
+        let above = |bound: f64, objective: f64| bound > objective + agreement(objective, energy, ROUNDING * energy);
         if above(certified.value, least) || above(lifted.unwrap_or(0.0), point.objective) {
             return Err(Error::Numerical("a bound came out above an objective, so none is reported".into()));
         }

@@ -1,12 +1,12 @@
 //! The map as the user gets it, and its objective and errors computed from exactly those numbers.
 
-use nalgebra::{DMatrix, DVector};
+use nalgebra::DMatrix;
 
 use super::local::principal_axes;
 use crate::error::Result;
 use crate::linalg::dense::{eigenvalues, inner};
 use crate::problem::maps::distances::{Distances, Edge};
-use crate::problem::maps::network::Model;
+use crate::problem::maps::network::{Model, Origin};
 use crate::problem::phi::Form;
 
 pub(super) struct Written {
@@ -25,19 +25,18 @@ impl Written {
         model: &Model,
         map: DMatrix<f64>,
         unit: f64,
-        origin: Option<DVector<f64>>,
+        origin: Option<Origin>,
     ) -> Result<Self> {
         let map = if origin.is_some() { map } else { principal_axes(map)? };
-        let origin = origin.unwrap_or_default().resize_vertically(map.nrows(), 0.0).transpose();
-        let mut coordinates = map.transpose() * unit;
-        let mut free = DMatrix::zeros(coordinates.nrows(), coordinates.ncols());
+        let origin = Origin::widened(origin, map.nrows());
+        let [mut coordinates, mut free] = [(); 2].map(|()| DMatrix::zeros(map.ncols(), map.nrows()));
         for (point, anchor) in distances.anchors.iter().enumerate() {
-            let mut row = coordinates.row_mut(point);
-            row += &origin;
+            let mut place = origin.plus(&(map.column(point) * unit));
             match anchor {
-                Some(place) => row.iter_mut().zip(place).for_each(|(value, place)| *value = *place),
-                None => free.set_row(point, &((&row - &origin) / unit)),
+                Some(known) => place.as_mut_slice()[..known.len()].copy_from_slice(known),
+                None => free.set_row(point, &(origin.to(&place) / unit).transpose()),
             }
+            coordinates.set_row(point, &place.transpose());
         }
         let (mut misfit, mut errors, columns) = (0.0, Vec::with_capacity(distances.count()), coordinates.transpose());
         for &Edge { ends: [from, to], square: measured } in &distances.edges {

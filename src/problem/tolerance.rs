@@ -1,5 +1,9 @@
 //! What a program's violations and gaps are measured against. `docs/mathematics.md` states both rules.
 
+use crate::error::Result;
+use crate::linalg::dense::eigenvalues;
+use crate::linalg::packed::{packed_at, unpack};
+
 /// The share of a term that the solvers cannot tell from zero.
 const NOISE: f64 = 2e-8;
 /// The error of evaluating an objective, as a share of its terms.
@@ -50,6 +54,34 @@ pub(super) fn row_size(constant: f64, terms: impl Iterator<Item = Term>) -> (f64
     }
     let size = constant.abs().max(counted).max(LEAST_SHARE * largest.max(blur));
     (size.clamp(f64::MIN_POSITIVE, f64::MAX), most_at_one)
+}
+
+/// The distance from the semidefinite cone of a packed matrix whose rows and columns are divided by the roots of their
+/// diagonal entries' sizes, so that a huge entry excuses nothing in the other rows.
+///
+/// A diagonal entry's size is at least `shared`, unless a constant beside it calls for a far smaller one.
+pub(super) fn semidefinite_violation(
+    order: usize,
+    values: &[f64],
+    constants: &[f64],
+    sizes: &[f64],
+    shared: f64,
+) -> Result<f64> {
+    /// Keeps the scaled entries' squares finite.
+    const MOST_ENTRY: f64 = 1e100;
+    let own = |line: usize| sizes[packed_at(line, line)];
+    let root = |line: usize| {
+        let needs = (0..order).filter(|&other| other != line).map(|other| {
+            // The packing multiplies by the root of 2.
+            0.5 * constants[packed_at(line, other)].powi(2) / own(other).max(shared)
+        });
+        let needed = needs.fold(0.0, f64::max);
+        own(line).max(if needed > 0.0 { shared.min(MOST_OVER_CONSTANT * needed) } else { shared }).sqrt()
+    };
+    let (roots, matrix): (Vec<f64>, _) = ((0..order).map(root).collect(), unpack(values, order));
+    let scaled = matrix
+        .map_with_location(|row, column, value| (value / roots[row] / roots[column]).clamp(-MOST_ENTRY, MOST_ENTRY));
+    Ok(eigenvalues(&scaled)?.iter().fold(0.0, |distance, value| value.min(0.0).hypot(distance)))
 }
 
 /// The rounding level of an objective. Each term comes at the point, and at its variables' limits.

@@ -74,14 +74,16 @@ fn verify_as_given(observed: &Observations, penalty: &Penalty, solution: &Soluti
     if !point.objective.is_finite() {
         return reject("the factors break the rank limit or the spectral bound".into());
     }
+    let level = rounding_level(observed, ROUNDING * energy);
     // The last term is the resolution of a stored figure that underflowed.
-    let (objective, slack) =
-        (units.objective(point.objective), units.objective(agreement(point.objective, energy)) + f64::MIN_POSITIVE);
+    let (objective, slack) = (
+        units.objective(point.objective),
+        units.objective(agreement(point.objective, energy, level)) + f64::MIN_POSITIVE,
+    );
     let claimed_objective = solution.objective.unwrap_or(f64::NAN);
     if !((claimed_objective - objective).abs() <= slack && claimed_objective >= 0.0) {
         return reject(format!("the factors have objective {objective}, not the claimed {claimed_objective}"));
     }
-    let level = rounding_level(observed, ROUNDING * energy);
     let allowed = if solution.gap == Some(0.0) { rounding_level(observed, FIRST_ROUNDING * energy) } else { level };
     let Some(claimed) = solution.bound else {
         check_verdict(solution, point.objective, f64::NEG_INFINITY, allowed)?;
@@ -104,7 +106,8 @@ fn verify_as_given(observed: &Observations, penalty: &Penalty, solution: &Soluti
         }
         _ => recompute_bound(observed, phi, solution, certified * (1.0 - 1e-10))?,
     };
-    let (bound, most) = (units.bound(value), value + if value > 0.0 { agreement(value, energy) } else { allowed });
+    let (bound, most) =
+        (units.bound(value), value + if value > 0.0 { agreement(value, energy, level) } else { allowed });
     if certified.is_nan() || certified > most {
         let claimed = tree.map_or(claimed, |tree| tree.certified);
         return reject(format!("the certificate proves a bound of {bound}, not the claimed {claimed}"));

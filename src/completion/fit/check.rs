@@ -7,10 +7,10 @@ use crate::certificate::completion::verify::{Verification, verify};
 use crate::error::{Error, Result};
 use crate::problem::completion::observations::Observations;
 
-/// How far two correct calculations of a number may differ: by this share of it, and by the second share of the
-/// largest of its kind, from which it may be a difference.
+/// How far two correct calculations of the training error may differ: by this share of it, and by the second share of
+/// the largest value, from which each error is a difference.
 const AGREEMENT: f64 = 1e-9;
-const CANCELLATION: f64 = 1e-13;
+const CANCELLATION: f64 = 4e-15;
 
 impl Fit {
     /// Checks this fit's offsets, scales and ranges against its preparation and `observed`, calls [`verify`] on the
@@ -20,7 +20,9 @@ impl Fit {
         let verification = verify(&*self.transform.apply(observed)?, &self.penalty, &self.solution)?;
         let rmse = self.train_rmse(observed);
         match self.solution.train_rmse {
-            Some(stated) if !agree(stated, rmse, observed.units().value) => {
+            Some(stated)
+                if !(..=AGREEMENT * rmse + CANCELLATION * observed.units().value).contains(&(stated - rmse).abs()) =>
+            {
                 Err(Error::Rejected(format!("the training RMSE is {rmse}, not the claimed {stated}")))
             }
             _ => Ok(verification),
@@ -62,6 +64,7 @@ impl Fit {
         Some(hasher.update(bytemuck::cast_slice(&bits)).finalize().to_hex().to_string())
     }
 
+    /// Offsets, scales and ranges come from plain sums in a fixed order, so every machine gets the same bits.
     fn check_transform(&self, observed: &Observations) -> Result<()> {
         let (mut stated, fitted) = (self.transform.clone(), self.has_fitted_effects());
         let center = if fitted { Center::Mean } else { stated.preparation.center };
@@ -77,19 +80,14 @@ impl Fit {
             return refuse("center");
         }
         // A learnt metric moves the effects' common part into the mean.
-        if !(fitted && self.learnt.is_some() || agree(stated.mean, own.mean, observed.units().value)) {
+        if !(fitted && self.learnt.is_some() || stated.mean == own.mean) {
             return refuse("mean");
         }
         for ((name, _, stated), (.., own)) in stated.lists.named().into_iter().zip(own.lists.named()) {
-            let largest = crate::linalg::scalar::largest(own.iter());
-            if stated.len() != own.len() || stated.iter().zip(own).any(|(stated, own)| !agree(*stated, *own, largest)) {
+            if stated != own {
                 return refuse(name);
             }
         }
         Ok(())
     }
-}
-
-fn agree(stated: f64, own: f64, largest: f64) -> bool {
-    (stated - own).abs() <= AGREEMENT * own.abs() + CANCELLATION * largest
 }

@@ -42,9 +42,11 @@ pub(crate) fn evaluation_error(objective: f64, energy: f64) -> f64 {
     1e-12 * objective + objective.sqrt() * (ROUNDING * energy).sqrt() + ROUNDING * energy
 }
 
-/// How far two correct calculations of an objective may differ, on any two machines and with the longest sums.
-pub(crate) fn agreement(objective: f64, energy: f64) -> f64 {
-    1e-9 * objective + evaluation_error(objective, energy)
+/// How far two correct calculations of an objective may differ, on any two machines and with the longest sums. `level` is
+/// the [`rounding_level`]; a huge line adds to it only the last digit of its own values.
+pub(crate) fn agreement(objective: f64, energy: f64, level: f64) -> f64 {
+    let level = level.max(2.0 * f64::EPSILON * f64::EPSILON * energy);
+    1e-9 * objective + objective.sqrt() * level.sqrt() + level
 }
 
 /// Sums over the observed cells, where `alpha = w * (A - X)`.

@@ -26,20 +26,46 @@ pub(crate) struct Model {
     pub price: f64,
 }
 
+/// The anchors' centroid, as the first anchor and the way from there. One sum would lose what sets distant anchors apart.
+#[derive(Clone)]
+pub(crate) struct Origin {
+    first: DVector<f64>,
+    shift: DVector<f64>,
+}
+
+impl Origin {
+    fn of<'a>(anchors: impl Iterator<Item = &'a DVector<f64>> + Clone) -> Option<Self> {
+        let first = anchors.clone().next()?.clone();
+        let shift = anchors.clone().map(|place| place - &first).sum::<DVector<f64>>() / anchors.count() as f64;
+        Some(Self { first, shift })
+    }
+
+    /// The same in this many dimensions. With no anchors it is zero.
+    pub fn widened(origin: Option<Self>, dimension: usize) -> Self {
+        let (first, shift) = origin.map(|origin| (origin.first, origin.shift)).unwrap_or_default();
+        Self { first: first.resize_vertically(dimension, 0.0), shift: shift.resize_vertically(dimension, 0.0) }
+    }
+
+    /// The way from the origin to a place.
+    pub fn to(&self, place: &DVector<f64>) -> DVector<f64> {
+        place - &self.first - &self.shift
+    }
+
+    /// The place at the end of that way.
+    pub fn plus(&self, way: &DVector<f64>) -> DVector<f64> {
+        way + &self.shift + &self.first
+    }
+}
+
 impl Network {
     /// The network, its unit of length and its origin.
-    pub fn new(distances: &Distances) -> (Self, f64, Option<DVector<f64>>) {
+    pub fn new(distances: &Distances) -> (Self, f64, Option<Origin>) {
         let mean = distances.edges.iter().map(|edge| edge.square.abs()).sum::<f64>() / distances.count() as f64;
         let unit = if mean > 1e-150 { mean.sqrt() } else { 1.0 };
         let places: Vec<Option<DVector<f64>>> =
             distances.anchors.iter().map(|place| place.clone().map(Into::into)).collect();
-        let origin = places
-            .iter()
-            .flatten()
-            .cloned()
-            .reduce(|a, b| a + b)
-            .map(|sum| sum / places.iter().flatten().count() as f64);
-        let anchors = places.into_iter().map(|place| Some((place? - origin.as_ref()?) / unit)).collect();
+        let origin = Origin::of(places.iter().flatten());
+        let anchors = places.into_iter().map(|place| Some(origin.as_ref()?.to(&place?) / unit)).collect();
         let edges = distances.edges.iter().map(|&Edge { ends, square }| Edge { ends, square: square / (unit * unit) });
         (Self::of(edges.collect(), anchors), unit, origin)
     }

@@ -14,7 +14,7 @@ use crate::problem::affine::{Affine, merged};
 use crate::problem::conic::{Conic, Kind, sides};
 use crate::problem::factors::Factors;
 use crate::problem::phi::{Form, Phi};
-use crate::problem::tolerance::{self, RoundingLevel, Term, row_size};
+use crate::problem::tolerance::{self, RoundingLevel, Term, row_size, semidefinite_violation};
 use crate::problem::units::Units;
 
 #[derive(Clone)]
@@ -43,7 +43,7 @@ pub(crate) struct Point {
     pub rounding: RoundingLevel,
 }
 
-/// The share of a semidefinite or second-order cone's size that its rows' sizes are at least. With the tolerance, that
+/// The share of a second-order cone's size that its rows' sizes are at least. With the tolerance, that
 /// is the rounding error of a projection.
 const PROJECTION_SHARE: f64 = 1e-7;
 
@@ -184,19 +184,22 @@ impl Standard {
             let values: Vec<f64> = cone.rows.clone().map(|row| conic.evaluate(row, variables)).collect();
             nearest.resize(values.len(), 0.0);
             cone.kind.project(&values, &mut nearest)?;
-            if values == nearest {
+            if values == nearest && !matches!(cone.kind, Kind::Semidefinite(_)) {
                 continue;
             }
             let (sizes, at_one): (Vec<f64>, Vec<f64>) =
                 cone.rows.clone().map(|row| row_size(conic.constants[row], conic.row(row).map(term))).unzip();
             // A row shares the size of its cone, but a huge row does not excuse the others.
             let mut least = largest(&sizes).min(largest(&at_one));
-            if matches!(cone.kind, Kind::Semidefinite(_) | Kind::SecondOrder) {
-                least = least.max(PROJECTION_SHARE * largest(&sizes));
-            }
-            let misses =
-                values.iter().zip(&nearest).zip(sizes).map(|((value, near), size)| (value - near) / size.max(least));
-            let distance = misses.fold(0.0, f64::hypot);
+            let distance = if let Kind::Semidefinite(order) = cone.kind {
+                semidefinite_violation(order, &values, &conic.constants[cone.rows.clone()], &sizes, least)?
+            } else {
+                if cone.kind == Kind::SecondOrder {
+                    least = least.max(PROJECTION_SHARE * largest(&sizes));
+                }
+                let misses = values.iter().zip(&nearest).map(|(value, near)| value - near);
+                misses.zip(sizes).map(|(miss, size)| miss / size.max(least)).fold(0.0, f64::hypot)
+            };
             violation = violation.max(if distance.is_nan() { f64::INFINITY } else { distance });
         }
         Ok(violation)

@@ -128,3 +128,26 @@ fn every_field_of_a_model_is_checked_or_listed_as_not() {
     ];
     assert!(passed.iter().all(Vec::is_empty), "{passed:#?}");
 }
+
+#[test]
+fn a_huge_column_excuses_no_alteration_in_the_others() {
+    let value = |at: usize| (1 + at * at % 5) as f64 * if at % 4 == 3 { 1e13 } else { 1.0 };
+    let observed = Observations::from_cells(5, 4, (0..19).map(|at| (at / 4, at % 4, value(at)))).unwrap();
+    let mut options = FitOptions::default();
+    options.penalty = Some(Penalty::new().rank(1));
+    let honest = Model::new(&observed, mixproj::fit(&observed, &options, &Settings::new()).unwrap());
+    let (mut objective, mut error) = (honest.clone(), honest.clone());
+    objective.fit.solution.objective = honest.fit.solution.objective.map(|value| 0.9 * value);
+    error.fit.solution.train_rmse = Some(0.0);
+    assert!(
+        honest.verify(&observed).is_ok() && objective.verify(&observed).is_err() && error.verify(&observed).is_err()
+    );
+
+    (options.scale, options.clip) = (Some(Scale::Columns), Some(true));
+    let mut arrays = unpack(&Model::new(&observed, mixproj::fit(&observed, &options, &Settings::new()).unwrap()));
+    assert!(is_accepted(&arrays, &observed));
+    let (_, lows) = arrays.iter_mut().find(|(name, _)| name == "column_lows.npy").unwrap();
+    let start = header_length(lows);
+    lows[start..start + 8].copy_from_slice(&(-1.0_f64).to_le_bytes());
+    assert!(!is_accepted(&arrays, &observed));
+}

@@ -173,3 +173,26 @@ fn a_searched_bound_under_a_rank_price_stays_below_the_optimum() {
     let solution = solve(&observed, Penalty::new().gamma(1e3).rank_price(0.4), &Settings::new().exact(Method::Auto));
     assert!(solution.status == Status::Optimal && solution.bound.unwrap() < 0.295);
 }
+
+#[test]
+fn a_huge_entry_excuses_nothing_else_in_a_semidefinite_constraint() {
+    let scratch = Scratch::new();
+    for (corner, beside) in [(1e20, 1e10), (1e8, 1.0), (1.0, 1e-5), (4.0, 2.0)] {
+        let start = r#""matrix": {"rows": 1, "structure": "psd"}, "scalars": {"s": {"at_least": 0}}, "minimize": "s""#;
+        scratch
+            .write("p.json", format!(r#"{{{start}, "constraints": [{{"psd": [[{corner:e}], [{beside:e}, "s"]]}}]}}"#));
+        let (result, optimum) = (json(&scratch, "solve p.json"), beside * beside / corner);
+        assert_true(&result, optimum);
+        assert!(result["objective"].as_f64().map_or(corner != 4.0, |found| found >= 0.998 * optimum), "{result}");
+    }
+}
+
+#[test]
+fn distant_anchors_keep_their_centroid() {
+    let scratch = Scratch::new();
+    scratch.write("d.csv", "from,to,distance\np,a,1.25\np,b,0.25\np,c,1.75\n");
+    scratch.write("a.csv", "a,1000000000000000\nb,1000000000000001\nc,1000000000000003\n");
+    let result = json(&scratch, "embed d.csv --anchors a.csv");
+    assert_true(&result, (1.25_f64 - 4.0 / 3.0).powi(2));
+    assert_eq!(result["status"], "optimal");
+}
