@@ -22,7 +22,8 @@ fn sabotaged(how: Sabotage, stage: Stage, step: usize, insist: bool) -> Option<(
         }
         Control::Continue
     });
-    let monitor = Monitor::new(&settings, |value| value);
+    let units = observed.units();
+    let monitor = Monitor::new(&settings, move |objective| units.objective(objective));
     let mut stages = Stages::new(&observed, &penalty, &settings, &monitor).unwrap();
     stages.context.engine = Engine::on(&observed, Some(gpu), insist);
     let outcome = pipeline(&mut stages, None).and_then(|()| stages.finish());

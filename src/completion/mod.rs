@@ -1,4 +1,14 @@
-//! The completion pipeline.
+//! Matrix completion. [`pipeline`] finds a local solution and tries its own residual as the proof; if that leaves a gap it
+//! relaxes, rounds, refines and restarts, and an exact solve then searches.
+//!
+//! | Part | Job |
+//! |---|---|
+//! | [`fit`] | States the problem when the user does not: centring, scaling, metric and penalty |
+//! | [`stages`], [`finish`] | The steps of the pipeline, and the [`Solution`] that they leave |
+//! | [`alternating`] | The iteration that the next two share |
+//! | [`local`] | Solutions: descent, rounding and restarts |
+//! | [`relaxation`] | The convex relaxation, whose residual gives the bound |
+//! | [`exact`] | The search |
 
 mod alternating;
 pub(crate) mod exact;
@@ -6,6 +16,7 @@ pub(crate) mod exact;
 mod fallback_tests;
 mod finish;
 pub(crate) mod fit;
+mod ledger;
 pub(crate) mod local;
 mod quick;
 mod relaxation;
@@ -95,7 +106,7 @@ fn pipeline(stages: &mut Stages, stop_after: Option<StopAfter>) -> Result<()> {
     if !stages.done() && stages.can_bound() {
         stages.relax()?;
         // Rounding a relaxation that is far from solved would only repeat the first local search.
-        if !stages.done() && !stages.relaxed.abandoned {
+        if !stages.done() && !stages.relaxed.is_abandoned() {
             let rounded = stages.round()?;
             if !stages.context.monitor.stopped() {
                 stages.refine(rounded)?;
@@ -105,7 +116,7 @@ fn pipeline(stages: &mut Stages, stop_after: Option<StopAfter>) -> Result<()> {
     if !stages.done() {
         stages.restart()?;
     }
-    if !stages.done() && stages.within_reach() {
+    if !stages.done() && stages.may_still_close() {
         stages.certify()?;
         if !stages.done() {
             stages.relax()?;

@@ -15,6 +15,13 @@ use crate::problem::penalty::Penalty;
 use crate::problem::phi::Form;
 use crate::problem::progress::Stage;
 
+/// The held-out error settles long before the objective does.
+const TOLERANCE: f64 = 2e-4;
+const MOST_SWEEPS: usize = 150;
+/// The working rank is a whole number of vectors, with a quarter and this many more directions than the start has.
+const WIDTH_STEP: usize = 8;
+const SPARE: usize = 4;
+
 /// Descends on the CPU from `start`, which may have rank 0. Both it and the result are in the data's units.
 pub(crate) fn quick_fit(
     observed: &Observations,
@@ -26,10 +33,17 @@ pub(crate) fn quick_fit(
     let (phi, unit) = (observed.phi(penalty), observed.units().value);
     let (engine, random) = (Engine::on(observed, None, false), stream(seed, Purpose::Solver, 0));
     let context = &mut Context::new(observed, phi, monitor, engine, random);
-    let width = (start.rank() + start.rank() / 4 + 4).next_multiple_of(8).min(phi.rank).min(context.most_width);
+    let width =
+        (start.rank() + start.rank() / 4 + SPARE).next_multiple_of(WIDTH_STEP).min(phi.rank).min(context.most_width);
     let start = within_limits(observed, &phi, start.leading(width).scaled(unit.recip()))?;
     let start = Iterate::of(observed, &start)?.resized(context, width)?;
     let sweeper = Sweeper::new(context, phi, Form::Exact, context.engine.fastest_cpu(), start);
-    let goal = Goal { stage: Stage::Validate, tolerance: 2e-4, unrest: f64::INFINITY, most_sweeps: 150, rough: true };
+    let goal = Goal {
+        stage: Stage::Validate,
+        tolerance: TOLERANCE,
+        stationarity: f64::INFINITY,
+        most_sweeps: MOST_SWEEPS,
+        rough: true,
+    };
     Ok(descend(context, &phi, sweeper, goal)?.candidate.factors.scaled(unit))
 }

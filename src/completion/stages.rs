@@ -3,8 +3,9 @@
 use super::alternating::Context;
 use super::alternating::iterate::Iterate;
 use super::alternating::sweeper::Sweeper;
-use super::exact::{Findings, search};
-use super::local::descent::{DIRECT_WIDTH, Goal, descend, first_width, polish, refine};
+use super::exact::{BestLift, search};
+use super::ledger::Ledger;
+use super::local::descent::{DIRECT_WIDTH, FIRST_WIDTH, Goal, descend, first_width, polish, refine};
 use super::local::{restarts, rounding};
 use super::quick::quick_fit;
 use super::relaxation::Relaxed;
@@ -30,20 +31,28 @@ use crate::problem::settings::Settings;
 const LEAST_WIDTH: usize = 8;
 /// An objective below this share of the data's energy may hold directions that are too faint for the sweeps to see.
 const FAINT: f64 = 1e-15;
+/// Deflation goes on while it leaves no more than this share of the objective.
+const DEFLATION_GAIN: f64 = 0.5;
+/// A warm start with more than this multiple of the zero matrix's objective is of another problem, and would mislead.
+const WORST_START: f64 = 4.0;
+/// No smaller gap can be certified in `f64`.
+const LEAST_GAP: f64 = 1e-10;
+/// A certificate aims at this share of the gap, so that rounding leaves it inside.
+const INSIDE_GAP: f64 = 0.999;
+/// The gap that an exact solve refines its solutions to.
+const EXACT_REFINEMENT: f64 = 1e-8;
 
 pub(super) struct Stages<'a> {
     pub context: Context<'a>,
     pub settings: &'a Settings,
     pub certifier: Certifier<'a>,
-    /// The best solution so far. The zero matrix is always one.
-    pub incumbent: Candidate,
+    pub ledger: Ledger,
     pub relaxed: Relaxed,
-    pub searched: Option<Findings>,
+    pub best_lift: BestLift,
     /// The gap that the stages work towards.
     tolerance: f64,
     /// The gap that refinement works towards. An exact solve can afford every digit.
     refinement: f64,
-    pub notes: Vec<String>,
 }
 
 impl<'a> Stages<'a> {
@@ -58,7 +67,11 @@ impl<'a> Stages<'a> {
         let least_width =
             if phi.is_convex() || phi.price > 0.0 { phi.rank.min(LEAST_WIDTH) } else { phi.rank.min(DIRECT_WIDTH) };
         memory::require(&format!("a fit of rank {least_width}"), Context::bytes(observed, least_width))?;
-        let engine = Engine::new(observed, settings.device, if phi.is_convex() { 16 } else { phi.rank.min(64) })?;
+        let engine = Engine::new(
+            observed,
+            settings.device,
+            if phi.is_convex() { FIRST_WIDTH } else { phi.rank.min(DIRECT_WIDTH) },
+        )?;
         let mut context = Context::new(observed, phi, monitor, engine, random);
         context.rounding = rounding_level(observed, context.rounding);
         let incumbent = Candidate::zero(observed);
@@ -68,14 +81,14 @@ impl<'a> Stages<'a> {
         let mut stages = Self {
             certifier: Certifier::new(observed, phi, settings.certificate, settings.seed)?,
             relaxed: Relaxed::at(&context, &incumbent, Iterate::of(observed, &incumbent.factors)?),
-            tolerance: settings.gap.max(1e-10),
-            refinement: if settings.exact.is_some() { 1e-8 } else { settings.gap },
-            notes: Vec::from_iter(penalty.clamping_note(phi.full_rank)),
-            searched: None,
+            tolerance: settings.gap.max(LEAST_GAP),
+            refinement: if settings.exact.is_some() { EXACT_REFINEMENT } else { settings.gap },
+            ledger: Ledger::with_solution(settings, monitor, context.rounding, (incumbent.objective, incumbent)),
+            best_lift: None,
             context,
             settings,
-            incumbent,
         };
+        stages.ledger.standing.notes.extend(penalty.clamping_note(phi.full_rank));
         settings.warm_start.as_deref().map_or(Ok(()), |start| stages.adopt(start))?;
         Ok(stages)
     }
@@ -89,12 +102,11 @@ impl<'a> Stages<'a> {
         let left = scale_columns(start.u.clone(), start.s.iter().map(|value| value / observed.units().value));
         let factors = Factors::from_product(&left, &start.v)?.leading(phi.rank.min(self.context.most_width));
         let point = Candidate::new(observed, &phi, Form::Exact, within_limits(observed, &phi, factors)?)?;
-        // A start far worse than nothing is of another problem, and would only mislead.
-        if point.objective < 4.0 * self.incumbent.objective {
+        if point.objective < WORST_START * self.ledger.objective() {
             if !self.context.monitor.overdue() {
                 self.relaxed = Relaxed::at(&self.context, &point, Iterate::of(observed, &point.factors)?);
             }
-            self.offer(point);
+            self.ledger.offer_candidate(point);
         }
         Ok(())
     }
@@ -103,8 +115,8 @@ impl<'a> Stages<'a> {
     pub fn start(&mut self) -> Result<()> {
         let (phi, context) = (self.context.phi, &mut self.context);
         let to_certify = self.settings.stop_after.is_none() && phi.regularises();
-        let unrest = if to_certify { context.free_tolerance(self.tolerance) } else { f64::INFINITY };
-        let goal = Goal { unrest, ..Goal::new(context, Stage::Local, self.tolerance) };
+        let stationarity = if to_certify { context.free_tolerance(self.tolerance) } else { f64::INFINITY };
+        let goal = Goal { stationarity, ..Goal::new(context, Stage::Local, self.tolerance) };
         let width = first_width(context).max(self.relaxed.iterate.width());
         let start = self.relaxed.iterate.clone().resized(context, width)?;
         let sweeper = Sweeper::new(context, phi, Form::Exact, context.engine.fastest(), start);
@@ -113,15 +125,15 @@ impl<'a> Stages<'a> {
         let local = polish(context, &phi, rough, goal)?;
         self.relaxed = Relaxed::at(context, &local.candidate, local.iterate);
         self.relaxed.device_objective = device_objective;
-        self.offer(local.candidate);
+        self.ledger.offer_candidate(local.candidate);
         Ok(())
     }
 
     /// Bounds the problem from the incumbent's residual.
     pub fn certify(&mut self) -> Result<()> {
         if self.can_bound() && !self.context.monitor.overdue() {
-            let Candidate { factors, objective, .. } = &self.incumbent;
-            let goal = objective * (1.0 - 0.999 * self.context.free_tolerance(self.tolerance));
+            let Candidate { factors, objective, .. } = self.ledger.incumbent();
+            let goal = objective * (1.0 - INSIDE_GAP * self.context.free_tolerance(self.tolerance));
             let effort = Effort { goal, objective: *objective, most_steps: most_steps(&self.context.phi) };
             self.certifier.certify(
                 factors,
@@ -136,13 +148,13 @@ impl<'a> Stages<'a> {
     pub fn relax(&mut self) -> Result<()> {
         // Where the relaxation is the problem, its own point takes the incumbent's place, and is the one to prove.
         let to_prove = self.settings.stop_after.is_none() && !self.context.phi.is_convex();
-        let incumbent = if to_prove { self.incumbent.objective } else { f64::INFINITY };
+        let incumbent = if to_prove { self.ledger.objective() } else { f64::INFINITY };
         if self.settings.has_budget() && to_prove {
             self.relaxed.budget = Budget::new(self.context.monitor.work(), incumbent, self.tolerance);
         }
         self.relaxed.solve(&mut self.context, &mut self.certifier, incumbent, self.tolerance)?;
         if self.settings.stop_after.is_none() {
-            self.offer(self.relaxed.best.in_form(&self.context.phi, Form::Exact));
+            self.ledger.offer_candidate(self.relaxed.best.in_form(&self.context.phi, Form::Exact));
         }
         Ok(())
     }
@@ -150,7 +162,7 @@ impl<'a> Stages<'a> {
     /// Why the bound was left unfinished, and what would tighten it.
     pub fn advice(&self) -> Result<String> {
         const STEPS: usize = 15;
-        let (observed, incumbent) = (self.context.observed, &self.incumbent);
+        let (observed, incumbent) = (self.context.observed, self.ledger.incumbent());
         let residual = Residual::new(observed, &incumbent.factors);
         let edge = three_digits(leading_singular_value(observed, residual, STEPS, self.context.monitor)?);
         // Rounded down, as the claim is that no smaller gap can be proved.
@@ -165,7 +177,7 @@ impl<'a> Stages<'a> {
     /// Rounds the relaxation greedily, and returns the result for refinement.
     pub fn round(&mut self) -> Result<Iterate> {
         let rounded = rounding::round(&mut self.context, &self.relaxed.iterate)?;
-        self.offer(rounded.candidate);
+        self.ledger.offer_candidate(rounded.candidate);
         Ok(rounded.iterate)
     }
 
@@ -183,17 +195,20 @@ impl<'a> Stages<'a> {
         } else {
             at_rank(context, rank)?
         };
-        self.offer(refined.candidate);
+        self.ledger.offer_candidate(refined.candidate);
         Ok(())
     }
 
     /// Tries other local starts.
     pub fn restart(&mut self) -> Result<()> {
+        if self.context.phi.is_convex() {
+            return Ok(());
+        }
         let (phi, context) = (self.context.phi, &mut self.context);
         let (goal, seed, rank) = (
             Goal::new(context, Stage::Refine, self.refinement),
             self.settings.seed,
-            self.incumbent.factors.rank().max(1),
+            self.ledger.incumbent().factors.rank().max(1),
         );
         let count = self
             .settings
@@ -201,11 +216,11 @@ impl<'a> Stages<'a> {
             .unwrap_or_else(|| restarts::affordable(context, rank, self.settings.exact.is_some()));
         // Under a rank price, a better minimum may lie at a neighbouring rank.
         let ranks = if phi.price > 0.0 { (rank - 1).max(1)..=(rank + 1).min(phi.rank) } else { rank..=rank };
-        for rank in ranks.filter(|_| !phi.is_convex()) {
+        for rank in ranks {
             if let Some(found) =
                 restarts::search(&mut self.context, &self.relaxed.best.factors, rank, seed, 0..count, goal)?
             {
-                self.offer(found.candidate);
+                self.ledger.offer_candidate(found.candidate);
             }
         }
         Ok(())
@@ -216,15 +231,18 @@ impl<'a> Stages<'a> {
     pub fn deflate(&mut self, penalty: &Penalty) -> Result<()> {
         let Context { observed, phi, monitor, energy, .. } = self.context;
         let (unit, nothing) = (observed.units().value, Factors::zero(observed.rows(), observed.columns()));
-        while !self.done() && observed.roots().is_none() && self.incumbent.objective < FAINT * energy {
-            let (known, before) = (&self.incumbent.factors, self.incumbent.objective);
-            let Some(left) = Some(phi.rank - known.rank()).filter(|&left| left > 0) else { break };
+        while !self.done() && observed.roots().is_none() && self.ledger.objective() < FAINT * energy {
+            let (known, before) = (&self.ledger.incumbent().factors, self.ledger.objective());
+            let left = phi.rank - known.rank();
+            if left == 0 {
+                break;
+            }
             let fitted = known.by_rows();
             let rest = observed.map_values(|row, column, value| value - unit * fitted.get(row, column))?;
             let more = quick_fit(&rest, &penalty.rank(left), &nothing, monitor, self.settings.seed)?;
             let sum = within_limits(observed, &phi, known.plus(&more.scaled(unit.recip()))?)?;
-            self.offer(Candidate::new(observed, &phi, Form::Exact, sum)?);
-            if self.incumbent.objective > 0.5 * before {
+            self.ledger.offer_candidate(Candidate::new(observed, &phi, Form::Exact, sum)?);
+            if self.ledger.objective() > DEFLATION_GAIN * before {
                 break;
             }
         }
@@ -234,13 +252,10 @@ impl<'a> Stages<'a> {
     /// Closes the gap that is left, by lifts or by outer approximation.
     pub fn search(&mut self) -> Result<()> {
         let bound = self.certifier.best().value;
-        let open = relative_gap(self.incumbent.objective, bound, self.context.rounding) > self.settings.gap;
+        let open = relative_gap(self.ledger.objective(), bound, self.context.rounding) > self.settings.gap;
         if open && self.can_bound() && !self.context.phi.is_convex() && !self.context.monitor.stopped() {
-            let mut findings =
-                search(&self.context, self.settings, self.incumbent.clone(), bound, &self.relaxed.best.factors)?;
-            self.offer(findings.incumbent.clone());
-            self.notes.append(&mut findings.notes);
-            self.searched = Some(findings);
+            self.ledger.raise(bound);
+            self.best_lift = search(&self.context, &mut self.ledger, &self.relaxed.best.factors)?;
         }
         Ok(())
     }
@@ -254,7 +269,7 @@ impl<'a> Stages<'a> {
     }
 
     pub fn closed(&self) -> bool {
-        relative_gap(self.incumbent.objective, self.certifier.best().value, self.context.rounding)
+        relative_gap(self.ledger.objective(), self.certifier.best().value, self.context.rounding)
             <= self.context.free_tolerance(self.tolerance)
     }
 
@@ -263,16 +278,9 @@ impl<'a> Stages<'a> {
     }
 
     /// Whether the relaxation's exact value could still prove the incumbent optimal.
-    pub fn within_reach(&self) -> bool {
+    pub fn may_still_close(&self) -> bool {
         self.can_bound()
             && !self.context.phi.is_convex()
-            && self.incumbent.objective * (1.0 - self.tolerance) < self.relaxed.best.objective
-    }
-
-    fn offer(&mut self, candidate: Candidate) {
-        if candidate.objective < self.incumbent.objective {
-            self.context.monitor.objective(candidate.objective);
-            self.incumbent = candidate;
-        }
+            && self.ledger.objective() * (1.0 - self.tolerance) < self.relaxed.best.objective
     }
 }

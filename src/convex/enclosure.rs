@@ -6,7 +6,7 @@ use super::solved::{Hint, Solved, best_bound};
 use super::solver::ConicSolver;
 use super::splitting::State;
 use crate::certificate::conic::ranges::narrow;
-use crate::certificate::conic::trace_bound::Growth;
+use crate::certificate::conic::trace_bound::TraceBound;
 use crate::certificate::conic::{bound, negligible, proves_infeasible};
 use crate::error::Result;
 use crate::problem::affine::Affine;
@@ -14,6 +14,15 @@ use crate::problem::conic::Conic;
 
 /// Ranges are tightened by solves while their number times the rows stays below this.
 const TIGHTENING_WORK: usize = 40_000;
+/// An interior-point solve's bound is loose if it is this share below its objective, which counts as at least the second.
+const LOOSE: f64 = 1e-6;
+const LEAST_OBJECTIVE: f64 = 1e-2;
+/// In solver units, a limit beyond this is far away.
+const FAR: f64 = 1e3;
+/// A trace bound that is a little too large does no harm, so its solve is rough, and rougher still if it only serves a ray.
+const TRACE_ACCURACY: f64 = 1e-4;
+const TRACE_STEPS: usize = 2_000;
+const RAY_STEPS: usize = 300;
 
 impl ConicSolver<'_> {
     /// Solves a program whose ranges may be infinite, and gives it what ranges it can. They may hold only where
@@ -21,12 +30,13 @@ impl ConicSolver<'_> {
     pub fn enclose_and_solve(&self, problem: &mut Conic, ceiling: f64) -> Result<(Solved, f64)> {
         let given = problem.ranges.clone();
         let (mut solved, ceiling) = self.solve_within(problem, ceiling)?;
-        if let Some(value) = solved.point().map(|point| problem.objective(point))
-            && value.min(ceiling).min(self.cutoff) - solved.bound
-                > if solved.rho.is_some() { f64::MAX } else { 1e-6 * (value.abs() + 1e-2) }
-        {
-            solved.bound =
-                solved.bound.max(self.bound_by_binding(problem, given, &solved.dual, above(problem, value))?);
+        let is_interior = solved.rho.is_none();
+        if let Some(value) = solved.point().map(|point| problem.objective(point)) {
+            let gap = value.min(ceiling).min(self.cutoff) - solved.bound;
+            if gap == f64::INFINITY || is_interior && gap > LOOSE * (value.abs() + LEAST_OBJECTIVE) {
+                let binding = self.bound_by_binding(problem, given, &solved.dual, above(problem, value))?;
+                solved.bound = solved.bound.max(binding);
+            }
         }
         Ok((solved, ceiling))
     }
@@ -44,11 +54,10 @@ impl ConicSolver<'_> {
         let binding =
             problem.cones.iter().filter(|cone| dual[cone.rows.clone()].iter().any(|value| value.abs() > floor));
         let dual: Vec<f64> = binding.clone().flat_map(|cone| &dual[cone.rows.clone()]).copied().collect();
-        ranges
-            .iter_mut()
-            .flat_map(|(low, high)| [(low, -1.0), (high, 1.0)])
-            .filter(|(end, _)| end.abs() > 1e3)
-            .for_each(|(end, sign)| *end = sign * f64::INFINITY);
+        for (low, high) in &mut ranges {
+            *low = if low.abs() > FAR { f64::NEG_INFINITY } else { *low };
+            *high = if high.abs() > FAR { f64::INFINITY } else { *high };
+        }
         let mut part = problem.select(binding);
         part.ranges = ranges;
         Ok(if self.enclose(&mut part, ceiling)? { bound(&part, &dual)?.min(ceiling) } else { ceiling })
@@ -96,26 +105,32 @@ impl ConicSolver<'_> {
         limited.limit_objective(ceiling);
         let mut feasible = narrow(&mut limited);
         if feasible && !limited.is_enclosed() && !self.monitor.stopped() {
-            let growth = Growth::of(&limited)?;
-            let rough = Self { accuracy: 1e-4, cutoff: f64::INFINITY, most_steps: 2_000, ..*self };
-            let mut program = growth.program(&limited);
+            let trace_bound = TraceBound::of(&limited)?;
+            let rough = Self { accuracy: TRACE_ACCURACY, cutoff: f64::INFINITY, most_steps: TRACE_STEPS, ..*self };
+            let mut program = trace_bound.program(&limited);
             let solved = rough.solve(&program, None)?;
-            let mut most = growth.most_size(&limited, &solved.dual)?;
+            let mut most = trace_bound.most_size(&limited, &solved.dual)?;
             if solved.hint == Hint::Infeasible {
                 // With no constants the program is feasible, and its dual points prove ranges for the ray to use.
                 program.constants.fill(0.0);
-                most = most
-                    .min(growth.most_size(&limited, &Self { most_steps: 300, ..rough }.solve(&program, None)?.dual)?);
-                feasible = !growth.refutes(&limited, &solved.dual)?;
+                most = most.min(
+                    trace_bound
+                        .most_size(&limited, &Self { most_steps: RAY_STEPS, ..rough }.solve(&program, None)?.dual)?,
+                );
+                feasible = !trace_bound.refutes(&limited, &solved.dual)?;
             }
             feasible &= most >= 0.0;
-            growth.apply(&mut limited, most.max(0.0));
+            trace_bound.apply(&mut limited, most.max(0.0));
             feasible &= narrow(&mut limited)
                 && !(solved.hint == Hint::Infeasible && proves_infeasible(&limited, &solved.dual)?);
         }
         if feasible {
             problem.ranges = limited.ranges;
-            problem.cones.iter_mut().zip(limited.cones).for_each(|(cone, limited)| cone.reach = limited.reach);
+            problem
+                .cones
+                .iter_mut()
+                .zip(limited.cones)
+                .for_each(|(cone, limited)| cone.size_bound = limited.size_bound);
         }
         Ok(feasible)
     }
@@ -147,7 +162,7 @@ impl ConicSolver<'_> {
     }
 
     fn refutes(&self, problem: &mut Conic, ray: &[f64]) -> Result<bool> {
-        Ok(Growth::of(problem)?.refutes(problem, ray)?
+        Ok(TraceBound::of(problem)?.refutes(problem, ray)?
             || !self.enclose(problem, f64::INFINITY)?
             || proves_infeasible(problem, ray)?)
     }

@@ -3,12 +3,36 @@
 use super::interior;
 use super::solved::{Hint, Solved, bound_by_ranges};
 use super::splitting::{Splitting, State};
+use super::termination::{Criteria, Measures, Reason, termination};
 use crate::backend::shared::Shared;
 use crate::certificate::conic::bound;
 use crate::error::{Error, Result};
 use crate::limits::monitor::Monitor;
 use crate::problem::conic::{Conic, Kind};
 use crate::problem::progress::Stage;
+
+/// The first-order method is accurate to this share of the gap, within a range that it can reach and that gives a bound.
+const GAP_SHARE: f64 = 0.1;
+const ACCURACIES: (f64, f64) = (1e-8, 1e-4);
+/// Clarabel's last digits cost only an iteration or two.
+const INTERIOR_ACCURACY: f64 = 1e-9;
+/// The most first-order steps at a root, and at a node, which can be split instead.
+const ROOT_STEPS: usize = 20_000;
+const NODE_STEPS: usize = 3_000;
+/// The orders up to which Clarabel is the faster at a root and at a node. A GPU that was asked for gets all but the
+/// smallest decompositions.
+const ROOT_INTERIOR_ORDER: usize = 52;
+const NODE_INTERIOR_ORDER: usize = 30;
+const GPU_INTERIOR_ORDER: usize = 24;
+/// A bound costs some steps, so one is taken after a fifth more of them, but within these limits.
+const CHECK_INTERVAL: (usize, usize) = (20, 100);
+/// A ray is looked for while the residual is above this. Its gain, and its distance from the cones, are judged to this share.
+const RAY_RESIDUAL: f64 = 1e-4;
+const RAY_SHARE: f64 = 1e-5;
+/// With no ranges to prove it by, a ray is returned for the caller to try after this many steps.
+const RAY_STEPS: usize = 500;
+/// Chasing a dual point that runs away would soon leave it no digits.
+const MOST_RHO: f64 = 1e7;
 
 /// How to solve, and when to stop.
 #[derive(Clone, Copy)]
@@ -28,28 +52,28 @@ pub(crate) struct ConicSolver<'a> {
 impl<'a> ConicSolver<'a> {
     /// A solver for a relaxation whose bound should close a relative gap of `tolerance`.
     pub fn new(device: &'a Shared<'a>, monitor: &'a Monitor, tolerance: f64) -> Self {
-        let accuracy = (0.1 * tolerance).clamp(1e-8, 1e-4);
+        let accuracy = (GAP_SHARE * tolerance).clamp(ACCURACIES.0, ACCURACIES.1);
         Self {
             device,
             monitor,
             stage: Stage::Relax,
             accuracy,
             cutoff: f64::INFINITY,
-            most_steps: 20_000,
-            interior_order: 52,
+            most_steps: ROOT_STEPS,
+            interior_order: ROOT_INTERIOR_ORDER,
         }
     }
 
     /// The solver for a tree's nodes, where the first-order method gains from its warm starts.
     pub fn for_nodes(self) -> Self {
-        Self { stage: Stage::Search, most_steps: 3_000, interior_order: 30, ..self }
+        Self { stage: Stage::Search, most_steps: NODE_STEPS, interior_order: NODE_INTERIOR_ORDER, ..self }
     }
 
     fn is_interior(&self, problem: &Conic) -> bool {
         let cones = problem.cones.iter().filter(|cone| matches!(cone.kind, Kind::Semidefinite(_)));
         let work: f64 = cones.map(|cone| (cone.rows.len() as f64).powi(3)).sum();
-        // A GPU that was asked for gets all but the smallest decompositions.
-        let order = if self.device.is_gpu() { self.interior_order.min(24) } else { self.interior_order };
+        let order =
+            if self.device.is_gpu() { self.interior_order.min(GPU_INTERIOR_ORDER) } else { self.interior_order };
         work.cbrt() <= (order * (order + 1) / 2) as f64 + 0.5 && interior::is_affordable(problem, self.monitor)
     }
 
@@ -58,7 +82,7 @@ impl<'a> ConicSolver<'a> {
         if self.monitor.stopped() {
             return Solved::new(problem, vec![f64::NAN; problem.cost.len()], vec![0.0; problem.rows()], Hint::Point, 0);
         } else if self.is_interior(problem) {
-            match interior::solve(problem, 1e-9, self.monitor) {
+            match interior::solve(problem, INTERIOR_ACCURACY, self.monitor) {
                 Err(Error::Numerical(_)) => {}
                 outcome => return outcome,
             }
@@ -67,55 +91,53 @@ impl<'a> ConicSolver<'a> {
     }
 
     fn split(&self, problem: &Conic, start: State) -> Result<Solved> {
+        let criteria = Criteria { accuracy: self.accuracy, cutoff: self.cutoff, most_steps: self.most_steps };
         let mut solver = Splitting::new(problem, start, self.monitor)?;
-        let (mut best, mut next_check) = (bound_by_ranges(problem)?, 20);
-        let mut earlier = solver.dual().to_vec();
-        loop {
-            solver.step(self.device)?;
-            if solver.steps < next_check && !self.monitor.stopped() {
-                self.monitor.step(self.stage, None);
-                continue;
-            }
-            next_check = solver.steps + (solver.steps / 5).clamp(20, 100);
-            let (point, dual) = (&solver.point, solver.dual());
-            let (value, residual) = (problem.objective(point), solver.residual());
-            self.monitor.step(self.stage, Some(value));
-            let ray: Vec<f64> = dual.iter().zip(&earlier).map(|(now, then)| now - then).collect();
-            let diverges = solver.steps > 20 && residual > 1e-4 && looks_like_a_ray(problem, &ray);
+        let (mut best, mut dual) = (bound_by_ranges(problem)?, solver.dual().to_vec());
+        let reason = loop {
+            self.advance(&mut solver)?;
+            let (objective, residual, steps) = (problem.objective(&solver.point), solver.residual(), solver.steps);
+            self.monitor.step(self.stage, Some(objective));
+            let ray: Vec<f64> = solver.dual().iter().zip(&dual).map(|(now, then)| now - then).collect();
+            let diverges = steps > CHECK_INTERVAL.0 && residual > RAY_RESIDUAL && looks_like_a_ray(problem, &ray);
             if diverges {
-                let solved = Solved::new(problem, point.clone(), ray, Hint::Infeasible, solver.steps)?;
-                if solved.bound == f64::INFINITY || !problem.is_enclosed() && solver.steps > 500 {
+                let solved = Solved::new(problem, solver.point.clone(), ray, Hint::Infeasible, steps)?;
+                if solved.bound == f64::INFINITY || !problem.is_enclosed() && steps > RAY_STEPS {
                     return Ok(solved);
                 }
             }
-            earlier.copy_from_slice(dual);
-            best = best.max(bound(problem, dual)?);
+            dual.copy_from_slice(solver.dual());
+            best = best.max(bound(problem, &dual)?);
             // With no ranges there is no bound, and the dual objective shows how near the end is.
             let paired: f64 = dual.iter().zip(&problem.constants).map(|(z, constant)| z * constant).sum();
-            let apart = (value - if problem.is_enclosed() { best } else { problem.offset - paired }).abs();
-            let accurate = residual <= 10.0 * self.accuracy && apart <= self.accuracy * (value.abs() + 1e-4);
-            let hopeless = self.cutoff.is_finite() && residual <= 1e-2 && apart <= 0.1 * (self.cutoff - value);
-            let finished = accurate
-                || hopeless
-                || best >= self.cutoff
-                || solver.steps >= self.most_steps
-                || self.monitor.stopped();
-            if finished || value < -1e12 {
-                let (hint, rho) = (if finished { Hint::Point } else { Hint::Unbounded }, Some(solver.state.rho));
-                return Ok(Solved {
-                    point: solver.point,
-                    dual: earlier,
-                    bound: best,
-                    hint,
-                    converged: accurate,
-                    iterations: solver.steps,
-                    rho,
-                });
-            }
-            // Chasing a dual point that runs away would soon leave it no digits.
-            if !diverges && solver.state.rho < 1e7 {
+            let gap = (objective - if problem.is_enclosed() { best } else { problem.offset - paired }).abs();
+            let measures = Measures { objective, gap, bound: best, residual, steps, stopped: self.monitor.stopped() };
+            if let Some(reason) = termination(criteria, measures) {
+                break reason;
+            } else if !diverges && solver.state.rho < MOST_RHO {
                 solver.rebalance(self.device)?;
             }
+        };
+        Ok(Solved {
+            point: solver.point,
+            dual,
+            bound: best,
+            hint: if reason == Reason::Diverged { Hint::Unbounded } else { Hint::Point },
+            converged: reason == Reason::Converged,
+            iterations: solver.steps,
+            rho: Some(solver.state.rho),
+        })
+    }
+
+    /// Steps until the next check is due.
+    fn advance(&self, solver: &mut Splitting) -> Result<()> {
+        let next_check = solver.steps + (solver.steps / 5).clamp(CHECK_INTERVAL.0, CHECK_INTERVAL.1);
+        loop {
+            solver.step(self.device)?;
+            if solver.steps >= next_check || self.monitor.stopped() {
+                return Ok(());
+            }
+            self.monitor.step(self.stage, None);
         }
     }
 }
@@ -129,5 +151,6 @@ fn looks_like_a_ray(problem: &Conic, change: &[f64]) -> bool {
         kind.project(&flipped, &mut nearest).map_or(f64::INFINITY, |()| length(&nearest))
     };
     let mut parts = problem.cones.iter().map(|cone| (cone.kind, &change[cone.rows.clone()]));
-    gain > 1e-5 * length(change) * length(&problem.constants) && parts.all(|part| outside(part) <= 1e-5 * gain)
+    gain > RAY_SHARE * length(change) * length(&problem.constants)
+        && parts.all(|part| outside(part) <= RAY_SHARE * gain)
 }

@@ -10,10 +10,39 @@ use crate::limits::monitor::Monitor;
 /// The sizes, in solver units, below which the method's result may stand for zero. A linear row brings a value down to
 /// the first, and a row that has only its square to about the last.
 pub(crate) const ZERO_LEVELS: [f64; 3] = [1e-9, 1e-6, 1e-3];
+/// An objective below this, in solver units, is within the method's error of zero.
+const NEAR_ZERO: f64 = 1e-5;
+/// A variable past this has run away. The cost may have outgrown a weak penalty, so the round is tried again at a multiple
+/// of the stiffness, up to a multiple of the first.
+pub(crate) const RUNAWAY: f64 = 1e11;
+const RETRY_GROWTH: f64 = 40.0;
+const MOST_RETRY_GROWTH: f64 = 1e3;
+/// The evaluations are spread so that there are this many updates of the multipliers at least, and at most the last.
+const FULL_ROUNDS: usize = 8;
+const LEAST_EVALUATIONS: usize = 50;
+const MOST_ROUNDS: usize = 100;
+/// Early multipliers are wrong, so the first rounds are rough. The gradient's tolerance then falls by a factor a round, or
+/// to a multiple of the violation. It is relative to the point's length, or to the last for a point at zero.
+const FIRST_TOLERANCE: f64 = 1e-2;
+const TIGHTENING: f64 = 0.3;
+const OVER_VIOLATION: f64 = 10.0;
+const LEAST_LENGTH: f64 = 1e-3;
+/// A round that leaves more than this share of the violation raises the stiffness by a factor, as far as `f64` bears.
+const SLOW: f64 = 0.4;
+const STIFFENING: f64 = 4.0;
+const MOST_STIFFNESS: f64 = 1e12;
+/// A round that leaves more than this share has stalled.
+const STALLED: f64 = 0.9;
+const MOST_STALLS: usize = 7;
+/// Restoration goes on in runs of this many evaluations, while each leaves less than a share of the squared violation,
+/// down to its rounding level.
+const RESTORING_EVALUATIONS: usize = 400;
+const RESTORING_GAIN: f64 = 0.8;
+const RESTORED: f64 = 1e-26;
 
 /// Whether an objective in solver units is not zero, but may be so at the minimum.
 pub(crate) fn is_near_zero(objective: f64) -> bool {
-    objective != 0.0 && objective.abs() < 1e-5
+    objective != 0.0 && objective.abs() < NEAR_ZERO
 }
 
 pub(crate) trait Smooth {
@@ -40,6 +69,26 @@ pub(crate) struct Schedule {
     pub evaluations: usize,
 }
 
+enum Reason {
+    Converged,
+    /// A violation that stays as the stiffness grows is at a local minimum of the violation.
+    LocallyInfeasible,
+    EvaluationLimit,
+    Stopped,
+}
+
+fn termination(converged: bool, stalls: usize, evaluations_left: usize, stopped: bool) -> Option<Reason> {
+    if converged {
+        Some(Reason::Converged)
+    } else if stalls > MOST_STALLS {
+        Some(Reason::LocallyInfeasible)
+    } else if evaluations_left == 0 {
+        Some(Reason::EvaluationLimit)
+    } else {
+        stopped.then_some(Reason::Stopped)
+    }
+}
+
 /// One problem with its multipliers.
 pub(crate) struct Augmented<'a, P> {
     pub problem: P,
@@ -59,42 +108,41 @@ impl<'a, P: Smooth> Augmented<'a, P> {
     /// Moves `x` towards a local minimum.
     pub fn minimise(&mut self, x: &mut DVector<f64>, schedule: Schedule) -> Result<()> {
         let Schedule { mut stiffness, accuracy, feasibility, mut evaluations } = schedule;
-        let (mut tolerance, mut before, mut stalls) = (accuracy.max(1e-2), f64::INFINITY, 0);
-        for _ in 0..100 {
+        let (mut tolerance, mut before, mut stalls) = (accuracy.max(FIRST_TOLERANCE), f64::INFINITY, 0);
+        let per_round = schedule.evaluations / FULL_ROUNDS + LEAST_EVALUATIONS;
+        for _ in 0..MOST_ROUNDS {
             let (start, monitor) = (x.clone(), self.monitor);
-            let (allowed, enough) = (evaluations.min(schedule.evaluations / 8 + 50), tolerance * (x.norm() + 1e-3));
-            let mut left = allowed;
-            let settled = descend(
-                |x, gradient| self.value(x, 1.0, stiffness, gradient),
-                x,
-                enough,
-                f64::NEG_INFINITY,
-                &mut left,
-                monitor,
-            )?;
+            let (allowed, enough) = (evaluations.min(per_round), tolerance * (x.norm() + LEAST_LENGTH));
+            let (mut left, function) = (allowed, |x: &[f64], slope: &mut [f64]| self.value(x, 1.0, stiffness, slope));
+            let settled = descend(function, x, enough, f64::NEG_INFINITY, &mut left, monitor)?;
             evaluations -= allowed - left;
-            if x.amax() > 1e11 && stiffness < 1e3 * schedule.stiffness {
-                // The cost may outgrow a weak penalty.
-                (*x, stiffness) = (start, 40.0 * stiffness);
+            if x.amax() > RUNAWAY && stiffness < MOST_RETRY_GROWTH * schedule.stiffness {
+                (*x, stiffness) = (start, RETRY_GROWTH * stiffness);
                 continue;
-            } else if x.amax() > 1e11 {
+            } else if x.amax() > RUNAWAY {
                 break;
             }
-            self.value(x.as_slice(), 1.0, stiffness, &mut vec![0.0; x.len()])?;
-            let changes = self.suggested.iter().zip(&self.multipliers).map(|(new, old)| (new - old).abs());
-            let violation = changes.fold(0.0, f64::max) / stiffness;
-            self.multipliers.copy_from_slice(&self.suggested);
-            // A violation that stays as the stiffness grows is a local minimum of the violation.
-            stalls = if violation > 0.9 * before && violation > feasibility { stalls + 1 } else { 0 };
-            let finished = violation <= feasibility && tolerance <= accuracy && (settled || left > 0);
-            if finished || stalls > 7 || evaluations == 0 || monitor.stopped() {
+            let violation = self.update_multipliers(x, stiffness)?;
+            let feasible = violation <= feasibility;
+            stalls = if violation > STALLED * before && violation > feasibility { stalls + 1 } else { 0 };
+            let stationary = tolerance <= accuracy && (settled || left > 0);
+            if termination(feasible && stationary, stalls, evaluations, monitor.stopped()).is_some() {
                 break;
-            } else if violation > 0.4 * before && violation > feasibility && (settled || stalls > 0) {
-                stiffness = (4.0 * stiffness).min(1e12);
+            } else if violation > SLOW * before && !feasible && (settled || stalls > 0) {
+                stiffness = (STIFFENING * stiffness).min(MOST_STIFFNESS);
             }
-            (before, tolerance) = (violation, (0.3 * tolerance).min(10.0 * violation).max(accuracy));
+            (before, tolerance) = (violation, (TIGHTENING * tolerance).min(OVER_VIOLATION * violation).max(accuracy));
         }
         Ok(())
+    }
+
+    /// Takes the multipliers that `x` suggests, and returns its violation, which is their change over the stiffness.
+    fn update_multipliers(&mut self, x: &DVector<f64>, stiffness: f64) -> Result<f64> {
+        self.value(x.as_slice(), 1.0, stiffness, &mut vec![0.0; x.len()])?;
+        let changes = self.suggested.iter().zip(&self.multipliers).map(|(new, old)| (new - old).abs());
+        let violation = changes.fold(0.0, f64::max) / stiffness;
+        self.multipliers.copy_from_slice(&self.suggested);
+        Ok(violation)
     }
 
     /// Moves `x` to a feasible point near it, with no regard to the cost.
@@ -103,10 +151,10 @@ impl<'a, P: Smooth> Augmented<'a, P> {
         let (monitor, mut before) = (self.monitor, f64::INFINITY);
         while evaluations > 0 && !monitor.stopped() {
             let value = self.value(x.as_slice(), 0.0, 1.0, &mut vec![0.0; x.len()])?;
-            if !(1e-26..0.8 * before).contains(&value) {
+            if !(RESTORED..RESTORING_GAIN * before).contains(&value) {
                 break;
             }
-            let mut left = evaluations.min(400);
+            let mut left = evaluations.min(RESTORING_EVALUATIONS);
             (evaluations, before) = (evaluations - left, value);
             descend(|x, gradient| self.value(x, 0.0, 1.0, gradient), x, 0.0, 0.0, &mut left, monitor)?;
         }

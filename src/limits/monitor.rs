@@ -230,7 +230,13 @@ impl Monitor {
         self.0.history.lock().map(|history| history.clone()).unwrap_or_default()
     }
 
-    fn is_maximized(&self) -> bool {
+    /// An objective or a bound in the user's units and sense.
+    pub fn in_user_units(&self, value: f64) -> f64 {
+        // Adding zero turns a negative zero positive.
+        (self.0.convert)(value) + 0.0
+    }
+
+    pub fn is_maximized(&self) -> bool {
         (self.0.convert)(1.0) < (self.0.convert)(-1.0)
     }
 

@@ -8,7 +8,7 @@ use nalgebra::DMatrix;
 use rayon::prelude::*;
 
 use super::local::{flatten, settle};
-use super::piecewise::{Atlas, Piece};
+use super::piecewise::{Piece, PiecewiseMap};
 use super::relaxed::Relaxed;
 use crate::certificate::maps::sensor::degree_bound;
 use crate::convex::solver::ConicSolver;
@@ -24,6 +24,18 @@ use crate::search::tree::{Tree, tree_bytes};
 
 /// A relaxed map keeps the axes along which it reaches this share of the RMS distance.
 const LEAST_AXIS: f64 = 1e-3;
+/// Better maps of the pieces may call for another price. It is sought again this often, unless it moves by less than a share.
+const PRICE_ROUNDS: usize = 3;
+const SAME_PRICE: f64 = 1e-3;
+/// A smaller eigenvalue of a piece takes up no dimension.
+const LEAST_EIGENVALUE: f64 = 1e-12;
+/// A piece of up to this many points gets this many more roundings, while its gap is above a share of the tolerance.
+const SMALL_PIECE: usize = 30;
+const SMALL_RESTARTS: usize = 12;
+const ROUNDING_SHARE: f64 = 0.1;
+/// The allowed gap is shared out: this much to the pieces that need no tree, and this much to the trees.
+const CLOSED_SHARE: f64 = 0.02;
+const SEARCHED_SHARE: f64 = 0.8;
 
 /// One piece's share of the problem.
 struct Share {
@@ -35,25 +47,28 @@ struct Share {
 }
 
 /// Relaxes and rounds each piece, and then searches if the solve is exact.
-pub(super) fn raise(atlas: &mut Atlas, ledger: &mut Ledger<DMatrix<f64>>, solver: ConicSolver) -> Result<()> {
+pub(super) fn raise(
+    piecewise: &mut PiecewiseMap,
+    ledger: &mut Ledger<DMatrix<f64>>,
+    solver: ConicSolver,
+) -> Result<()> {
     let (mut price, mut shares, exact) = (f64::NAN, Vec::new(), ledger.settings.exact.is_some());
-    // Better maps of the pieces may call for another price.
-    for _ in 0..3 {
-        let wanted = rank_price(atlas)?;
-        if ledger.is_done() && !shares.is_empty() || (wanted - price).abs() <= 1e-3 * price {
+    for _ in 0..PRICE_ROUNDS {
+        let wanted = rank_price(piecewise)?;
+        if ledger.is_done() && !shares.is_empty() || (wanted - price).abs() <= SAME_PRICE * price {
             break;
         }
-        (price, shares) = (wanted, relax(atlas, wanted, ledger, solver)?);
-        atlas.offer(ledger)?;
+        (price, shares) = (wanted, relax(piecewise, wanted, ledger, solver)?);
+        piecewise.offer(ledger)?;
     }
     let is_large = |(share, piece): (&Share, &Piece)| share.relaxed.is_none() && !piece.network.edges.is_empty();
-    if shares.iter().zip(&atlas.pieces).any(is_large) && !ledger.monitor.stopped() {
+    if shares.iter().zip(&piecewise.pieces).any(is_large) && !ledger.monitor.stopped() {
         ledger.note("the network is too large for the relaxation, so the bound is a weak one from the points' degrees");
         ledger.standing.remedy = Some("A smaller piece of the network");
     }
-    if exact && !ledger.is_done() && atlas.model.phi.frobenius > 0.0 {
+    if exact && !ledger.is_done() && piecewise.model.phi.frobenius > 0.0 {
         // The relaxed Frobenius term is at least its first, linear part, with which a tree's nodes are far cheaper.
-        for (share, piece) in shares.iter_mut().zip(&atlas.pieces) {
+        for (share, piece) in shares.iter_mut().zip(&piecewise.pieces) {
             let Model { phi, price } = share.model;
             let nuclear = (phi.nuclear + phi.frobenius * phi.knee(phi.price)) * (1.0 - 8.0 * f64::EPSILON);
             let model = Model { phi: Phi { nuclear, frobenius: 0.0, price: 0.0, ..phi }, price };
@@ -61,24 +76,26 @@ pub(super) fn raise(atlas: &mut Atlas, ledger: &mut Ledger<DMatrix<f64>>, solver
         }
     }
     if exact && !ledger.is_done() {
-        search(atlas, &mut shares, price, ledger, solver)?;
+        search(piecewise, &mut shares, price, ledger, solver)?;
     }
     // What is left of the gap is in the Frobenius term, so the pieces are searched as one, with all of it.
-    if let (Some((_, map)), true) =
-        (&ledger.standing.best, exact && atlas.model.phi.frobenius > 0.0 && !ledger.is_done())
+    if exact
+        && piecewise.model.phi.frobenius > 0.0
+        && !ledger.is_done()
+        && let Some(map) = ledger.best()
     {
-        let mut points: Vec<usize> = atlas.pieces.iter().flat_map(|piece| piece.points.clone()).collect();
+        let mut points: Vec<usize> = piecewise.pieces.iter().flat_map(|piece| piece.points.clone()).collect();
         points.sort_unstable();
-        atlas.pieces = vec![Piece {
-            network: atlas.network.part(&points),
+        piecewise.pieces = vec![Piece {
+            network: piecewise.network.part(&points),
             map: map.select_columns(&points),
             points,
             faults: None,
         }];
-        let (first, mut whole) = (ledger.standing.relaxation, relax(atlas, 0.0, ledger, solver)?);
+        let (first, mut whole) = (ledger.standing.relaxation, relax(piecewise, 0.0, ledger, solver)?);
         ledger.standing.relaxation = first;
-        atlas.offer(ledger)?;
-        search(atlas, &mut whole, 0.0, ledger, solver)?;
+        piecewise.offer(ledger)?;
+        search(piecewise, &mut whole, 0.0, ledger, solver)?;
     }
     Ok(())
 }
@@ -86,65 +103,71 @@ pub(super) fn raise(atlas: &mut Atlas, ledger: &mut Ledger<DMatrix<f64>>, solver
 /// Offers the relaxation's point, in as many dimensions as it needs, or only the leading ones of those.
 pub(super) fn stop_after(
     stage: StopAfter,
-    atlas: &mut Atlas,
+    piecewise: &mut PiecewiseMap,
     ledger: &mut Ledger<DMatrix<f64>>,
     solver: ConicSolver,
 ) -> Result<()> {
-    let (shares, mut rows) = (relax(atlas, rank_price(atlas)?, ledger, solver)?, atlas.model.dimension());
+    let (shares, mut rows) = (relax(piecewise, rank_price(piecewise)?, ledger, solver)?, piecewise.model.dimension());
     // No map is replaced until every piece has one, as they differ in their dimensions.
     let mut maps = Vec::new();
-    for (at, share) in shares.iter().enumerate().filter(|(at, _)| !atlas.pieces[*at].network.edges.is_empty()) {
+    for (at, share) in shares.iter().enumerate().filter(|(at, _)| !piecewise.pieces[*at].network.edges.is_empty()) {
         let unfolded = share.relaxed.as_ref().and_then(|relaxed| Some(relaxed.unfold(relaxed.root.solved.point()?)));
         let Some(map) = unfolded.transpose()?.flatten() else {
             ledger
                 .standing
                 .notes
                 .push("the relaxation was not solved, as the network is too large or the time too short".into());
-            return atlas.offer(ledger);
+            return piecewise.offer(ledger);
         };
         let needed = (0..map.nrows()).rfind(|&axis| map.row(axis).amax() > LEAST_AXIS && stage == StopAfter::Relax);
         rows = rows.max(needed.map_or(0, |axis| axis + 1));
         maps.push((at, map));
     }
-    maps.into_iter().for_each(|(at, map)| atlas.pieces[at].map = map);
-    let model = atlas.model;
-    atlas.widen(rows);
-    let map = atlas.assemble()?;
+    maps.into_iter().for_each(|(at, map)| piecewise.pieces[at].map = map);
+    let model = piecewise.model;
+    piecewise.widen(rows);
+    let map = piecewise.assemble()?;
     if stage == StopAfter::Relax {
         // The solver's small errors in the distances would be multiplied by the price of misfit.
-        let (_, map) = settle(&atlas.network, &atlas.model, map, 1.0, solver.monitor)?;
-        ledger.offer_relaxed(model.objective(&atlas.network, &map)?, map, true);
+        let (_, map) = settle(&piecewise.network, &piecewise.model, map, 1.0, solver.monitor)?;
+        ledger.offer_relaxed(model.objective(&piecewise.network, &map)?, map, true);
     } else {
-        ledger.offer([(model.objective(&atlas.network, &map)?, map)]);
+        ledger.offer([(model.objective(&piecewise.network, &map)?, map)]);
     }
     Ok(())
 }
 
 /// The price at which the pieces' maps would just use up the dimensions.
-fn rank_price(atlas: &Atlas) -> Result<f64> {
-    if atlas.model.phi.frobenius == 0.0 {
+fn rank_price(piecewise: &PiecewiseMap) -> Result<f64> {
+    if piecewise.model.phi.frobenius == 0.0 {
         return Ok(0.0);
     }
     let mut values = Vec::new();
-    for piece in atlas.pieces.iter().filter(|piece| !piece.network.is_anchored()) {
-        values.extend(eigenvalues(&piece.network.scatter(&piece.map))?.iter().filter(|&&value| value > 1e-12));
+    for piece in piecewise.pieces.iter().filter(|piece| !piece.network.is_anchored()) {
+        values
+            .extend(eigenvalues(&piece.network.scatter(&piece.map))?.iter().filter(|&&value| value > LEAST_EIGENVALUE));
     }
     // With no more eigenvalues than dimensions, any level up to the least one loses nothing at these maps.
-    let (phi, least) = (atlas.model.phi, values.iter().copied().fold(f64::INFINITY, f64::min));
+    let (phi, least) = (piecewise.model.phi, values.iter().copied().fold(f64::INFINITY, f64::min));
     let level = if values.len() == phi.rank { least } else { phi.water_level(&values) };
     Ok(0.5 * phi.frobenius * level * level)
 }
 
 /// The whole bound. Its margin covers the sum, and the rounding of the units.
-fn total(shares: &[Share], price: f64, atlas: &Atlas) -> f64 {
+fn total(shares: &[Share], price: f64, piecewise: &PiecewiseMap) -> f64 {
     let sum: f64 = shares.iter().map(|share| share.bound.min(share.objective)).sum();
-    let refund = price * atlas.model.dimension() as f64;
-    let margin = (shares.len() + 64) as f64 * f64::EPSILON * (sum + refund) + atlas.scaling_error;
+    let refund = price * piecewise.model.dimension() as f64;
+    let margin = (shares.len() + 64) as f64 * f64::EPSILON * (sum + refund) + piecewise.scaling_error;
     (sum - refund - margin).max(0.0)
 }
 
-fn relax(atlas: &mut Atlas, price: f64, ledger: &mut Ledger<DMatrix<f64>>, solver: ConicSolver) -> Result<Vec<Share>> {
-    let (whole, settings, monitor) = (atlas.model, &ledger.settings.clone(), solver.monitor);
+fn relax(
+    piecewise: &mut PiecewiseMap,
+    price: f64,
+    ledger: &mut Ledger<DMatrix<f64>>,
+    solver: ConicSolver,
+) -> Result<Vec<Share>> {
+    let (whole, settings, monitor) = (piecewise.model, &ledger.settings.clone(), solver.monitor);
     monitor.step(Stage::Relax, None);
     let share = |piece: &mut Piece| {
         let network = &piece.network;
@@ -154,10 +177,12 @@ fn relax(atlas: &mut Atlas, price: f64, ledger: &mut Ledger<DMatrix<f64>>, solve
         if let Some(relaxed) = &relaxed {
             bound = bound.max(relaxed.root.solved.bound * relaxed.objective_unit());
             let unfolded = relaxed.root.solved.point().map(|point| relaxed.unfold(point)).transpose()?.flatten();
-            for attempt in 0..=settings.restarts.unwrap_or(if network.points() <= 30 { 12 } else { 1 }) {
+            for attempt in
+                0..=settings.restarts.unwrap_or(if network.points() <= SMALL_PIECE { SMALL_RESTARTS } else { 1 })
+            {
                 let Some(unfolded) = unfolded
                     .as_ref()
-                    .filter(|_| objective - bound > 0.1 * settings.gap * objective && !monitor.stopped())
+                    .filter(|_| objective - bound > ROUNDING_SHARE * settings.gap * objective && !monitor.stopped())
                 else {
                     break;
                 };
@@ -173,8 +198,8 @@ fn relax(atlas: &mut Atlas, price: f64, ledger: &mut Ledger<DMatrix<f64>>, solve
         }
         Ok(Share { model, objective, bound, relaxed })
     };
-    let shares: Vec<Share> = atlas.pieces.par_iter_mut().map(share).collect::<Result<_>>()?;
-    ledger.raise(total(&shares, price, atlas));
+    let shares: Vec<Share> = piecewise.pieces.par_iter_mut().map(share).collect::<Result<_>>()?;
+    ledger.raise(total(&shares, price, piecewise));
     let roots = || shares.iter().map(|share| share.relaxed.as_ref());
     let value: Option<f64> = roots().map(|relaxed| Some(relaxed?.root.objective()? * relaxed?.objective_unit())).sum();
     let iterations = roots().flatten().map(|relaxed| relaxed.root.solved.iterations).sum();
@@ -190,7 +215,7 @@ fn relax(atlas: &mut Atlas, price: f64, ledger: &mut Ledger<DMatrix<f64>>, solve
 
 /// Advances the tree of whichever piece has the largest gap.
 fn search(
-    atlas: &mut Atlas,
+    piecewise: &mut PiecewiseMap,
     shares: &mut [Share],
     price: f64,
     ledger: &mut Ledger<DMatrix<f64>>,
@@ -198,8 +223,8 @@ fn search(
 ) -> Result<()> {
     let roots: Vec<Option<Relaxed>> = shares.iter_mut().map(|share| share.relaxed.take()).collect();
     let (allowed, mut trees) = (ledger.objective() - ledger.cutoff(ledger.objective()), Vec::new());
-    for (at, (relaxed, Piece { network, map, .. })) in roots.iter().zip(&atlas.pieces).enumerate() {
-        let is_open = shares[at].objective - shares[at].bound > 0.02 * allowed / shares.len() as f64;
+    for (at, (relaxed, Piece { network, map, .. })) in roots.iter().zip(&piecewise.pieces).enumerate() {
+        let is_open = shares[at].objective - shares[at].bound > CLOSED_SHARE * allowed / shares.len() as f64;
         let Some(relaxed) = relaxed.as_ref().filter(|relaxed| is_open && relaxed.root.can_branch()) else { continue };
         let problem = relaxed.branching(solver, ledger.settings.seed)?;
         let tree = Tree::new(
@@ -210,7 +235,7 @@ fn search(
         );
         trees.push((at, relaxed.objective_unit(), problem, tree));
     }
-    let slack = 0.8 * allowed / trees.len() as f64;
+    let slack = SEARCHED_SHARE * allowed / trees.len() as f64;
     while !ledger.is_done() {
         let gaps = trees.iter_mut().map(|each| (each.3.incumbent * each.1 - shares[each.0].bound, each));
         let open = gaps.filter(|(gap, (.., tree))| *gap > slack && !tree.is_finished());
@@ -219,14 +244,14 @@ fn search(
         let found = tree.advance(problem, |objective| objective - slack / *unit)?;
         share.bound = share.bound.max(tree.bound() * *unit);
         if let Some((_, map)) = found.into_iter().find(|(objective, _)| *objective <= tree.incumbent) {
-            let (objective, map) = settle(&atlas.pieces[*at].network, &share.model, map, 1.0, &ledger.monitor)?;
+            let (objective, map) = settle(&piecewise.pieces[*at].network, &share.model, map, 1.0, &ledger.monitor)?;
             if objective < share.objective {
-                (share.objective, atlas.pieces[*at].map) = (objective, map);
-                atlas.offer(ledger)?;
+                (share.objective, piecewise.pieces[*at].map) = (objective, map);
+                piecewise.offer(ledger)?;
             }
         }
         ledger.standing.counts.cuts += problem.counts()[0] - before.1;
-        ledger.searched(tree.nodes - before.0, total(shares, price, atlas));
+        ledger.searched(tree.nodes - before.0, total(shares, price, piecewise));
     }
     ledger.standing.notes.extend(trees.iter().filter_map(|(.., tree)| tree.note()));
     Ok(())

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use nalgebra::DMatrix;
 
-use super::piecewise::Atlas;
+use super::piecewise::PiecewiseMap;
 use crate::certificate::maps::cliques::least_dimension;
 use crate::error::Result;
 use crate::problem::maps::distances::{Edge, MOST_DIMENSION};
@@ -20,6 +20,10 @@ const SCANNED: usize = 8;
 const ATTEMPTS: usize = 5;
 /// The most points of a piece whose dimension a tree tries to prove.
 const MOST_SEARCHED: usize = 24;
+/// If none fits, a dimension is worth adding while it divides the errors by this, or two of them by the second. Fitting
+/// noise gains less.
+const NEXT_GAIN: f64 = 1.6;
+const SECOND_NEXT_GAIN: f64 = 2.5;
 
 /// The map, and the least dimension that is proved to be needed, which is `None` if none can fit.
 /// `draw` makes a map of a dimension in at most some attempts.
@@ -27,9 +31,9 @@ pub(super) fn choose(
     network: &Network,
     tolerance: f64,
     given: Option<usize>,
-    draw: impl Fn(usize, usize) -> Result<Atlas>,
+    draw: impl Fn(usize, usize) -> Result<PiecewiseMap>,
     ledger: &mut Ledger<DMatrix<f64>>,
-) -> Result<(Atlas, Option<usize>)> {
+) -> Result<(PiecewiseMap, Option<usize>)> {
     let proved = least_dimension(network, tolerance)?;
     if let Some(dimension) = given {
         return Ok((draw(dimension, usize::MAX)?, proved));
@@ -39,11 +43,11 @@ pub(super) fn choose(
     // The sum of a dimension's errors, and the largest. The proved dimension is the likeliest, and gets every attempt.
     let mut errors = |dimension: usize| -> Result<[f64; 2]> {
         if let Entry::Vacant(place) = drawn.entry(dimension) {
-            let atlas = draw(dimension, if Some(dimension) == proved { usize::MAX } else { ATTEMPTS })?;
+            let piecewise = draw(dimension, if Some(dimension) == proved { usize::MAX } else { ATTEMPTS })?;
             let sizes = network
-                .errors(&atlas.assemble()?)
+                .errors(&piecewise.assemble()?)
                 .fold([0.0; 2], |[sum, most], error| [sum + error.abs(), error.abs().max(most)]);
-            place.insert((sizes, atlas));
+            place.insert((sizes, piecewise));
         }
         Ok(drawn[&dimension].0)
     };
@@ -58,7 +62,7 @@ pub(super) fn choose(
         (fitting.unwrap_or(1), |dimension: usize| errors(dimension.min(most)).map(|[sum, _]| sum));
     while fitting.is_none()
         && !monitor.stopped()
-        && total(dimension)? > (1.6 * total(dimension + 1)?).min(2.5 * total(dimension + 2)?)
+        && total(dimension)? > (NEXT_GAIN * total(dimension + 1)?).min(SECOND_NEXT_GAIN * total(dimension + 2)?)
     {
         dimension += 1;
     }
@@ -73,8 +77,11 @@ pub(super) fn choose(
     let best = drawn
         .into_iter()
         .filter(|(own, _)| fitting.is_none_or(|fitting| fitting == *own))
-        .map(|(own, (sizes, atlas))| (sizes[0] * 1.6_f64.powi(own as i32), atlas));
-    Ok((best.min_by(|a, b| a.0.total_cmp(&b.0)).map_or_else(|| draw(dimension, 1), |(_, atlas)| Ok(atlas))?, proved))
+        .map(|(own, (sizes, piecewise))| (sizes[0] * NEXT_GAIN.powi(own as i32), piecewise));
+    Ok((
+        best.min_by(|a, b| a.0.total_cmp(&b.0)).map_or_else(|| draw(dimension, 1), |(_, piecewise)| Ok(piecewise))?,
+        proved,
+    ))
 }
 
 /// Raises `proved` towards `dimension` by searching each small piece for a map that fits, in half the time left.

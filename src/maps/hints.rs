@@ -13,6 +13,9 @@ use crate::search::nullspace::{Places, Subspace};
 
 /// The most groups that are kept at each size.
 const MOST_GROUPS: usize = 300;
+/// Each distance that a group lacks lets it flex for free, and multiplies its weight by this.
+const MISSING_WEIGHT: f64 = 0.1;
+const MOST_MISSING: i32 = 3;
 
 /// The differences within groups of `dimension + 2` points that lack few of their mutual distances, and that
 /// lie in one of the relaxation's `blocks`.
@@ -41,14 +44,15 @@ pub(super) fn places(network: &Network, model: &Model, blocks: Vec<Vec<usize>>) 
                 (missing + group.iter().filter(|&&point| !joined(point, other)).count() as i32, larger)
             })
         });
-        groups = grown.filter(|(missing, group)| *missing <= 3 && is_held(group)).collect();
+        groups = grown.filter(|(missing, group)| *missing <= MOST_MISSING && is_held(group)).collect();
     }
     let mut hints = Vec::new();
     for (missing, group) in groups.into_iter().take(MOST_GROUPS) {
         let differences = DMatrix::from_fn(lines.nrows(), group.len() - 1, |row, at| {
             lines[(row, group[at + 1])] - lines[(row, group[0])]
         });
-        let (basis, weight) = (orthonormal_basis(&differences, 1e-6)?, 1.0 + model.price * 0.1_f64.powi(missing));
+        let (basis, weight) =
+            (orthonormal_basis(&differences, 1e-6)?, 1.0 + model.price * MISSING_WEIGHT.powi(missing));
         hints.extend((basis.ncols() > model.dimension()).then_some(Subspace { basis, weight }));
     }
     Ok(Places { blocks, hints })

@@ -12,6 +12,14 @@ use crate::problem::progress::Stage;
 use crate::problem::settings::Settings;
 use crate::search::ledger::Ledger;
 
+/// The attempts at a map share this many distances, within a range. A small piece has few ways to fold, and needs fewer.
+const ATTEMPT_EDGES: usize = 100_000;
+const ATTEMPTS: (usize, usize) = (3, 25);
+const SMALL_PIECE: usize = 20;
+const SMALL_ATTEMPTS: usize = 7;
+/// A map with no larger error cannot be bettered.
+const EXACT_ERROR: f64 = 1e-5;
+
 pub(super) struct Piece {
     pub points: Vec<usize>,
     pub network: Network,
@@ -21,7 +29,7 @@ pub(super) struct Piece {
     pub faults: Option<Faults>,
 }
 
-pub(super) struct Atlas {
+pub(super) struct PiecewiseMap {
     pub model: Model,
     /// Without the distances between anchors.
     pub network: Network,
@@ -39,7 +47,7 @@ impl Piece {
     }
 }
 
-impl Atlas {
+impl PiecewiseMap {
     /// Draws each piece at most `effort` times, and fewer if it is large or once it fits exactly. The likeliest map
     /// is settled. Unless `literal`, a better objective is never bought with more faults.
     pub fn draw(
@@ -53,7 +61,8 @@ impl Atlas {
         monitor.step(Stage::Local, None);
         let piece = |points: Vec<usize>| {
             let own = network.part(&points);
-            let affordable = (100_000 / (network.edges.len() + 1)).clamp(3, if points.len() > 20 { 25 } else { 7 });
+            let most = if points.len() > SMALL_PIECE { ATTEMPTS.1 } else { SMALL_ATTEMPTS };
+            let affordable = (ATTEMPT_EDGES / (network.edges.len() + 1)).clamp(ATTEMPTS.0, most);
             let attempts = settings.restarts.map_or(affordable, |restarts| restarts + 1).min(effort);
             let attempt = |number: usize| {
                 draw(
@@ -66,7 +75,7 @@ impl Atlas {
             };
             let mut best = attempt(0)?;
             for first in (1..attempts).step_by(2) {
-                if monitor.stopped() || own.errors(&best).all(|error| error.abs() < 1e-5) {
+                if monitor.stopped() || own.errors(&best).all(|error| error.abs() < EXACT_ERROR) {
                     break;
                 }
                 for other in

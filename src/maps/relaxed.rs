@@ -29,6 +29,16 @@ const MOST_UNFOLDING: usize = 100_000_000;
 /// What a row of the relaxation takes, and a pair of points, which is a variable whether or not a row has it.
 const BYTES_PER_ROW: f64 = 600.0;
 const BYTES_PER_PAIR: f64 = 200.0;
+const MOST_EDGES: usize = 50_000;
+/// What a block's decomposition costs beside its order's cube.
+const BLOCK_WORK: f64 = 2_000.0;
+/// Without an exact solve, the bound may take this much arithmetic, which is seconds, within a range of steps.
+const SOLVE_WORK: f64 = 2e9;
+const STEPS: (f64, f64) = (300.0, 3_000.0);
+/// The misfit's unit is at least the price to minus this power, between the trace's scale and the misfit's own.
+const PRICE_POWER: f64 = 0.75;
+/// The ranges hold a little above the map's objective, so that the map is inside them.
+const CEILING_ROOM: f64 = 1.001;
 
 pub(super) struct Relaxed {
     network: Network,
@@ -50,13 +60,13 @@ impl Relaxed {
         solver: ConicSolver,
     ) -> Result<Option<Self>> {
         let (points, exact) = (network.points(), settings.exact.is_some());
-        if points > MOST_POINTS || !(1..50_000).contains(&network.edges.len()) || solver.monitor.stopped() {
+        if points > MOST_POINTS || !(1..MOST_EDGES).contains(&network.edges.len()) || solver.monitor.stopped() {
             return Ok(None);
         }
         // The Frobenius term needs every entry.
         let (pattern, dense) = (pattern(network, &model), model.phi.frobenius > 0.0);
         let blocks = if dense { vec![(0..lines(network).nrows()).collect()] } else { pattern.cliques.clone() };
-        let work = blocks.iter().map(|block| (block.len() as f64).powi(3) + 2_000.0).sum::<f64>()
+        let work = blocks.iter().map(|block| (block.len() as f64).powi(3) + BLOCK_WORK).sum::<f64>()
             * if dense { 8.0 } else { 1.0 };
         let rows: usize =
             blocks.iter().map(|block| block.len() * block.len() / 2).sum::<usize>() * if dense { 8 } else { 1 };
@@ -66,7 +76,7 @@ impl Relaxed {
         }
         // Where there is little misfit, its price would drown the trace in the solver's tolerance.
         let share = network.misfit(map) / (map.norm_squared() + 1e-9);
-        let unit = power_of_two(share.sqrt().max(model.price.powf(-0.75)).min(1.0));
+        let unit = power_of_two(share.sqrt().max(model.price.powf(-PRICE_POWER)).min(1.0));
         let (mut standard, objective) =
             (Standard::with_one_unit(&program(network, &model, unit)), model.objective(network, map)?);
         // The ceiling alone limits the trace too, but misfit makes that so loose that it would ruin the bound.
@@ -81,9 +91,9 @@ impl Relaxed {
             Perspective::on_cliques(&standard, &blocks)
         };
         let ceiling = objective / standard.objective_unit;
-        let most_steps = if exact { solver.most_steps } else { (2e9 / work).clamp(300.0, 3_000.0) as usize };
+        let most_steps = if exact { solver.most_steps } else { (SOLVE_WORK / work).clamp(STEPS.0, STEPS.1) as usize };
         let solver = ConicSolver { most_steps, cutoff: ceiling * (1.0 - 0.5 * settings.gap), ..solver };
-        let root = Arc::new(Root::new(&solver, relaxation, model.dimension(), ceiling * 1.001 + 1e-9)?);
+        let root = Arc::new(Root::new(&solver, relaxation, model.dimension(), ceiling * CEILING_ROOM + 1e-9)?);
         Ok(Some(Self { network: network.clone(), model, standard, pattern, blocks, root }))
     }
 

@@ -4,10 +4,16 @@ use nalgebra::DMatrix;
 
 use super::local::principal_axes;
 use crate::error::Result;
+use crate::limits::monitor::Monitor;
 use crate::linalg::dense::{eigenvalues, inner};
-use crate::problem::maps::distances::{Distances, Edge};
-use crate::problem::maps::network::{Model, Origin};
+use crate::linalg::scalar::largest;
+use crate::problem::factors::Factors;
+use crate::problem::maps::distances::{Distances, Edge, Embedding};
+use crate::problem::maps::network::{Model, Network, Origin};
 use crate::problem::phi::Form;
+use crate::problem::settings::Settings;
+use crate::problem::solution::Solution;
+use crate::search::standing::{Answer, Standing};
 
 pub(super) struct Written {
     /// One row a point, in the user's units.
@@ -49,5 +55,48 @@ impl Written {
         let values = eigenvalues(&inner(&free, &free))?.map(|value| value.max(0.0));
         let objective = model.phi.value(Form::Relaxed, values.as_slice()) + model.price * misfit / (unit * unit);
         Ok(Self { coordinates, objective, errors })
+    }
+
+    /// What `standing` proves about exactly these coordinates.
+    pub fn solution(
+        &self,
+        mut standing: Standing<DMatrix<f64>>,
+        settings: &Settings,
+        monitor: &Monitor,
+    ) -> Result<Solution> {
+        standing.best = Some((self.objective, self.coordinates.clone()));
+        let points = self.coordinates.nrows();
+        let solution = standing.finish(settings, monitor, (points, points), |map| {
+            Ok(Answer { factors: Factors::from_product(&map, &map)?, variables: Vec::new(), violation: None })
+        })?;
+        let mean_square = self.errors.iter().map(|error| error * error).sum::<f64>() / self.errors.len() as f64;
+        Ok(Solution { train_rmse: Some(mean_square.sqrt()), ..solution })
+    }
+
+    /// `allowed` is the largest error that fits, and `needed` the least dimension that can, if any can.
+    pub fn embedding(
+        self,
+        solution: Solution,
+        network: &Network,
+        model: &Model,
+        allowed: f64,
+        needed: Option<usize>,
+    ) -> Embedding {
+        let ((points, dimension), largest_error) = (self.coordinates.shape(), largest(&self.errors));
+        let enough = if network.is_anchored() { dimension + 1 } else { (dimension + 1).min(points - 1) };
+        let is_loose = |&point: &usize| {
+            network.anchors[point].is_none() && network.neighbours[point].chunk_by(|a, b| a.0 == b.0).count() < enough
+        };
+        Embedding {
+            coordinates: self.coordinates,
+            solution,
+            largest_error,
+            fits: largest_error <= allowed,
+            impossible_up_to: needed.map_or(dimension, |least| least.saturating_sub(1)),
+            not_euclidean: needed.is_none(),
+            misfit_price: model.price,
+            pieces: network.pieces().len(),
+            loose_points: (0..points).filter(is_loose).collect(),
+        }
     }
 }

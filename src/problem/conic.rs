@@ -34,7 +34,7 @@ pub(crate) struct Cone {
     pub kind: Kind,
     pub rows: Range<usize>,
     /// An upper bound on the cone's [size](Cone::size). Like a range, it is a fact.
-    pub reach: Option<Affine>,
+    pub size_bound: Option<Affine>,
     /// How hard a first-order method pulls towards this cone, beside the others.
     pub weight: f64,
 }
@@ -146,9 +146,9 @@ impl Conic {
         self.scalar(Kind::Zero, function, None);
     }
 
-    /// `reach` bounds the function from above, if that is known.
-    pub fn at_least_zero(&mut self, function: Affine, reach: Option<f64>) {
-        self.scalar(Kind::Nonnegative, function, reach.map(|reach| Affine::new(reach, [])));
+    /// `size_bound` bounds the function from above, if that is known.
+    pub fn at_least_zero(&mut self, function: Affine, size_bound: Option<f64>) {
+        self.scalar(Kind::Nonnegative, function, size_bound.map(|size_bound| Affine::new(size_bound, [])));
     }
 
     /// Requires the symmetric matrix whose upper triangle `entry` fills in to be positive semidefinite.
@@ -166,7 +166,7 @@ impl Conic {
             entry(self, row, column, &mut function);
             self.push_row(&mut function, if row == column { 1.0 } else { SQRT_2 });
         }
-        self.cones.push(Cone { kind: Kind::Semidefinite(order), rows: first..self.rows(), reach: trace, weight });
+        self.cones.push(Cone { kind: Kind::Semidefinite(order), rows: first..self.rows(), size_bound: trace, weight });
     }
 
     /// Requires some functions to lie in a cone. Those of a semidefinite one are its upper triangle, unscaled.
@@ -179,7 +179,7 @@ impl Conic {
             }
             _ => {
                 functions.for_each(|mut function| self.push_row(&mut function, 1.0));
-                self.cones.push(Cone { kind, rows: first..self.rows(), reach: None, weight: 1.0 });
+                self.cones.push(Cone { kind, rows: first..self.rows(), size_bound: None, weight: 1.0 });
             }
         }
     }
@@ -193,7 +193,7 @@ impl Conic {
         }
     }
 
-    /// The program with only some of its cones, and no reaches.
+    /// The program with only some of its cones, and no size bounds.
     pub fn select<'a>(&self, cones: impl Iterator<Item = &'a Cone>) -> Self {
         let mut part =
             Self { offset: self.offset, cost: self.cost.clone(), ranges: self.ranges.clone(), ..Self::new() };
@@ -205,7 +205,7 @@ impl Conic {
                 );
                 part.push_row(&mut Affine::new(self.constants[row], self.row(row)), 1.0);
             }
-            part.cones.push(Cone { rows: first..part.rows(), reach: None, ..*cone });
+            part.cones.push(Cone { rows: first..part.rows(), size_bound: None, ..*cone });
         }
         part
     }
@@ -254,12 +254,12 @@ impl Conic {
         self.offset + self.cost.iter().zip(point).map(|(cost, value)| cost * value).sum::<f64>()
     }
 
-    fn scalar(&mut self, kind: Kind, mut function: Affine, reach: Option<Affine>) {
+    fn scalar(&mut self, kind: Kind, mut function: Affine, size_bound: Option<Affine>) {
         let first = self.rows();
         self.push_row(&mut function, 1.0);
         let length: f64 = self.row(first).map(|(_, coefficient)| coefficient * coefficient).sum();
         let weight = if kind == Kind::Zero { 100.0 } else { 1.0 } / if length > 0.0 { length } else { 1.0 };
-        self.cones.push(Cone { kind, rows: first..first + 1, reach, weight });
+        self.cones.push(Cone { kind, rows: first..first + 1, size_bound, weight });
     }
 
     fn push_row(&mut self, function: &mut Affine, scale: f64) {

@@ -1,7 +1,5 @@
 //! Between the user's units and the solver's.
 
-use rayon::prelude::*;
-
 /// The powers of two that the stored values and weights were divided by, so that the largest of
 /// each is near 1. The solver works in these units; dividing by them is exact.
 #[derive(Clone, Copy, Debug)]

@@ -55,15 +55,13 @@ impl Cut {
 
     /// How far a master's point, whose objective is `level`, is on the wrong side.
     pub fn excess(&self, point: &DMatrix<f64>, level: f64) -> f64 {
-        match self.constant + self.slope.dot(point) {
-            value if self.feasibility => {
-                if value > 0.0 {
-                    f64::INFINITY
-                } else {
-                    value
-                }
-            }
-            value => value - level,
+        let value = self.constant + self.slope.dot(point);
+        if !self.feasibility {
+            value - level
+        } else if value > 0.0 {
+            f64::INFINITY
+        } else {
+            value
         }
     }
 }

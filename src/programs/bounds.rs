@@ -3,10 +3,10 @@
 use std::sync::Arc;
 
 use super::local::{Freedom, Start, refine};
-use super::points::accuracy;
+use super::points::{ROUNDING_SHAKE, ROUNDING_STIFFNESS, accuracy};
 use super::ranked::{Ranked, Root};
 use super::stages::Stages;
-use crate::certificate::conic::ranges::limit_reach;
+use crate::certificate::conic::ranges::limit_size;
 use crate::certificate::programs::perspective::Perspective;
 use crate::convex::solver::ConicSolver;
 use crate::error::Result;
@@ -18,6 +18,11 @@ use crate::problem::phi::Phi;
 use crate::problem::programs::program::Structure;
 use crate::problem::progress::Stage;
 use crate::problem::settings::Method;
+
+/// A larger spectral bound is as true, and one of zero could not be divided by.
+const LEAST_CAP: f64 = 1e-9;
+/// A tight one can leave the feasible `Y` no interior, which cuts would never reach, so outer approximation widens it.
+const OUTER_CAP: f64 = 1.5;
 
 impl Stages<'_, '_> {
     /// With no regulariser, only a spectral bound lets the relaxation see the rank.
@@ -59,12 +64,11 @@ impl Stages<'_, '_> {
         // The trace bound adds to the relaxation only through the price.
         if semidefinite && standard.phi.price > 0.0 && convex.spectral_bound(standard).is_finite() {
             let trace = solver.most(&convex.conic, &Affine::trace(&standard.entries, 1.0), ceiling)?;
-            limit_reach(&mut convex.conic.cones[standard.conic.cones.len()], trace);
+            limit_size(&mut convex.conic.cones[standard.conic.cones.len()], trace);
         }
         let feasible =
             solver.tighten(&mut convex.conic, if semidefinite { 0 } else { standard.scalars.start }, ceiling)?;
-        // A larger bound is as true, and one of zero could not be divided by.
-        Ok(feasible.then(|| (convex.spectral_bound(standard).max(1e-9), convex.conic)))
+        Ok(feasible.then(|| (convex.spectral_bound(standard).max(LEAST_CAP), convex.conic)))
     }
 
     pub fn relax(&mut self) -> Result<()> {
@@ -104,8 +108,7 @@ impl Stages<'_, '_> {
     }
 
     fn root_of_rank(&self, rank: usize, cap: f64, outer: bool) -> Result<Root> {
-        // A tight cap can leave the feasible `Y` no interior, and cuts would never reach them.
-        let (phi, cap) = (self.standard.phi, if outer { 1.5 * cap } else { cap });
+        let (phi, cap) = (self.standard.phi, if outer { OUTER_CAP * cap } else { cap });
         let mut relaxation = Perspective::new(&self.standard, &Phi { rank, price: 0.0, ..phi }, cap, outer);
         let price = phi.price * rank as f64;
         relaxation.conic.offset += price - 4.0 * f64::EPSILON * (relaxation.conic.offset.abs() + price);
@@ -114,7 +117,10 @@ impl Stages<'_, '_> {
 
     /// With an exact solve, one tree with a root for each rank that may hold a better solution.
     pub fn search(&mut self) -> Result<()> {
-        let (Some(method), false) = (self.ledger.settings.exact, self.ledger.is_done()) else { return Ok(()) };
+        let Some(method) = self.ledger.settings.exact else { return Ok(()) };
+        if self.ledger.is_done() {
+            return Ok(());
+        }
         let (phi, ceiling, outer) = (self.standard.phi, self.ledger.objective(), method != Method::Auto);
         let mut cap = self.implied_cap;
         if phi.frobenius == 0.0
@@ -153,8 +159,9 @@ impl Stages<'_, '_> {
         let improve = |point: &[f64], rank: usize, number: u64| {
             let start = Start::of(standard, point)?
                 .leading(rank)
-                .shaken(1e-3, &mut stream(settings.seed, Purpose::Restart, number >> 8));
-            let found = refine(standard, &start, Freedom::Whole(30.0, None), accuracy(settings), monitor)?;
+                .shaken(ROUNDING_SHAKE, &mut stream(settings.seed, Purpose::Restart, number >> 8));
+            let found =
+                refine(standard, &start, Freedom::Whole(ROUNDING_STIFFNESS, None), accuracy(settings), monitor)?;
             Ok(Vec::from_iter(found.map(|point| (point.objective, point))))
         };
         let problem = Ranked::new(self.solver, Box::new(improve), Default::default(), outer);

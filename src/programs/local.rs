@@ -7,7 +7,7 @@
 use nalgebra::{DMatrix, DVector};
 use rand::RngExt;
 
-use crate::descent::augmented::{Augmented, Schedule, Smooth, ZERO_LEVELS, is_near_zero};
+use crate::descent::augmented::{Augmented, RUNAWAY, Schedule, Smooth, ZERO_LEVELS, is_near_zero};
 use crate::error::Result;
 use crate::limits::monitor::Monitor;
 use crate::linalg::dense::{Eigen, Svd, eigen, inner, outer, scale_columns, svd, times};
@@ -19,6 +19,19 @@ use crate::problem::phi::Form;
 use crate::problem::programs::program::Structure;
 use crate::problem::programs::standard::{Point, Standard};
 use crate::problem::solution::Solution;
+
+/// A refinement may take this much arithmetic, which is a few seconds, within a range of evaluations.
+const MOST_WORK: usize = 4_000_000_000;
+const EVALUATIONS: (usize, usize) = (1_500, 20_000);
+/// A violation costs objective when it is removed, so it is held to this share of the accuracy.
+const FEASIBILITY_SHARE: f64 = 0.1;
+const SUBSPACE_STIFFNESS: f64 = 10.0;
+/// A sampled direction of one sign takes this weight of the relaxation's directions of the other.
+const OTHER_SIGN: f64 = 0.3;
+/// A factor whose entries are smaller is taken for zero, and is shaken as one of unit size.
+const LEAST_SIZE: f64 = 1e-3;
+/// Below this share of the strongest, only rounding keeps a direction alive.
+const FAINT: f64 = 1e-7;
 
 /// A factor, with the scalars.
 #[derive(Clone)]
@@ -77,7 +90,7 @@ impl Start {
                 .iter()
                 .enumerate()
                 .filter(|(_, own)| *own != sign)
-                .for_each(|(row, _)| mixture[(row, column)] *= 0.3);
+                .for_each(|(row, _)| mixture[(row, column)] *= OTHER_SIGN);
         }
         Self { factor: times(&self.factor, &mixture), signs, scalars: self.scalars.clone() }
     }
@@ -85,8 +98,9 @@ impl Start {
     /// Adds noise of this share of the entries' size. A column of zeros would otherwise stay so.
     pub fn shaken(mut self, share: f64, random: &mut Random) -> Self {
         let size = self.factor.norm() / (self.factor.len().max(1) as f64).sqrt();
-        self.factor +=
-            gaussian(self.factor.nrows(), self.factor.ncols(), random) * share * if size > 1e-3 { size } else { 1.0 };
+        self.factor += gaussian(self.factor.nrows(), self.factor.ncols(), random)
+            * share
+            * if size > LEAST_SIZE { size } else { 1.0 };
         self
     }
 
@@ -141,7 +155,7 @@ pub(crate) fn refine(
 ) -> Result<Option<Point>> {
     let mut refinement = Refinement::new(standard, start, Form::Exact, monitor);
     let (stiffness, dual) =
-        if let Freedom::Whole(stiffness, dual) = freedom { (stiffness, dual) } else { (10.0, None) };
+        if let Freedom::Whole(stiffness, dual) = freedom { (stiffness, dual) } else { (SUBSPACE_STIFFNESS, None) };
     let Refinement { solver, x, evaluations, .. } = &mut refinement;
     if freedom == Freedom::Subspace {
         solver.problem.subspace = Some(svd(&start.factor.rows(0, standard.entries.nrows()).into())?.u);
@@ -149,7 +163,10 @@ pub(crate) fn refine(
     let rows = solver.multipliers.iter_mut().take(standard.conic.rows());
     rows.zip(dual.unwrap_or_default()).for_each(|(multiplier, dual)| *multiplier = -dual);
     if freedom != Freedom::Restore {
-        solver.minimise(x, Schedule { stiffness, accuracy, feasibility: 0.1 * accuracy, evaluations: *evaluations })?;
+        solver.minimise(
+            x,
+            Schedule { stiffness, accuracy, feasibility: FEASIBILITY_SHARE * accuracy, evaluations: *evaluations },
+        )?;
     }
     refinement.finish()
 }
@@ -183,7 +200,7 @@ impl<'a> Refinement<'a> {
         Self {
             solver: Augmented::new(problem, monitor),
             x: DVector::from_vec([start.factor.as_slice(), &start.scalars].concat()),
-            evaluations: (4_000_000_000 / work(standard, rank)).clamp(1_500, 20_000),
+            evaluations: (MOST_WORK / work(standard, rank)).clamp(EVALUATIONS.0, EVALUATIONS.1),
             form,
         }
     }
@@ -191,7 +208,7 @@ impl<'a> Refinement<'a> {
     /// Makes the point feasible. A row with no constant holds only if what should be zero is exactly so, and so does an
     /// objective of zero, so ever larger values are then tried at zero.
     fn finish(mut self) -> Result<Option<Point>> {
-        if self.x.iter().any(|value| value.is_nan() || value.abs() > 1e11) {
+        if self.x.iter().any(|value| value.is_nan() || value.abs() > RUNAWAY) {
             return Ok(None);
         }
         let mut best = self.restore()?;
@@ -226,7 +243,7 @@ impl<'a> Refinement<'a> {
         let factor = DMatrix::from_column_slice(factor.nrows(), factor.ncols(), entries);
         let end = Start { factor, signs: signs.to_vec(), scalars: scalars.to_vec() };
         // Directions that only rounding keeps alive are dropped, unless the constraints need them.
-        let (short, whole) = (end.point(standard, 1e-7, self.form)?, end.point(standard, 0.0, self.form)?);
+        let (short, whole) = (end.point(standard, FAINT, self.form)?, end.point(standard, 0.0, self.form)?);
         let is_enough = short.violation <= whole.violation.max(0.01 * Solution::TOLERANCE);
         let point = if is_enough { short } else { whole };
         Ok(Some(point).filter(|point| point.violation <= Solution::TOLERANCE && point.objective.is_finite()))

@@ -1,4 +1,10 @@
-//! The pipeline of a general conic problem.
+//! Conic programs with a rank limit or price. [`pipeline`] relaxes, rounds, refines, restarts and searches.
+//!
+//! | Part | Job |
+//! |---|---|
+//! | [`bounds`], [`points`] | The stages that raise the bound, and those that look for solutions |
+//! | [`local`] | Burer-Monteiro refinement |
+//! | [`ranked`], [`benders`] | The tree's nodes, and the paper's cuts for them |
 
 mod benders;
 mod bounds;
@@ -49,16 +55,10 @@ pub fn solve(program: &Program, settings: &Settings) -> Result<Solution> {
             ledger.standing.remedy = Some(BETTER_SCALING);
         }
         let standing = ledger.run(|ledger| run(standard, ledger))?;
-        standing.finish(
-            settings,
-            &monitor,
-            objective_unit,
-            program.shape,
-            |Point { factors, scalars, violation, .. }| {
-                let variables = scalars.iter().zip(scalar_units).map(|(value, unit)| value * unit).collect();
-                Ok(Answer { factors: factors.scaled(unit), variables, violation: Some(violation) })
-            },
-        )
+        standing.finish(settings, &monitor, program.shape, |Point { factors, scalars, violation, .. }| {
+            let variables = scalars.iter().zip(scalar_units).map(|(value, unit)| value * unit).collect();
+            Ok(Answer { factors: factors.scaled(unit), variables, violation: Some(violation) })
+        })
     })
 }
 

@@ -14,10 +14,31 @@ use crate::problem::settings::Settings;
 
 /// The restarts that run at once. It is fixed so that results do not depend on the thread count.
 const BATCH: usize = 4;
+/// A refinement is accurate to this share of the gap, within the range that it can reach and that feasibility needs.
+const GAP_SHARE: f64 = 0.01;
+const ACCURACIES: (f64, f64) = (1e-8, 1e-6);
+/// A rounding is near a solution, so it is shaken only enough to leave a saddle, and is held firmly.
+pub(super) const ROUNDING_SHAKE: f64 = 1e-3;
+pub(super) const ROUNDING_STIFFNESS: f64 = 30.0;
+/// Restarts take these in turn, as no one setting suits every problem.
+const RESTART_SHAKES: [f64; 2] = [0.1, 0.5];
+const RESTART_STIFFNESS: [f64; 3] = [10.0, 1.0, 100.0];
+/// The restarts share this much arithmetic an evaluation, within a range. With no solution yet, they are multiplied.
+const RESTART_WORK: usize = 2_000_000;
+const RESTARTS: (usize, usize) = (2, 32);
+const UNSOLVED_RESTARTS: usize = 4;
+/// A ray gains 1, so its penalty must be less. It must keep the constraints far better than a solution, and not by its size.
+const RAY_COST: f64 = 0.999;
+const RAY_VIOLATION: f64 = 1e-11;
+const RAY_SIZE: f64 = 1e4;
+const RAY_TRIES: u64 = 4;
+/// The share of the strongest direction below which one is each conic solver's noise.
+const SPLITTING_NOISE: f64 = 1e-4;
+const INTERIOR_NOISE: f64 = 1e-7;
 
 /// The accuracy of a refinement that must not be what keeps the gap open.
 pub(super) fn accuracy(settings: &Settings) -> f64 {
-    (0.01 * settings.gap).clamp(1e-8, 1e-6)
+    (GAP_SHARE * settings.gap).clamp(ACCURACIES.0, ACCURACIES.1)
 }
 
 impl Stages<'_, '_> {
@@ -63,25 +84,28 @@ impl Stages<'_, '_> {
             if stages.ledger.is_done() && stages.is_precise() {
                 return Ok(());
             }
-            stages.attempt(&rounded.shaken(1e-3, random), Freedom::Whole(30.0, dual))
+            stages.attempt(&rounded.shaken(ROUNDING_SHAKE, random), Freedom::Whole(ROUNDING_STIFFNESS, dual))
         })
     }
 
     /// Whether the best solution is as good as a refinement would leave it.
     fn is_precise(&self) -> bool {
         let objective = self.ledger.objective();
-        objective - self.ledger.bound() <= 1e-6 * objective.abs() + self.ledger.resolution
+        objective - self.ledger.bound() <= ACCURACIES.1 * objective.abs() + self.ledger.resolution
             || self.ledger.monitor.stopped()
     }
 
     pub fn restarts(&self) -> usize {
         let phi = self.standard.phi;
-        let affordable = (2_000_000 / work(&self.standard, self.widest())).clamp(2, 32);
-        self.ledger.settings.restarts.unwrap_or(if phi.is_convex() {
-            2
+        let affordable = (RESTART_WORK / work(&self.standard, self.widest())).clamp(RESTARTS.0, RESTARTS.1);
+        let usual = if phi.is_convex() {
+            RESTARTS.0
+        } else if self.ledger.best().is_none() {
+            UNSOLVED_RESTARTS * affordable
         } else {
-            affordable * if self.ledger.best().is_none() { 4 } else { 1 }
-        })
+            affordable
+        };
+        self.ledger.settings.restarts.unwrap_or(usual)
     }
 
     /// Refines randomised roundings.
@@ -99,11 +123,11 @@ impl Stages<'_, '_> {
             let attempt = |number: usize| {
                 let rank = near.map_or(self.widest(), |ranks| ranks[number % BATCH].clamp(1, standard.phi.rank));
                 let random = &mut stream(settings.seed, Purpose::Restart, number as u64);
-                let start = self.relaxed.sampled(standard, rank, random).shaken([0.1, 0.5][number % 2], random);
+                let start = self.relaxed.sampled(standard, rank, random).shaken(RESTART_SHAKES[number % 2], random);
                 refine(
                     standard,
                     &start,
-                    Freedom::Whole([10.0, 1.0, 100.0][number % 3], None),
+                    Freedom::Whole(RESTART_STIFFNESS[number % 3], None),
                     accuracy(settings),
                     monitor,
                 )
@@ -122,13 +146,13 @@ impl Stages<'_, '_> {
         }
         let (standard, phi, recession) = (&self.standard, self.standard.phi, self.standard.recession());
         let find = |problem: &Standard, rank: usize, freedom: Freedom, good: &dyn Fn(&Point) -> bool| {
-            let tries = (0..4).map(|number| {
+            let tries = (0..RAY_TRIES).map(|number| {
                 let random = &mut stream(self.ledger.settings.seed, Purpose::Restart, number);
                 refine(
                     problem,
                     &self.relaxed.sampled(problem, rank, random).shaken(1.0, random),
                     freedom,
-                    1e-8,
+                    ACCURACIES.0,
                     self.solver.monitor,
                 )
             });
@@ -136,13 +160,13 @@ impl Stages<'_, '_> {
         };
         let is_ray = |ray: &Point| {
             let size = largest(ray.factors.s.iter().chain(&ray.scalars));
-            ray.violation <= 1e-11 && ray.objective < 0.999 && size <= 1e4
+            ray.violation <= RAY_VIOLATION && ray.objective < RAY_COST && size <= RAY_SIZE
         };
         // A quadratic term or a cap stops the matrix from growing, which leaves the scalars.
         let most = if phi.frobenius > 0.0 || phi.cap.is_finite() { 0 } else { phi.rank };
         let mut unbounded = false;
         for rank in (0..=most).filter(|&rank| rank < 4 || rank + 2 > most) {
-            let freedom = if phi.nuclear > 0.0 { Freedom::Whole(10.0, None) } else { Freedom::Restore };
+            let freedom = if phi.nuclear > 0.0 { Freedom::Whole(RESTART_STIFFNESS[0], None) } else { Freedom::Restore };
             if let Some(ray) = find(&recession, rank, freedom, &is_ray)? {
                 let left = if phi.rank == phi.full_rank { phi.rank } else { phi.rank - ray.factors.rank() };
                 let known = self.ledger.best().is_some_and(|point| point.factors.rank() <= left);
@@ -161,8 +185,9 @@ impl Stages<'_, '_> {
     /// The rank of the relaxation's point, or the limit if that is lower or binds.
     fn widest(&self) -> usize {
         let (phi, root) = (self.standard.phi, self.root.as_ref().filter(|root| root.solved.point().is_some()));
-        let noise =
-            root.filter(|_| phi.rank == phi.full_rank).map(|root| if root.solved.rho.is_some() { 1e-4 } else { 1e-7 });
+        let noise = root
+            .filter(|_| phi.rank == phi.full_rank)
+            .map(|root| if root.solved.rho.is_some() { SPLITTING_NOISE } else { INTERIOR_NOISE });
         noise.map_or(phi.rank, |share| self.relaxed.rank(share).max(1))
     }
 

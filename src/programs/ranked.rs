@@ -21,6 +21,11 @@ use crate::search::tree::{Branching, Expansion, descendant};
 /// The rounds of cuts at a node of outer approximation, and the cuts that it keeps.
 const ROUNDS: usize = 8;
 const KEPT_CUTS: usize = 80;
+/// Cuts matter while they rise by this share of the gap. With no solution yet, the gap counts as the second.
+const RISING_SHARE: f64 = 0.2;
+const MOST_GAP: f64 = 1e6;
+/// One node in two to this power wins the lot for a refinement.
+const LOT_BITS: u32 = 4;
 
 /// Makes solutions of some rank from a point of the relaxation. The last argument seeds its random choices.
 pub(crate) type Improve<'a, T> = dyn Fn(&[f64], usize, u64) -> Result<Vec<(f64, T)>> + Sync + 'a;
@@ -149,7 +154,7 @@ impl<'a, 'd, T: Send> Ranked<'a, 'd, T> {
                 rise = rise.max(cut.excess(matrix, found.bound));
                 node.cuts.push(Arc::new(cut));
             }
-            found.rising = rise >= 0.2 * (cutoff - found.bound).min(1e6);
+            found.rising = rise >= RISING_SHARE * (cutoff - found.bound).min(MOST_GAP);
             if !found.rising {
                 break;
             }
@@ -197,7 +202,7 @@ impl<T: Send> Branching for Ranked<'_, '_, T> {
         let region = node.region.clone().unwrap_or_default();
         let mut regions = region.split(&matrix, root.rank, &self.places)?;
         // A refinement costs many nodes, so a node that is not a leaf gets one by lot.
-        if let Some(point) = found.point.filter(|_| regions.is_empty() || node.number >> 60 == 0) {
+        if let Some(point) = found.point.filter(|_| regions.is_empty() || node.number >> (64 - LOT_BITS) == 0) {
             expansion.solutions = (self.improve)(&point, root.rank, node.number)?;
         }
         if regions.is_empty() && found.rising {

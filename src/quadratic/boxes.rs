@@ -18,6 +18,22 @@ use crate::problem::conic::Conic;
 use crate::problem::quadratic::scaled::Scaled;
 use crate::search::tree::{Branching, Expansion, descendant, split_point};
 
+/// The most cuts of one round. More slow the solve by more than they raise the bound.
+const CUTS_PER_VARIABLE: usize = 12;
+const LEAST_CUTS: usize = 60;
+/// A cut is kept while its slack is below this, or its multiplier above this share of the largest.
+const MOST_SLACK: f64 = 0.01;
+const BINDING_SHARE: f64 = 0.01;
+/// A node takes another round of cuts while the last closed this share of its gap. With no solution yet, the gap counts as
+/// the last.
+const NODE_ROUNDS: usize = 8;
+const RISING_SHARE: f64 = 0.3;
+const MOST_GAP: f64 = 1e6;
+/// A narrower interval, or one with a lower score, is a solver's noise. A binary variable that is not fixed always has one.
+const LEAST_WIDTH: f64 = 1e-9;
+const LEAST_SCORE: f64 = 1e-15;
+const BINARY_ERROR: f64 = 1e-6;
+
 #[derive(Clone, Default)]
 pub(crate) struct Node {
     limits: Vec<(f64, f64)>,
@@ -68,12 +84,12 @@ impl Boxes<'_, '_> {
         let enough = self.step.map_or(cutoff, |step| ((cutoff / step).ceil() - 1.0 + 1e-6) * step);
         let mut solved = ConicSolver { cutoff: enough, ..self.solver }.solve(&conic, start)?;
         let multipliers = solved.dual.split_off(first_cut);
-        let binding = 0.01 * multipliers.iter().fold(0.0, |most, value| value.max(most));
+        let binding = BINDING_SHARE * multipliers.iter().fold(0.0, |most, value| value.max(most));
         let mut rows = (first_cut..).zip(multipliers);
         node.cuts.retain(|cut, kept| {
             let (row, multiplier) = rows.next().unwrap_or_default();
             *kept = multiplier;
-            matches!(cut, Cut::Fixed(..)) || conic.evaluate(row, &solved.point) < 0.01 || multiplier > binding
+            matches!(cut, Cut::Fixed(..)) || conic.evaluate(row, &solved.point) < MOST_SLACK || multiplier > binding
         });
         let bound = self.step.map_or(solved.bound, |step| (solved.bound / step).ceil() * step);
         node.solved = Some(Arc::new(solved));
@@ -83,7 +99,7 @@ impl Boxes<'_, '_> {
     /// Adds cuts that the node's point breaks. Returns whether there were any.
     pub fn cut(&self, node: &mut Node) -> bool {
         let Some(point) = node.solved.as_ref().and_then(|solved| solved.point()) else { return false };
-        let most = (12 * self.moments.count()).max(60);
+        let most = (CUTS_PER_VARIABLE * self.moments.count()).max(LEAST_CUTS);
         let cuts = separate(&self.moments, &node.limits, point, most, |cut| node.cuts.contains_key(cut));
         self.cuts.fetch_add(cuts.len(), Ordering::Relaxed);
         node.cuts.extend(cuts.iter().map(|&cut| (cut, 0.0)));
@@ -128,14 +144,15 @@ impl Boxes<'_, '_> {
             [first, second].into_iter().for_each(|at| scores[at] += value.abs() * error(first, second));
         }
         let score = |at: usize| match node.limits[at].1 - node.limits[at].0 {
-            width if !(1e-9..f64::INFINITY).contains(&width) => 0.0,
+            width if !(LEAST_WIDTH..f64::INFINITY).contains(&width) => 0.0,
             // The error of a product is shared by its variables, and the one that varies more is to blame.
             _ => {
                 (scores[at] + f64::from(program.binary[at]))
-                    * (error(at, at).sqrt() + 1e-6 * f64::from(program.binary[at]))
+                    * (error(at, at).sqrt() + BINARY_ERROR * f64::from(program.binary[at]))
             }
         };
-        let Some(at) = (0..scores.len()).filter(|&at| score(at) > 1e-15).max_by(|&a, &b| score(a).total_cmp(&score(b)))
+        let Some(at) =
+            (0..scores.len()).filter(|&at| score(at) > LEAST_SCORE).max_by(|&a, &b| score(a).total_cmp(&score(b)))
         else {
             return Vec::new();
         };
@@ -159,7 +176,7 @@ impl Branching for Boxes<'_, '_> {
         let (mut node, cutoff) = (node.clone(), cutoff.min(self.ceiling));
         let mut expansion = Expansion { bound: f64::NEG_INFINITY, children: Vec::new(), solutions: Vec::new() };
         let mut before = f64::NEG_INFINITY;
-        for _ in 0..8 {
+        for _ in 0..NODE_ROUNDS {
             if self.solver.monitor.stopped() {
                 return Ok(expansion);
             }
@@ -167,7 +184,7 @@ impl Branching for Boxes<'_, '_> {
             let reached = node.solved.as_ref().map_or(cutoff, |solved| solved.bound);
             if expansion.bound >= cutoff {
                 return Ok(expansion);
-            } else if !self.cut(&mut node) || reached - before < 0.3 * (cutoff - reached).min(1e6) {
+            } else if !self.cut(&mut node) || reached - before < RISING_SHARE * (cutoff - reached).min(MOST_GAP) {
                 break;
             }
             before = reached;

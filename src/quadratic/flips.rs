@@ -5,6 +5,19 @@ use rand::RngExt;
 use crate::linalg::random::Random;
 use crate::problem::quadratic::program::{Quadratic, QuadraticProgram};
 
+/// A flipped variable rests for up to a quarter of the variables, of which those beyond this many count a tenth.
+const TENURE_VARIABLES: usize = 40;
+/// The price of violation swings by these factors, within a range, so that the walk keeps near the edge of the feasible set.
+const PRICE_RISE: f64 = 1.3;
+const PRICE_FALL: f64 = 0.8;
+const PRICES: (f64, f64) = (1e-3, 1e6);
+/// The running values drift by less than this, which is no violation.
+const SLACK: f64 = 1e-9;
+/// Coordinate descent ends at rounding level, or after this many passes. It leaves a limit this far away to the refinement.
+const SETTLED: f64 = 1e-14;
+const MOST_PASSES: usize = 200;
+const FAR: f64 = 1e9;
+
 /// How one function depends on one variable. Function 0 is the objective, and the rest are the constraints.
 #[derive(Clone, Copy)]
 struct Touch {
@@ -75,10 +88,10 @@ impl<'a> Neighbourhood<'a> {
                 movable.iter().filter(|&&at| rested[at] < flip).map(|&at| (walk.change(at, target(at), weight), at));
             let Some((_, at)) = moves.min_by(|a, b| a.0.total_cmp(&b.0)) else { continue };
             walk.shift(at, target(at));
-            rested[at] = flip + random.random_range(1..=2 + movable.len().min(40 + movable.len() / 10) / 4);
-            // The price of violation swings, so that the walk keeps near the edge of the feasible set.
+            rested[at] =
+                flip + random.random_range(1..=2 + movable.len().min(TENURE_VARIABLES + movable.len() / 10) / 4);
             let violation = walk.violation();
-            weight = (weight * if violation > 0.0 { 1.3 } else { 0.8_f64 }).clamp(1e-3, 1e6);
+            weight = (weight * if violation > 0.0 { PRICE_RISE } else { PRICE_FALL }).clamp(PRICES.0, PRICES.1);
             if (violation, walk.values[0]) < (best.0, best.1) {
                 best = (violation, walk.values[0], walk.x.clone());
             }
@@ -112,7 +125,7 @@ impl<'w, 'a> Walk<'w, 'a> {
 
     fn excess(&self, function: usize, value: f64) -> f64 {
         let (low, _, high) = &self.around.program.constraints[function - 1];
-        ((low - value).max(value - high) - 1e-9).max(0.0)
+        ((low - value).max(value - high) - SLACK).max(0.0)
     }
 
     fn violation(&self) -> f64 {
@@ -138,7 +151,7 @@ impl<'w, 'a> Walk<'w, 'a> {
         let Neighbourhood { program, touches, .. } = self.around;
         let free: Vec<usize> =
             (0..self.x.len()).filter(|&at| !touches[at].is_empty() && !self.around.is_constrained(at)).collect();
-        for _ in 0..200 {
+        for _ in 0..MOST_PASSES {
             let before = self.values[0];
             for &at in &free {
                 let ((low, high), square) = (program.limits[at], touches[at][0].square);
@@ -147,11 +160,11 @@ impl<'w, 'a> Walk<'w, 'a> {
                 } else {
                     self.x[at]
                 };
-                let targets = [inner.max(low).min(high), low, high].into_iter().filter(|target| target.abs() < 1e9);
+                let targets = [inner.max(low).min(high), low, high].into_iter().filter(|target| target.abs() < FAR);
                 let best = targets.min_by(|&a, &b| self.change(at, a, 0.0).total_cmp(&self.change(at, b, 0.0)));
                 best.into_iter().for_each(|target| self.shift(at, target));
             }
-            if before - self.values[0] <= 1e-14 * before.abs() {
+            if before - self.values[0] <= SETTLED * before.abs() {
                 break;
             }
         }

@@ -3,7 +3,7 @@
 use nalgebra::{DMatrix, DVector};
 
 use super::flips::Neighbourhood;
-use crate::descent::augmented::{Augmented, Schedule, Smooth, ZERO_LEVELS, is_near_zero};
+use crate::descent::augmented::{Augmented, RUNAWAY, Schedule, Smooth, ZERO_LEVELS, is_near_zero};
 use crate::error::Result;
 use crate::limits::monitor::Monitor;
 use crate::linalg::dense::{Eigen, eigen, scale_columns};
@@ -11,6 +11,22 @@ use crate::linalg::random::{Random, gaussian};
 use crate::problem::quadratic::program::{Quadratic, QuadraticProgram};
 use crate::problem::quadratic::scaled::Scaled;
 use crate::problem::solution::Solution;
+
+/// A sample is near a solution, so it is held firmly, and refined well inside the tolerance.
+const REFINEMENT: Schedule = Schedule { stiffness: 30.0, accuracy: 1e-7, feasibility: 1e-9, evaluations: 0 };
+/// A refinement may take this many terms, which is a fraction of a second, within a range of evaluations.
+const MOST_WORK: usize = 200_000_000;
+const EVALUATIONS: (usize, usize) = (500, 6_000);
+/// A point with less violation has not gained by it.
+const EXACT_VIOLATION: f64 = 1e-12;
+/// A ray is sought by descending from a point nudged off its stationary one. One that ends this far away has run off, and
+/// the entries of its direction below the last are zero.
+const NUDGE: f64 = 1e-3;
+const FAR: f64 = 1e6;
+const RAY_NOISE: f64 = 1e-7;
+/// The shares of its terms below which a trend is level, and above which it is sure.
+const LEVEL: f64 = 1e-9;
+const STEEP: f64 = 1e-3;
 
 /// A Gaussian with the lift's first and second moments.
 pub(crate) struct Spread {
@@ -78,24 +94,24 @@ impl<'a> Improver<'a> {
             return Ok(self.checked(x));
         }
         let refined = self.refine(&x, &self.continuous, true)?;
-        let refined = if refined.iter().all(|value| value.abs() < 1e11) { refined } else { x.clone() };
+        let refined = if refined.iter().all(|value| value.abs() < RUNAWAY) { refined } else { x.clone() };
         let found = self.restore(refined)?.into_iter().chain(self.checked(self.rounded(x)));
         // A point that only just passes may look better than an exact one, and is not.
-        Ok(found.reduce(
-            |first, other| if other.0 < first.0 && self.scaled.violation(&other.1) < 1e-12 { other } else { first },
-        ))
+        Ok(found.reduce(|first, other| {
+            if other.0 < first.0 && self.scaled.violation(&other.1) < EXACT_VIOLATION { other } else { first }
+        }))
     }
 
     /// Whether the objective falls for ever along a ray from a solution that stays feasible.
     pub fn finds_a_ray(&self, x: &[f64]) -> Result<bool> {
         let QuadraticProgram { limits, objective, constraints, .. } = &self.scaled.program;
         let far = DVector::from_vec(self.refine(
-            &x.iter().map(|value| value + 1e-3).collect::<Vec<_>>(),
+            &x.iter().map(|value| value + NUDGE).collect::<Vec<_>>(),
             &self.continuous,
             true,
         )?) - DVector::from_column_slice(x);
-        let runaway =
-            (far.amax() > 1e6).then(|| (&far / far.amax()).map(|value| if value.abs() < 1e-7 { 0.0 } else { value }));
+        let runaway = (far.amax() > FAR)
+            .then(|| (&far / far.amax()).map(|value| if value.abs() < RAY_NOISE { 0.0 } else { value }));
         let axes = self
             .continuous
             .iter()
@@ -172,11 +188,11 @@ impl<'a> Improver<'a> {
         let program = &self.scaled.program;
         let terms = program.constraints.iter().map(|(_, function, _)| function).chain([&program.objective]);
         let work: usize = terms.map(|function| 3 + function.linear.len() + function.products.len()).sum();
-        let evaluations = (200_000_000 / work).clamp(500, 6_000);
+        let evaluations = (MOST_WORK / work).clamp(EVALUATIONS.0, EVALUATIONS.1);
         let mut solver = Augmented::new(Continuous { program, free: variables, x: x.to_vec() }, self.monitor);
         let mut free = DVector::from_iterator(variables.len(), variables.iter().map(|&at| x[at]));
         if minimise {
-            solver.minimise(&mut free, Schedule { stiffness: 30.0, accuracy: 1e-7, feasibility: 1e-9, evaluations })?;
+            solver.minimise(&mut free, Schedule { evaluations, ..REFINEMENT })?;
         } else {
             solver.restore(&mut free, evaluations / 4)?;
         }
@@ -193,7 +209,7 @@ fn trend(function: &Quadratic, x: &[f64], ray: &[f64], sure: bool) -> f64 {
     let curvature: Vec<_> = products.clone().map(|&(a, b, value)| plain(value * ray[a] * ray[b])).collect();
     let crossed = products.flat_map(|&(a, b, value)| [term(value * ray[a], b), term(value * ray[b], a)]);
     let slope: Vec<_> = crossed.chain(function.linear.iter().map(|&(at, value)| plain(value * ray[at]))).collect();
-    let sums = [(curvature, 1e-9), (slope, if sure { 1e-3 } else { 1e-9 })].map(|(terms, level)| {
+    let sums = [(curvature, LEVEL), (slope, if sure { STEEP } else { LEVEL })].map(|(terms, level)| {
         terms.iter().fold((0.0, 0.0), |(sum, least), (term, size)| (sum + term, least + level * size))
     });
     sums.into_iter().find(|(sum, least): &(f64, f64)| sum.abs() > *least).map_or(0.0, |(sum, _)| sum)

@@ -1,4 +1,10 @@
-//! The pipeline of a quadratic program: start, relax, cut, round, search.
+//! Quadratic programs. [`pipeline`] starts, narrows the limits, relaxes with rounds of cuts, rounds and searches.
+//!
+//! | Part | Job |
+//! |---|---|
+//! | [`units`], [`stages`] | The way into solver units and back, and the steps at the root |
+//! | [`local`], [`flips`] | Solutions |
+//! | [`separation`], [`boxes`] | The cuts that a point breaks, and the tree's nodes |
 
 mod boxes;
 mod flips;
@@ -10,21 +16,26 @@ mod units;
 use std::sync::Arc;
 use std::time::Instant;
 
-use rayon::prelude::*;
-
 use crate::backend::batch::Decomposer;
 use crate::backend::shared::Shared;
+use crate::certificate::quadratic::moments::Moments;
 use crate::convex::solver::ConicSolver;
 use crate::error::{Error, Result};
 use crate::limits::monitor::Monitor;
 use crate::problem::quadratic::program::QuadraticProgram;
-use crate::problem::settings::{Method, Settings};
+use crate::problem::settings::{Method, Settings, StopAfter};
 use crate::problem::solution::Solution;
 use crate::search::ledger::Ledger;
 use crate::search::standing::BETTER_SCALING;
-use local::Improver;
-use stages::Stages;
+use boxes::{Boxes, Node};
+use local::{Improver, Spread};
+use stages::{FEW_SAMPLES, Stages};
 use units::{answer, in_solver_units};
+
+/// Rounds of cuts gain so much from warm starts that Clarabel is the faster only up to this order.
+const INTERIOR_ORDER: usize = 22;
+/// What an entry of the lift takes, through its copies, the solve and the cuts.
+const BYTES_PER_MOMENT: f64 = 1_100.0;
 
 /// Solves a quadratic program, and bounds its optimum by the rank-one lift with RLT and triangle cuts.
 ///
@@ -50,9 +61,47 @@ pub fn solve_quadratic(program: &QuadraticProgram, settings: &Settings) -> Resul
                 (ledger.monitor.clone(), Decomposer::for_order(ledger.settings.device, order)?);
             let (device, improver) = (Shared::new(&mut decomposer), Improver::new(&shared, &monitor));
             let solver = ConicSolver::new(&device, &monitor, ledger.settings.gap);
-            Stages { scaled: &shared, improver: &improver, ledger, samples: 0 }.run(solver)?;
+            pipeline(Stages { scaled: &shared, improver: &improver, ledger, samples: 0 }, solver)?;
             Ok(decomposer.report())
         })?;
-        standing.finish(settings, &monitor, unit, (order, order), |point| answer(&scaled, &point))
+        standing.finish(settings, &monitor, (order, order), |point| answer(&scaled, &point))
     })
+}
+
+fn pipeline(mut stages: Stages, solver: ConicSolver) -> Result<()> {
+    let (scaled, settings) = (stages.scaled, stages.ledger.settings.clone());
+    let mut limits = scaled.program.limits.clone();
+    if limits.iter().any(|(low, high)| low > high) {
+        stages.ledger.raise(f64::INFINITY);
+        return Ok(());
+    }
+    match settings.stop_after {
+        Some(StopAfter::Local) => return stages.round(&Spread::within(&limits), 1),
+        Some(_) => {}
+        None => stages.round(&Spread::within(&limits), FEW_SAMPLES)?,
+    }
+    if !stages.ledger.affords_relaxation(BYTES_PER_MOMENT * (limits.len() * limits.len() / 2) as f64) {
+        return stages.round(&Spread::within(&limits), stages.restarts());
+    }
+    let Some(ceiling) = stages.narrow(&mut limits, solver)? else { return Ok(()) };
+    let (moments, solver) =
+        (Moments::new(&scaled.program, &limits), ConicSolver { interior_order: INTERIOR_ORDER, ..solver });
+    let boxes = Boxes {
+        scaled,
+        moments,
+        improver: stages.improver,
+        solver,
+        ceiling,
+        step: scaled.step(),
+        seed: settings.seed,
+        cuts: 0.into(),
+    };
+    let root = stages.relax(&boxes, Node::new(limits))?;
+    let boxes = Boxes { solver: ConicSolver { interior_order: solver.interior_order, ..solver.for_nodes() }, ..boxes };
+    if settings.exact.is_some() && !stages.ledger.is_done() {
+        stages.ledger.search(&boxes, vec![(stages.ledger.bound(), root.clone())], f64::INFINITY)?;
+    }
+    stages.ledger.standing.counts.cuts = boxes.cuts.into_inner();
+    stages.ledger.explain(root.solved.map(|solved| solved.hint));
+    Ok(())
 }

@@ -18,12 +18,42 @@ use crate::search::ledger::Ledger;
 
 /// The most rounds of cuts at the root.
 const ROUNDS: usize = 40;
-/// Rounds of cuts gain so much from warm starts that Clarabel is the faster only up to this order.
-const INTERIOR_ORDER: usize = 22;
-/// What an entry of the lift takes, through its copies, the solve and the cuts.
-const BYTES_PER_MOMENT: f64 = 1_100.0;
 /// The violation up to which a point of the lift counts as feasible there. It is the first-order method's accuracy.
 const LIFT_TOLERANCE: f64 = 1e-3;
+/// The cuts have stalled when this many rounds gain less than this share of the gap. Branching is then the faster. When
+/// the relaxation is what was asked for, the share is multiplied by the last.
+const STALL_ROUNDS: usize = 3;
+const STALL_SHARE: f64 = 0.05;
+const RELAXATION_PATIENCE: f64 = 0.01;
+/// The samples that are improved after the first and the last round, and before or between those.
+const SAMPLES: usize = 32;
+pub(super) const FEW_SAMPLES: usize = 4;
+/// The samples that `--stop-after round` only rounds.
+const PLAIN_SAMPLES: usize = 64;
+/// A tabu search seldom improves after more.
+const FLIPS_PER_VARIABLE: usize = 20;
+
+/// Why the root's rounds of cuts end, if there are still cuts to add.
+enum Reason {
+    /// The gap is closed, or the solve is stopped.
+    Done,
+    Stalled,
+    RoundLimit,
+}
+
+/// `bounds` has the best bound after each round.
+fn termination(bounds: &[f64], objective: f64, patience: f64, done: bool) -> Option<Reason> {
+    let mut latest = bounds.iter().rev();
+    let (last, earlier) = (latest.next()?, latest.nth(STALL_ROUNDS - 1));
+    let left = (objective - last).min(last.abs() + 1.0) * patience;
+    if done {
+        Some(Reason::Done)
+    } else if earlier.is_some_and(|earlier| last - earlier < STALL_SHARE * left) {
+        Some(Reason::Stalled)
+    } else {
+        (bounds.len() == ROUNDS).then_some(Reason::RoundLimit)
+    }
+}
 
 pub(super) struct Stages<'s> {
     pub scaled: &'s Scaled,
@@ -34,47 +64,8 @@ pub(super) struct Stages<'s> {
 }
 
 impl Stages<'_> {
-    pub fn run(mut self, solver: ConicSolver) -> Result<()> {
-        let (scaled, settings) = (self.scaled, self.ledger.settings.clone());
-        let mut limits = scaled.program.limits.clone();
-        if limits.iter().any(|(low, high)| low > high) {
-            self.ledger.raise(f64::INFINITY);
-            return Ok(());
-        }
-        match settings.stop_after {
-            Some(StopAfter::Local) => return self.round(&Spread::within(&limits), 1),
-            Some(_) => {}
-            None => self.round(&Spread::within(&limits), 4)?,
-        }
-        if !self.ledger.affords_relaxation(BYTES_PER_MOMENT * (limits.len() * limits.len() / 2) as f64) {
-            return self.round(&Spread::within(&limits), self.restarts());
-        }
-        let Some(ceiling) = self.narrow(&mut limits, solver)? else { return Ok(()) };
-        let (moments, solver) =
-            (Moments::new(&scaled.program, &limits), ConicSolver { interior_order: INTERIOR_ORDER, ..solver });
-        let boxes = Boxes {
-            scaled,
-            moments,
-            improver: self.improver,
-            solver,
-            ceiling,
-            step: scaled.step(),
-            seed: settings.seed,
-            cuts: 0.into(),
-        };
-        let root = self.relax(&boxes, Node::new(limits))?;
-        let boxes =
-            Boxes { solver: ConicSolver { interior_order: solver.interior_order, ..solver.for_nodes() }, ..boxes };
-        if settings.exact.is_some() && !self.ledger.is_done() {
-            self.ledger.search(&boxes, vec![(self.ledger.bound(), root.clone())], f64::INFINITY)?;
-        }
-        self.ledger.standing.counts.cuts = boxes.cuts.into_inner();
-        self.ledger.explain(root.solved.map(|solved| solved.hint));
-        Ok(())
-    }
-
     /// Narrows the limits, and returns the objective up to which they hold; `None` if there is nothing more to do.
-    fn narrow(&mut self, limits: &mut [(f64, f64)], solver: ConicSolver) -> Result<Option<f64>> {
+    pub fn narrow(&mut self, limits: &mut [(f64, f64)], solver: ConicSolver) -> Result<Option<f64>> {
         let scaled = self.scaled;
         let lift = |limits: &[(f64, f64)]| Moments::new(&scaled.program, limits).program(limits, []);
         let adopt = |limits: &mut [(f64, f64)], conic: &Conic| {
@@ -128,7 +119,7 @@ impl Stages<'_> {
     }
 
     /// Solves the root and adds cuts for as long as they gain, rounding as it goes.
-    fn relax(&mut self, boxes: &Boxes, mut root: Node) -> Result<Node> {
+    pub fn relax(&mut self, boxes: &Boxes, mut root: Node) -> Result<Node> {
         let (stop_after, mut bounds, mut iterations) = (self.ledger.settings.stop_after, Vec::new(), 0);
         for round in 0..ROUNDS {
             let cutoff = self.ledger.cutoff(self.ledger.objective());
@@ -138,15 +129,14 @@ impl Stages<'_> {
             let value = boxes.moments.objective(&solved.point);
             self.ledger.standing.relaxed_to(value, self.ledger.bound(), iterations, solved.converged);
             if stop_after.is_none() {
-                self.round(&spread, if round == 0 { self.restarts() } else { 4 })?;
+                self.round(&spread, if round == 0 { self.restarts() } else { FEW_SAMPLES })?;
             }
             bounds.push(solved.bound.max(bounds.last().copied().unwrap_or(f64::NEG_INFINITY)));
-            let left = (self.ledger.objective() - bounds[round]).min(bounds[round].abs() + 1.0)
-                * if stop_after.is_some() { 0.01 } else { 1.0 };
-            let stalled = round >= 3 && bounds[round] - bounds[round - 3] < 0.05 * left;
-            if self.ledger.is_done() || stalled || round + 1 == ROUNDS || !boxes.cut(&mut root) {
+            let patience = if stop_after.is_some() { RELAXATION_PATIENCE } else { 1.0 };
+            let ending = termination(&bounds, self.ledger.objective(), patience, self.ledger.is_done());
+            if ending.is_some() || !boxes.cut(&mut root) {
                 let random = &mut stream(self.ledger.settings.seed, Purpose::Solver, 0);
-                let rounded = (0..64).filter_map(|number| {
+                let rounded = (0..PLAIN_SAMPLES).filter_map(|number| {
                     self.improver.checked(self.improver.rounded(spread.sample(f64::from(number > 0), random)))
                 });
                 match stop_after {
@@ -171,18 +161,18 @@ impl Stages<'_> {
         self.ledger.offer_relaxed(value, point.clone(), feasible);
     }
 
-    fn restarts(&self) -> usize {
-        self.ledger.settings.restarts.unwrap_or(32)
+    pub fn restarts(&self) -> usize {
+        self.ledger.settings.restarts.unwrap_or(SAMPLES)
     }
 
     /// Improves the mean and some samples. Every other one is searched by flips.
-    fn round(&mut self, spread: &Spread, count: usize) -> Result<()> {
+    pub fn round(&mut self, spread: &Spread, count: usize) -> Result<()> {
         let (Ledger { settings, monitor, .. }, improver, first) = (&*self.ledger, self.improver, self.samples);
         monitor.step(Stage::Round, None);
         let attempt = |number: usize| {
             let random = &mut stream(settings.seed, Purpose::Restart, first + number as u64);
             let x = spread.sample(f64::from(number > 0), random);
-            let flips = if number % 2 == 1 || count == 1 { 20 * x.len() } else { 0 };
+            let flips = if number % 2 == 1 || count == 1 { FLIPS_PER_VARIABLE * x.len() } else { 0 };
             if number > 0 && monitor.stopped() { Ok(None) } else { improver.improve(x, flips, random) }
         };
         let found: Vec<_> = (0..count).into_par_iter().map(attempt).collect::<Result<_>>()?;

@@ -1,7 +1,6 @@
 //! Takes a quadratic program into solver units, and its solution back.
 
 use nalgebra::DMatrix;
-use rayon::prelude::*;
 
 use crate::certificate::conic::ranges::narrow;
 use crate::certificate::quadratic::moments::Moments;

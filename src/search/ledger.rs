@@ -1,9 +1,9 @@
-//! The best solution and bound of a conic, quadratic or distance problem while it is solved.
+//! The best solution and bound of a problem of any class while it is solved.
 
 use std::sync::{Arc, Mutex, PoisonError};
 
 use super::standing::Standing;
-use super::tree::{Branching, Tree};
+use super::tree::{Branching, Tree, tree_bytes};
 use crate::convex::solved::Hint;
 use crate::error::Result;
 use crate::limits::memory;
@@ -20,19 +20,39 @@ const MOST_OVERSHOOT: f64 = 1e-3;
 const RESOLUTIONS_OF_OVERSHOOT: f64 = 100.0;
 /// No conic solver closes a smaller gap.
 const LEAST_GAP: f64 = 1e-9;
+/// Aiming at this share of the gap keeps the reported one inside it after the change of units.
+const INSIDE_GAP: f64 = 1.0 - 1e-6;
 
 type Measure<T> = dyn Fn(&T) -> RoundingLevel + Send + Sync;
 
 /// Everything is in solver units, and minimised.
+#[derive(Clone)]
 pub(crate) struct Ledger<T> {
     pub settings: Settings,
     pub monitor: Monitor,
     pub standing: Standing<T>,
     /// The difference between objectives below which more work gains nothing.
     pub resolution: f64,
-    measure: Box<Measure<T>>,
-    /// The standing at its last change, for when the stages are given up.
-    posted: Arc<Mutex<Standing<T>>>,
+    measure: Arc<Measure<T>>,
+    /// Whether solutions keep their constraints only to a tolerance, so that a bound can refute one.
+    has_tolerance: bool,
+    /// Under [`Self::run`], the standing at its last change, for when the stages are given up.
+    posted: Option<Arc<Mutex<Standing<T>>>>,
+}
+
+/// When a bound is near enough to an objective.
+#[derive(Clone, Copy)]
+pub(crate) struct Tolerance {
+    pub relative: f64,
+    pub absolute: f64,
+}
+
+impl Tolerance {
+    /// The bound that closes the gap to a solution, or that no work could improve on.
+    pub fn cutoff(self, objective: f64) -> f64 {
+        let allowed = self.relative * INSIDE_GAP * objective.abs();
+        if objective.is_finite() { objective - allowed.max(self.absolute) } else { objective }
+    }
 }
 
 impl<T: Clone + Send + 'static> Ledger<T> {
@@ -48,9 +68,17 @@ impl<T: Clone + Send + 'static> Ledger<T> {
             monitor: monitor.clone(),
             standing: Standing::new(),
             resolution,
-            measure: Box::new(measure),
-            posted: Arc::new(Mutex::new(Standing::new())),
+            measure: Arc::new(measure),
+            has_tolerance: true,
+            posted: None,
         }
+    }
+
+    /// For a problem whose solutions are exactly feasible, and which always has one. `rounding` is its rounding level.
+    pub fn with_solution(settings: &Settings, monitor: &Monitor, rounding: f64, solution: (f64, T)) -> Self {
+        let level = RoundingLevel { evaluation: rounding, around_zero: 0.0 };
+        let standing = Standing { best: Some(solution), rounding: level, ..Standing::new() };
+        Self { standing, has_tolerance: false, ..Self::new(settings, monitor, rounding, move |_| level) }
     }
 
     /// Runs stages that return the hardware that they used. If a step outlasts the time, what stood before it is returned.
@@ -58,15 +86,17 @@ impl<T: Clone + Send + 'static> Ledger<T> {
         mut self,
         stages: impl FnOnce(&mut Self) -> Result<DeviceReport> + Send + 'static,
     ) -> Result<Standing<T>> {
-        self.post();
-        let (monitor, posted) = (self.monitor.clone(), Arc::clone(&self.posted));
+        let (monitor, posted) = (self.monitor.clone(), Arc::new(Mutex::new(self.standing.clone())));
+        self.posted = Some(Arc::clone(&posted));
         let job = move || stages(&mut self).map(|device| Standing { device, ..self.standing });
         unless_overdue(&monitor, job)
             .unwrap_or_else(|| Ok(posted.lock().unwrap_or_else(PoisonError::into_inner).clone()))
     }
 
     fn post(&self) {
-        *self.posted.lock().unwrap_or_else(PoisonError::into_inner) = self.standing.clone();
+        if let Some(posted) = &self.posted {
+            *posted.lock().unwrap_or_else(PoisonError::into_inner) = self.standing.clone();
+        }
     }
 
     /// The best solution's objective; infinite if there is none.
@@ -120,15 +150,18 @@ impl<T: Clone + Send + 'static> Ledger<T> {
 
     /// Whether an objective is so far below a bound that its point cannot be feasible.
     pub fn is_refuted(&self, objective: f64, bound: f64) -> bool {
-        bound > objective + MOST_OVERSHOOT * objective.abs() + RESOLUTIONS_OF_OVERSHOOT * self.resolution
+        let most = objective + MOST_OVERSHOOT * objective.abs() + RESOLUTIONS_OF_OVERSHOOT * self.resolution;
+        self.has_tolerance && bound > most
     }
 
-    /// The bound that closes the gap to a solution, or that no work could improve on.
+    pub fn tolerance(&self) -> Tolerance {
+        let absolute = 0.5 * self.resolution.max(self.standing.rounding.evaluation);
+        Tolerance { relative: self.settings.gap.max(LEAST_GAP), absolute }
+    }
+
+    /// See [`Tolerance::cutoff`].
     pub fn cutoff(&self, objective: f64) -> f64 {
-        // The margin keeps the reported gap inside the tolerance after the change of units.
-        let allowed = self.settings.gap.max(LEAST_GAP) * (1.0 - 1e-6) * objective.abs();
-        let least = 0.5 * self.resolution.max(self.standing.rounding.evaluation);
-        if objective.is_finite() { objective - allowed.max(least) } else { objective }
+        self.tolerance().cutoff(objective)
     }
 
     pub fn is_done(&self) -> bool {
@@ -150,7 +183,7 @@ impl<T: Clone + Send + 'static> Ledger<T> {
         roots: Vec<(f64, B::Node)>,
         rest: f64,
     ) -> Result<()> {
-        let mut tree = Tree::new(problem, roots, self.objective(), super::tree::tree_bytes());
+        let mut tree = Tree::new(problem, roots, self.objective(), tree_bytes());
         self.monitor.step(Stage::Search, None);
         self.raise(tree.bound().min(rest));
         while !tree.is_finished() && !self.is_done() {

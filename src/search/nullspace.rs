@@ -14,6 +14,13 @@ use crate::linalg::dense::{Eigen, eigen, eigenvalues, inner, outer, scale_column
 
 /// Boxes are split until they exclude the parent's point, or until there are this many.
 const MOST_CHILDREN: usize = 96;
+/// A box excludes it once its cut is broken by this share of the point's size at the box's centre.
+const LEAST_DEPTH: f64 = 0.05;
+/// Nested boxes shrink and new subspaces multiply, so one that is split already counts this many times.
+const OLD_FAVOUR: f64 = 4.0;
+/// An eigenvalue below this share of the matrix's size, or of the second if that is larger, is a solver's noise.
+const LEAST_EXCESS: f64 = 1e-9;
+const LEAST_SIZE: f64 = 1e-3;
 
 /// Orthonormal directions, one more than the rank, with how much it is likely to gain to flatten `P` on them.
 #[derive(Clone)]
@@ -67,9 +74,8 @@ impl Region {
                 .for_each(|(at, &line)| basis.set_row(line, &vectors.view((at, 0), (1, rank + 1)).row(0)));
             leading.push(Subspace { basis, weight: 1.0 });
         }
-        // Nested boxes shrink and new subspaces multiply, so one that is split already is favoured.
-        let old = self.0.iter().enumerate().map(|(place, slice)| (&slice.frame.0, Some(place), 4.0));
-        let (mut best, least) = ((0.0, None), 1e-9 * matrix.amax().max(1e-3));
+        let old = self.0.iter().enumerate().map(|(place, slice)| (&slice.frame.0, Some(place), OLD_FAVOUR));
+        let (mut best, least) = ((0.0, None), LEAST_EXCESS * matrix.amax().max(LEAST_SIZE));
         for (subspace, place, favour) in
             old.chain(places.hints.iter().chain(&leading).map(|subspace| (subspace, None, 1.0)))
         {
@@ -89,7 +95,7 @@ impl Region {
         while !waiting.is_empty() {
             let mut slice = waiting.remove(0);
             let (small, whole) = slice.cut(&seen);
-            if small.dot(&seen) > -0.05 * seen.dot(&slice.centre_square())
+            if small.dot(&seen) > -LEAST_DEPTH * seen.dot(&slice.centre_square())
                 && children.len() + waiting.len() + 2 <= MOST_CHILDREN
             {
                 waiting.extend(slice.halves(&seen));

@@ -1,4 +1,4 @@
-//! What a solve of a conic, quadratic or distance problem has established, and the [`Solution`] that it makes.
+//! What a solve has established, and the [`Solution`] that it makes.
 
 use crate::backend::cpu;
 use crate::certificate::verdict::{Evidence, Verdict};
@@ -62,13 +62,11 @@ impl<T> Standing<T> {
         self.relaxation = (objective - bound).is_finite().then_some(relaxation);
     }
 
-    /// `unit` turns an objective into the user's, and is negative if that is maximised. `shape` is the matrix's, for when
-    /// there is no solution.
+    /// `shape` is the matrix's, for when there is no solution.
     pub fn finish(
         mut self,
         settings: &Settings,
         monitor: &Monitor,
-        unit: f64,
         shape: (usize, usize),
         answer: impl FnOnce(T) -> Result<Answer>,
     ) -> Result<Solution> {
@@ -84,8 +82,7 @@ impl<T> Standing<T> {
         let (best, objective) = if status == Status::Infeasible { (None, None) } else { (best, objective) };
         let nothing = Answer { factors: Factors::zero(shape.0, shape.1), variables: Vec::new(), violation: None };
         let Answer { factors, variables, violation } = best.map_or(Ok(nothing), |(_, solution)| answer(solution))?;
-        // Adding zero turns a negative zero positive.
-        let in_units = |value: f64| value * unit + 0.0;
+        let in_units = |value: f64| monitor.in_user_units(value);
         let relaxation = self.relaxation.map(|relaxation| {
             let objective = in_units(relaxation.objective.max(relaxation.bound));
             Relaxation { objective, bound: in_units(relaxation.bound), device_objective: objective, ..relaxation }
@@ -103,7 +100,7 @@ impl<T> Standing<T> {
             train_rmse: None,
             variables,
             violation,
-            maximized: unit < 0.0,
+            maximized: monitor.is_maximized(),
             relaxation,
             search: settings.exact.map(|_| self.counts),
             device: self.device,

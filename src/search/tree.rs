@@ -167,7 +167,8 @@ pub(crate) fn descendant(parent: u64, child: u64) -> u64 {
 
 /// Where to split an interval: at the relaxation's value, but not so near an end that a child is no smaller.
 pub(crate) fn split_point((low, high): (f64, f64), value: f64) -> f64 {
-    value.max(low + 0.2 * (high - low)).min(high - 0.2 * (high - low))
+    const LEAST_SHARE: f64 = 0.2;
+    value.max(low + LEAST_SHARE * (high - low)).min(high - LEAST_SHARE * (high - low))
 }
 
 impl<N> Ord for Open<N> {

@@ -5,6 +5,7 @@ mod claims;
 mod command;
 mod completion;
 mod io;
+mod layout;
 mod maps;
 mod programs;
 mod quadratic;

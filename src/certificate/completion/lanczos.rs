@@ -69,10 +69,10 @@ impl<'a> Lanczos<'a> {
         if steps == self.dimension {
             return Ok(Interval { lower, upper: lower, exact: true });
         }
-        let shortfall = ((1.648 * (self.dimension as f64).sqrt() / risk).ln() / (2 * steps - 1) as f64).powi(2);
+        let relative_error = ((1.648 * (self.dimension as f64).sqrt() / risk).ln() / (2 * steps - 1) as f64).powi(2);
         // The trace bounds every eigenvalue, whatever the steps found.
         let trace = self.residual.sums.energy;
-        let upper = if shortfall < 1.0 { (lower / (1.0 - shortfall)).min(trace) } else { trace };
+        let upper = if relative_error < 1.0 { (lower / (1.0 - relative_error)).min(trace) } else { trace };
         Ok(Interval { lower, upper, exact: false })
     }
 

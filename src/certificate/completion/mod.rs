@@ -1,9 +1,13 @@
-//! The only code that states a bound. All of it runs on the CPU in `f64`.
+//! The bound of a completion, from a residual.
 //!
 //! Any `alpha` that is zero off the observed cells gives the lower bound
 //! `<alpha, A> - 1/2 * sum alpha^2 / w - sum_{i <= k} psi(sigma_i(alpha))`, and it stays one when each
 //! `sigma_i` is replaced by an upper estimate. [`dual`] evaluates it; [`gram`] and [`ritz`] supply the
 //! estimates.
+//!
+//! It holds because `w/2 (X - A)^2 >= alpha (A - X) - alpha^2 / (2 w)` on each cell, `<alpha, X>` is at most
+//! `sum sigma_i(alpha) sigma_i(X)` (von Neumann), only `k` of those terms are not zero, and `psi(s)` is the most that
+//! `s t - phi(t)` can be (Fenchel).
 
 pub(crate) mod cut;
 mod dual;
@@ -42,6 +46,25 @@ const ESTIMATE_STEPS: usize = 50;
 const FIRST_STEPS: usize = 28;
 /// The chance that any probabilistic bound of one solve is false.
 const FAILURE_PROBABILITY: f64 = 1e-9;
+/// The guess is raised, by at most this factor, so that its factorisation succeeds. That may cost a share of the bound's
+/// room above its goal, or else a smaller share of the gap.
+const MOST_GUESS: f64 = 1.02;
+const SPARE_IF_ENOUGH: f64 = 0.5;
+const SPARE_IF_SHORT: f64 = 0.1;
+/// Lanczos and the Ritz block take fourth powers of the residual, which must not underflow.
+const LEAST_ENERGY: f64 = 1e-100;
+/// Lanczos goes on by a third more steps, but at most this many. It gives up on a goal that it cannot meet once more steps
+/// could close only this share of the gap.
+const MOST_ADDED_STEPS: usize = 100;
+const FUTILE_SHARE: f64 = 0.25;
+/// This many steps resolve 0.01% of a singular value. Their vectors may hold this many numbers, which is 2 GB.
+const MOST_STEPS: usize = 1200;
+const MOST_LANCZOS_NUMBERS: usize = 250_000_000;
+/// Measured costs, in passes over the cells: Lanczos, the Gram matrix, and its eigenvalues by the order's cube and square.
+const LANCZOS_PASSES: f64 = 150.0;
+const GRAM_PASSES: f64 = 20.0;
+const CUBE_COST: f64 = 0.1;
+const SQUARE_COST: f64 = 30.0;
 
 /// A true lower bound in solver units, with what proves it.
 #[derive(Clone, Debug)]
@@ -99,8 +122,8 @@ impl<'a> Certifier<'a> {
     pub fn cost(&self) -> f64 {
         let (side, cells) = (self.phi.full_rank as f64, self.observed.count().max(1) as f64);
         match self.kind {
-            Certificate::Deterministic => 20.0 + (0.1 * side.powi(3) + 30.0 * side * side) / cells,
-            Certificate::Probabilistic => 150.0,
+            Certificate::Deterministic => GRAM_PASSES + (CUBE_COST * side.powi(3) + SQUARE_COST * side * side) / cells,
+            Certificate::Probabilistic => LANCZOS_PASSES,
         }
     }
 
@@ -158,9 +181,12 @@ impl<'a> Certifier<'a> {
         if self.phi.is_nuclear() && residual.order() >= CHOLESKY_ORDER && effort.objective.is_finite() {
             let estimate = lanczos::estimate(residual, ESTIMATE_STEPS, &mut self.random, &|| monitor.overdue())?;
             let hoped = dual.bound(&[], estimate);
-            let spare =
-                if hoped > effort.goal { 0.5 * (hoped - effort.goal) } else { 0.1 * (effort.objective - hoped) };
-            let (guess, _) = bracket(estimate, 1.02 * estimate, |top| dual.bound(&[], top) < hoped - spare);
+            let spare = if hoped > effort.goal {
+                SPARE_IF_ENOUGH * (hoped - effort.goal)
+            } else {
+                SPARE_IF_SHORT * (effort.objective - hoped)
+            };
+            let (guess, _) = bracket(estimate, MOST_GUESS * estimate, |top| dual.bound(&[], top) < hoped - spare);
             if let Some(top) = gram::prove_above(residual, guess, monitor) {
                 return Ok(Some(dual.bound(&[], top)));
             }
@@ -177,8 +203,7 @@ impl<'a> Certifier<'a> {
         monitor: &Monitor,
     ) -> Result<(f64, usize)> {
         let dual = dual::Dual::new(self.phi, residual);
-        // Lanczos and the Ritz block take fourth powers of the residual, which must not underflow.
-        if residual.sums.energy < 1e-100 || !monitor.has_time_for_work(work::sweep(self.observed, point.rank())) {
+        if residual.sums.energy < LEAST_ENERGY || !monitor.has_time_for_work(work::sweep(self.observed, point.rank())) {
             return Ok((0.0, FIRST_STEPS));
         }
         let side = self.observed.longer_side().other();
@@ -197,9 +222,9 @@ impl<'a> Certifier<'a> {
             let rest = lanczos.extend(steps, risk, &mut self.random, &|| monitor.overdue())?;
             best = best.max(bound_at(rest.upper)?);
             let hoped = bound_at(rest.lower)?;
-            let futile = hoped < effort.goal && hoped - best <= 0.25 * (effort.objective - hoped);
+            let futile = hoped < effort.goal && hoped - best <= FUTILE_SHARE * (effort.objective - hoped);
             monitor.step(Stage::Certify, None);
-            let next = (steps + steps.div_ceil(3).min(100)).min(effort.most_steps);
+            let next = (steps + steps.div_ceil(3).min(MOST_ADDED_STEPS)).min(effort.most_steps);
             // The vectors are moved as their list grows.
             let has_room = memory::fits((24 * residual.order() * next) as f64);
             if best >= effort.goal || futile || rest.exact || next <= steps || monitor.stopped() || !has_room {
@@ -210,9 +235,9 @@ impl<'a> Certifier<'a> {
     }
 }
 
-/// The most Lanczos steps of a solve: they resolve 0.01% of a singular value, in at most 2 GB.
+/// The most Lanczos steps of a solve.
 pub(crate) fn most_steps(phi: &Phi) -> usize {
-    (250_000_000 / phi.full_rank).clamp(FIRST_STEPS, 1200)
+    (MOST_LANCZOS_NUMBERS / phi.full_rank).clamp(FIRST_STEPS, MOST_STEPS)
 }
 
 /// An estimate, and no bound, of a residual's largest singular value, in the data's metric and the user's units.

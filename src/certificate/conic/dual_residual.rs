@@ -7,7 +7,7 @@ use crate::linalg::scalar::{bracket, largest};
 use crate::problem::conic::Kind;
 
 /// A number `d >= 0` such that `dual . s >= -d * size(s)` for every `s` in the cone.
-pub(super) fn shortfall(kind: Kind, dual: &[f64]) -> Result<f64> {
+pub(super) fn dual_residual(kind: Kind, dual: &[f64]) -> Result<f64> {
     let largest = largest(dual);
     // The size's weights lie well inside each dual cone, so a little more of them covers the test's rounding.
     let searched = |inside: &dyn Fn([f64; 3], f64) -> bool| {
@@ -49,21 +49,21 @@ mod tests {
     use crate::problem::conic::Cone;
 
     #[test]
-    fn the_shortfall_and_the_size_hold_at_points_of_each_cone() {
+    fn the_dual_residual_and_the_size_hold_at_points_of_each_cone() {
         let random = &mut stream(5, Purpose::Instance, 0);
         for kind in [Kind::SecondOrder, Kind::Semidefinite(2), Kind::Exponential, Kind::Power(0.2)] {
-            let (cone, mut closest) = (Cone { kind, rows: 0..3, reach: None, weight: 1.0 }, f64::INFINITY);
+            let (cone, mut closest) = (Cone { kind, rows: 0..3, size_bound: None, weight: 1.0 }, f64::INFINITY);
             for pair in gaussian(6, 3000, random).as_slice().chunks(6) {
                 let (dual, mut point) = (&pair[..3], [0.0; 3]);
                 let source: Vec<f64> = dual.iter().zip(&pair[3..]).map(|(z, noise)| 0.3 * noise - z).collect();
                 kind.project(&source, &mut point).unwrap();
                 let size: f64 = cone.size().iter().map(|&(row, weight)| weight * point[row]).sum();
                 let product: f64 = dual.iter().zip(point).map(|(z, s)| z * s).sum();
-                let room = product + shortfall(kind, dual).unwrap() * size;
+                let room = product + dual_residual(kind, dual).unwrap() * size;
                 assert!(room >= -1e-9 && point.iter().all(|value| value.abs() <= size + 1e-9), "{kind:?} {dual:?}");
                 closest = closest.min(if size > 0.5 { room } else { f64::INFINITY });
             }
-            assert!(closest < 1e-3, "{kind:?}: the shortfall is never tight");
+            assert!(closest < 1e-3, "{kind:?}: the dual residual is never tight");
         }
     }
 }

@@ -2,8 +2,8 @@
 //!
 //! For every feasible `v`, with slack `s = constants + M v` and any `z`,
 //! `cost . v = -z . constants + (cost - M'z) . v + z . s`. The middle term is bounded by the variables'
-//! ranges and budgets. The last is at least `z`'s shortfall from each dual cone times that cone's reach; a cone
-//! with no reach has its part of `z` moved into the dual cone first.
+//! ranges and budgets. The last is at least `z`'s distance from each dual cone (its dual residual) times that cone's size bound; a cone
+//! with no size bound has its part of `z` moved into the dual cone first.
 
 mod dual_residual;
 pub(crate) mod ranges;
@@ -15,10 +15,10 @@ use rayon::prelude::*;
 use crate::error::Result;
 use crate::linalg::scalar::largest;
 use crate::problem::conic::{Conic, Kind};
-use dual_residual::shortfall;
+use dual_residual::dual_residual;
 use sum::{Sum, is_exactly_zero, times};
 
-/// A lower bound on the objective of every feasible point that lies within the ranges, budgets and reaches.
+/// A lower bound on the objective of every feasible point that lies within the ranges, budgets and size bounds.
 pub(crate) fn bound(problem: &Conic, dual: &[f64]) -> Result<f64> {
     scaled_bound(problem, dual, 1.0)
 }
@@ -65,7 +65,7 @@ fn whole_ray_proves(problem: &Conic, ray: &[f64]) -> Result<bool> {
 }
 
 /// The inequality `cost_scale * objective >= sum + residuals . v - tilt * T`, where `T` is the total size of the
-/// cones with no reach.
+/// cones with no size bound.
 pub(crate) struct Lagrangian<'a> {
     problem: &'a Conic,
     sum: Sum,
@@ -82,24 +82,26 @@ impl<'a> Lagrangian<'a> {
             this.sum.add(f64::NAN);
             return Ok(this);
         }
-        let shortfalls: Vec<f64> = problem
+        let dual_residuals: Vec<f64> = problem
             .cones
             .par_iter()
-            .map(|cone| shortfall(cone.kind, &dual[cone.rows.clone()]))
+            .map(|cone| dual_residual(cone.kind, &dual[cone.rows.clone()]))
             .collect::<Result<_>>()?;
         let mut dual = dual.to_vec();
-        for (cone, shortfall) in problem.cones.iter().zip(shortfalls).filter(|(_, shortfall)| *shortfall != 0.0) {
-            match &cone.reach {
-                Some(reach) => {
-                    this.sum.add(-shortfall * reach.constant);
-                    reach
+        for (cone, dual_residual) in
+            problem.cones.iter().zip(dual_residuals).filter(|(_, dual_residual)| *dual_residual != 0.0)
+        {
+            match &cone.size_bound {
+                Some(size_bound) => {
+                    this.sum.add(-dual_residual * size_bound.constant);
+                    size_bound
                         .terms
                         .iter()
-                        .for_each(|&(variable, factor)| this.residuals[variable].add(-shortfall * factor));
+                        .for_each(|&(variable, factor)| this.residuals[variable].add(-dual_residual * factor));
                 }
                 None if cone.kind == Kind::Nonnegative => dual[cone.rows.start] = 0.0,
-                None if tilted => this.tilt = this.tilt.max(shortfall),
-                None => cone.size().into_iter().for_each(|(row, weight)| this.subtract(row, shortfall * weight)),
+                None if tilted => this.tilt = this.tilt.max(dual_residual),
+                None => cone.size().into_iter().for_each(|(row, weight)| this.subtract(row, dual_residual * weight)),
             }
         }
         dual.iter().enumerate().filter(|(_, value)| **value != 0.0).for_each(|(row, &value)| this.subtract(row, value));
@@ -126,9 +128,9 @@ impl<'a> Lagrangian<'a> {
         self.least_growing(|_| [f64::INFINITY, 0.0])[0]
     }
 
-    /// `[a, b]` such that the right side is at least `a - b * T`. Where a range is no help, `growth` gives
+    /// `[a, b]` such that the right side is at least `a - b * T`. Where a range is no help, `trace_bound` gives
     /// `[c, d]` such that the variable's magnitude is at most `c + d * T`.
-    pub fn least_growing(&self, growth: impl Fn(usize) -> [f64; 2]) -> [f64; 2] {
+    pub fn least_growing(&self, trace_bound: impl Fn(usize) -> [f64; 2]) -> [f64; 2] {
         let (problem, mut sum, residuals) = (self.problem, self.sum, &self.residuals);
         let (mut budgeted, mut tilt) = (vec![false; residuals.len()], Sum::of(self.tilt));
         for budget in &problem.budgets {
@@ -149,7 +151,7 @@ impl<'a> Lagrangian<'a> {
             match corners[0].min(corners[1]) {
                 _ if slopes[0].is_nan() || slopes[1].is_nan() => sum.add(f64::NAN),
                 f64::NEG_INFINITY => {
-                    let (slope, [base, rate]) = (slopes[0].abs().max(slopes[1].abs()), growth(variable));
+                    let (slope, [base, rate]) = (slopes[0].abs().max(slopes[1].abs()), trace_bound(variable));
                     sum.add(-slope * base);
                     tilt.add(slope * rate);
                 }

@@ -1,4 +1,4 @@
-//! Ranges and reaches that follow from a conic program's rows, by interval arithmetic rounded outwards.
+//! Ranges and size bounds that follow from a conic program's rows, by interval arithmetic rounded outwards.
 
 use super::sum::{Sum, times};
 use crate::linalg::packed::triangle;
@@ -9,7 +9,7 @@ const PASSES: usize = 12;
 const ANY: (f64, f64) = (f64::NEG_INFINITY, f64::INFINITY);
 const NONNEGATIVE: (f64, f64) = (0.0, f64::INFINITY);
 
-/// Narrows the ranges and gives a reach to each cone that has none. Returns false if no point is feasible.
+/// Narrows the ranges and gives a size bound to each cone that has none. Returns false if no point is feasible.
 pub(crate) fn narrow(problem: &mut Conic) -> bool {
     let mut ranges = std::mem::take(&mut problem.ranges);
     for _ in 0..PASSES {
@@ -29,17 +29,19 @@ pub(crate) fn narrow(problem: &mut Conic) -> bool {
     }
     problem.ranges = ranges;
     for at in 0..problem.cones.len() {
-        let reach =
+        let size_bound =
             Some(&problem.cones[at]).filter(|cone| cone.kind != Kind::Zero).map(|cone| most_size(problem, cone));
-        reach.into_iter().for_each(|reach| limit_reach(&mut problem.cones[at], reach));
+        size_bound.into_iter().for_each(|size_bound| limit_size(&mut problem.cones[at], size_bound));
     }
     problem.ranges.iter().all(|(low, high)| low <= high)
 }
 
 /// Takes in a limit on a cone's size, unless it has a better one.
-pub(crate) fn limit_reach(cone: &mut Cone, most: f64) {
-    if most.is_finite() && cone.reach.as_ref().is_none_or(|reach| reach.terms.is_empty() && most < reach.constant) {
-        cone.reach = Some(Affine::new(most.max(0.0), []));
+pub(crate) fn limit_size(cone: &mut Cone, most: f64) {
+    if most.is_finite()
+        && cone.size_bound.as_ref().is_none_or(|size_bound| size_bound.terms.is_empty() && most < size_bound.constant)
+    {
+        cone.size_bound = Some(Affine::new(most.max(0.0), []));
     }
 }
 

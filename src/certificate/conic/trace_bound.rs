@@ -1,13 +1,13 @@
 //! Ranges for variables that no single row limits.
 //!
-//! Let `T` be the total size of the cones with no reach. It bounds each of their rows, and where the rows
+//! Let `T` be the total size of the cones with no size bound. It bounds each of their rows, and where the rows
 //! determine a variable, its magnitude is at most `a + b * T`. A dual point of "maximise `T`" then proves
 //! `T <= A + B * T`. Its errors are in `B`, and if that is below 1 it limits `T` and so everything else.
 
 use nalgebra::DMatrix;
 
 use super::Lagrangian;
-use super::ranges::limit_reach;
+use super::ranges::limit_size;
 use super::sum::times;
 use crate::error::Result;
 use crate::linalg::dense::eigenvalues;
@@ -19,24 +19,26 @@ const MOST_TOGETHER: usize = 2_000;
 /// Covers the rounding of any sum here, whose terms are all nonnegative.
 const WIDER: f64 = 1.0 + 1e-6;
 
-pub(crate) struct Growth {
+pub(crate) struct TraceBound {
     /// `[a, b]` for each variable; `a` is infinite where nothing is known.
     variables: Vec<[f64; 2]>,
     /// The rows and weights of `T`.
     size: Vec<(usize, f64)>,
 }
 
-impl Growth {
+impl TraceBound {
     pub fn of(problem: &Conic) -> Result<Self> {
-        let open = problem.cones.iter().filter(|cone| cone.reach.is_none());
+        let open = problem.cones.iter().filter(|cone| cone.size_bound.is_none());
         let mut this = Self {
             variables: problem.ranges.iter().map(|(low, high)| [low.abs().max(high.abs()), 0.0]).collect(),
             size: open.flat_map(|cone| cone.size()).collect(),
         };
         let rows = problem.cones.iter().flat_map(|cone| {
-            let slack = match &cone.reach {
+            let slack = match &cone.size_bound {
                 _ if cone.kind == Kind::Zero => [0.0, 0.0],
-                Some(reach) => [if reach.terms.is_empty() { reach.constant } else { f64::INFINITY }, 0.0],
+                Some(size_bound) => {
+                    [if size_bound.terms.is_empty() { size_bound.constant } else { f64::INFINITY }, 0.0]
+                }
                 None => [0.0, 1.0],
             };
             cone.rows.clone().map(move |row| (row, slack))
@@ -98,8 +100,8 @@ impl Growth {
             let most = (base + times(rate, most_size)) * WIDER;
             *range = (range.0.max(-most), range.1.min(most));
         }
-        let open = problem.cones.iter_mut().filter(|cone| cone.reach.is_none() && cone.kind != Kind::Zero);
-        open.for_each(|cone| limit_reach(cone, most_size));
+        let open = problem.cones.iter_mut().filter(|cone| cone.size_bound.is_none() && cone.kind != Kind::Zero);
+        open.for_each(|cone| limit_size(cone, most_size));
     }
 
     /// A row's terms in unknown variables, and `[a, b]` for the magnitude of their sum.

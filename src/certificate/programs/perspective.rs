@@ -154,7 +154,8 @@ impl Perspective {
             standard.entries.map(|variable| self.conic.ranges[variable]).map(|(low, high)| low.abs().max(high.abs()));
         let own_cone =
             self.conic.cones.get(standard.conic.cones.len()).filter(|_| standard.structure == Structure::Semidefinite);
-        let trace = own_cone.and_then(|cone| cone.reach.as_ref()).map_or(f64::INFINITY, |reach| reach.constant);
+        let trace =
+            own_cone.and_then(|cone| cone.size_bound.as_ref()).map_or(f64::INFINITY, |size_bound| size_bound.constant);
         let by_lines = (sizes.row_sum().max() * sizes.column_sum().max()).sqrt();
         f64::INFINITY.min(trace).min(sizes.norm()).min(by_lines) * (1.0 + 1e-9)
     }

@@ -12,6 +12,11 @@ use crate::problem::factors::Factors;
 use crate::problem::phi::Phi;
 use crate::problem::side::Side;
 
+/// A basis vector has a length of about 1 or 0, and this tells them apart.
+const LEAST_SQUARED_LENGTH: f64 = 0.25;
+/// A random direction of which less than this is new is left out.
+const LEAST_FRESH: f64 = 1e-3;
+
 /// The small part of an iterate, with one entry a direction. Live directions come first.
 #[derive(Clone, Debug)]
 pub(crate) struct Spectrum {
@@ -69,7 +74,7 @@ impl Iterate {
     }
 
     fn is_present(&self, index: usize) -> bool {
-        self.bases.iter().all(|basis| basis.column(index).norm_squared() > 0.25)
+        self.bases.iter().all(|basis| basis.column(index).norm_squared() > LEAST_SQUARED_LENGTH)
     }
 
     /// Drops the last directions or adds random dead ones. Vanished directions are replaced too.
@@ -88,7 +93,7 @@ impl Iterate {
                 .for_each(|line| fresh.row_mut(line).fill(0.0));
             fresh.resize_vertically_mut(basis.nrows(), 0.0);
             project_out(&mut fresh, view(basis).subcols(0, kept));
-            let fresh = orthonormal_basis(&fresh, 1e-3)?.resize_horizontally(width - kept, 0.0);
+            let fresh = orthonormal_basis(&fresh, LEAST_FRESH)?.resize_horizontally(width - kept, 0.0);
             basis.columns_mut(kept, width - kept).copy_from(&fresh);
         }
         for list in std::iter::once(&mut self.spectrum.values).chain(&mut self.spectrum.slopes) {

@@ -34,6 +34,9 @@ const MOST_NUMBERS: usize = 200_000_000;
 const BYTES_PER_NUMBER: f64 = 80.0;
 /// What a cell takes beside the data itself: its residual.
 const BYTES_PER_CELL: f64 = 8.0;
+/// Up to this many cells and lines, a solve to this gap takes a few milliseconds.
+const TINY: usize = 400;
+const TINY_GAP: f64 = 1e-6;
 
 /// What every stage of a completion works with.
 pub(crate) struct Context<'a> {
@@ -84,11 +87,11 @@ impl<'a> Context<'a> {
 
     /// The gap to aim for when `tolerance` is asked for.
     pub fn free_tolerance(&self, tolerance: f64) -> f64 {
-        if self.is_tiny() { tolerance.min(1e-6) } else { tolerance }
+        if self.is_tiny() { tolerance.min(TINY_GAP) } else { tolerance }
     }
 
     /// Whether sweeps cost so little that more digits than were asked for are free.
     pub fn is_tiny(&self) -> bool {
-        self.observed.count() + self.observed.rows() + self.observed.columns() <= 400
+        self.observed.count() + self.observed.rows() + self.observed.columns() <= TINY
     }
 }

@@ -9,6 +9,22 @@ const SETTLING: usize = 4;
 /// The sweeps of a short solve in a metric, and the most momentum in them.
 const SHORT_SOLVE: usize = 25;
 const SHORT_MOMENTUM: f64 = 0.4;
+/// The sweeps after a restart in which the following side may start worse, from the extrapolated point.
+const EXTRAPOLATING: usize = 8;
+/// A rise within this many half-sweeps of the last shows a step that is too long, and a later one only spent momentum.
+const CALM: usize = 8;
+/// The doublings of `h` that those two add, and that a growing stationarity error adds. Each good sweep takes a little off.
+const CAUTION_IF_SOON: f64 = 0.5;
+const CAUTION_IF_LATE: f64 = 0.2;
+const CAUTION_IF_UNSTEADY: f64 = 0.3;
+const CAUTION_DECAY: f64 = 0.02;
+/// By then `h` is at the Lipschitz constant on any data.
+const MOST_CAUTION: f64 = 20.0;
+/// Beyond this many doublings, each further one adds this much damping.
+const UNDAMPED_CAUTION: f64 = 2.0;
+const DAMPING_RATE: f64 = 0.25;
+/// The least damping at the spectral bound.
+const CAPPED_DAMPING: f64 = 0.7;
 
 /// Only the leading side of a sweep gets momentum. The other side's solve passes the extrapolation
 /// on, so momentum on both would count twice and diverge.
@@ -26,7 +42,7 @@ pub(super) struct Pace {
     caution: f64,
     /// The last objective and squared step on the following and on the leading side.
     last: [(f64, f64); 2],
-    last_unrest: f64,
+    last_stationarity: f64,
 }
 
 impl Pace {
@@ -37,7 +53,7 @@ impl Pace {
             calm: 0,
             caution: 0.0,
             last: [(f64::INFINITY, f64::INFINITY); 2],
-            last_unrest: f64::INFINITY,
+            last_stationarity: f64::INFINITY,
         }
     }
 
@@ -60,17 +76,17 @@ impl Pace {
     /// The damping as a multiple of `h`. At the spectral bound the slope is a multiplier, which settles
     /// only with the augmented Lagrangian's damping.
     pub fn damping(&self, capped: bool) -> f64 {
-        if capped { 0.7 } else { 0.0_f64 }.max(0.25 * (self.caution - 2.0)).min(1.0)
+        if capped { CAPPED_DAMPING } else { 0.0 }.max(DAMPING_RATE * (self.caution - UNDAMPED_CAUTION)).min(1.0)
     }
 
     /// Takes in how far the following side started from stationary. Steps that are too long make that grow long before the
     /// objective shows it.
-    pub fn record_unrest(&mut self, unrest: f64) {
-        if self.run > SETTLING && unrest > self.last_unrest {
+    pub fn record_stationarity(&mut self, stationarity: f64) {
+        if self.run > SETTLING && stationarity > self.last_stationarity {
             self.run /= 2;
-            self.caution = (self.caution + 0.3).min(self.caution.max(2.0));
+            self.caution = (self.caution + CAUTION_IF_UNSTEADY).min(self.caution.max(UNDAMPED_CAUTION));
         }
-        self.last_unrest = unrest;
+        self.last_stationarity = stationarity;
     }
 
     /// Takes in a half-sweep. `noise` is the objective's rounding error.
@@ -79,12 +95,12 @@ impl Pace {
             std::mem::replace(&mut self.last[usize::from(leading)], (objective, totals.movement));
         self.calm += 1;
         self.sweeps += usize::from(leading);
-        // The following side starts from the extrapolated point, which is worse at first as momentum grows.
-        if objective > last_objective + noise && (leading || self.run > 8) {
-            self.caution = (self.caution + if self.calm < 8 { 0.5 } else { 0.2 }).min(20.0);
+        if objective > last_objective + noise && (leading || self.run > EXTRAPOLATING) {
+            let added = if self.calm < CALM { CAUTION_IF_SOON } else { CAUTION_IF_LATE };
+            self.caution = (self.caution + added).min(MOST_CAUTION);
             (self.run, self.calm) = (0, 0);
         } else if leading {
-            self.caution = (self.caution - 0.02).max(0.0);
+            self.caution = (self.caution - CAUTION_DECAY).max(0.0);
             let fast = totals.movement < FAST * last_movement && last_movement.is_finite();
             self.run = if fast || totals.alignment < 0.0 { self.run / 2 } else { self.run + 1 };
         }

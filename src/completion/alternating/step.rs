@@ -8,11 +8,11 @@ use crate::problem::phi::{Form, Phi};
 pub(crate) struct Step {
     /// Its objective, in the back end's precision.
     pub objective: f64,
-    /// About how far its residual's bound lies below that, for want of convergence.
-    pub unrest: f64,
-    /// The same as a part of the objective, judged from the live singular values alone, so that dead
+    /// Its distance from a stationary point, as about how far its residual's bound lies below the objective.
+    pub stationarity: f64,
+    /// The relative error of the penalty's slopes, which is the same as a part of the objective. It is judged from the live singular values alone, so that dead
     /// directions, which never come to rest, do not count.
-    pub drift: f64,
+    pub slope_error: f64,
 }
 
 /// The penalty that the sweeps minimise.
@@ -75,6 +75,18 @@ impl Rule {
         let slopes = (0..values.len()).map(slope).collect();
         (values, slopes)
     }
+}
+
+/// `8 eps (f + sqrt(2 f E))`: the rounding error of an objective `f`, whose residuals are differences of data of energy `E`.
+pub(super) fn objective_noise(precision: f64, objective: f64, energy: f64) -> f64 {
+    8.0 * precision * (objective + (2.0 * objective * energy).sqrt())
+}
+
+/// The damping, over `h`, that keeps a ridge system solvable in this precision.
+pub(super) fn least_damping(precision: f64) -> f64 {
+    const ROUNDINGS: f64 = 100.0;
+    const IN_DOUBLE: f64 = 1e-10;
+    (ROUNDINGS * precision).max(IN_DOUBLE)
 }
 
 pub(super) fn not_finite() -> Error {

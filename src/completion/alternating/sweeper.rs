@@ -6,7 +6,7 @@ use super::Context;
 use super::coupled::{Coupled, Request, Solve};
 use super::iterate::{Iterate, Spectrum};
 use super::pace::Pace;
-use super::step::{Rule, Step, not_finite};
+use super::step::{Rule, Step, least_damping, not_finite, objective_noise};
 use crate::backend::engine::Tier;
 use crate::backend::{Backend, HalfSweep, RIDGE_TOLERANCE, RidgeSolver, Rotation};
 use crate::error::Result;
@@ -26,6 +26,14 @@ const SINGLE_AMPLIFICATION: f64 = 3e4;
 /// Coupled lines are solved about as far as a single line is, and in `f64`, which is for the last digits, much further.
 const SINGLE_SOLVE: Solve = Solve { most_steps: 2, tolerance: RIDGE_TOLERANCE };
 const DOUBLE_SOLVE: Solve = Solve { most_steps: 20, tolerance: 1e-3 };
+/// From a warm start, more conjugate-gradient steps gain less than another sweep does.
+const RIDGE_STEPS: u32 = 3;
+/// A direction vanishes below this many roundings of the largest, or below the share that a Gram matrix resolves in `f64`.
+const VANISHING_ROUNDINGS: f64 = 30.0;
+const LEAST_DIRECTION: f64 = 1e-9;
+/// These keep `h`, and the weights of its mean, above zero.
+const LEAST_CURVATURE: f64 = 1e-12;
+const LEAST_HELD: f64 = 1e-9;
 
 /// What holds the iterate.
 enum Holder {
@@ -204,7 +212,7 @@ impl Sweeper {
             return Err(not_finite());
         }
         // A direction below the back end's resolution is rounding error, and vanishes.
-        let floor = squares[0].max(1e-280).sqrt() * (30.0 * precision).max(1e-9);
+        let floor = squares[0].max(1e-280).sqrt() * (VANISHING_ROUNDINGS * precision).max(LEAST_DIRECTION);
         let targets: Vec<f64> =
             squares.iter().map(|square| square.sqrt()).map(|z| if z > floor { z } else { 0.0 }).collect();
         let inverses = targets.iter().map(|&target| if target > 0.0 { target.recip() } else { 0.0 });
@@ -224,7 +232,7 @@ impl Sweeper {
             self.spectral_steps -= 1;
             vec![0.0; targets.len()]
         } else {
-            let noise = 8.0 * precision * (objective + (2.0 * objective * energy).sqrt());
+            let noise = objective_noise(precision, objective, energy);
             self.pace.record(side == self.leading, objective, noise, &totals);
             let mut values = self.rule.phi.proximal(self.rule.form, &targets, plan.curvature);
             self.rule.phi.clip(&mut values);
@@ -234,42 +242,54 @@ impl Sweeper {
             targets.iter().zip(&values).map(|(target, value)| (plan.curvature * (target - value)).max(0.0)).collect();
         let curvature = Some(totals.curvature).filter(|&curvature| curvature > 0.0).or(self.spectrum.curvature);
         let live = (0..values.len()).filter(|&at| values[at] + plan.warm[at] > 0.0 && slopes[at] > 0.0);
-        let drift =
+        let slope_error =
             live.map(|at| plan.curvature * (targets[at] - plan.anchor[at]).abs() / slopes[at]).fold(0.0, f64::max);
         self.spectrum = Spectrum { values, slopes: Some(slopes), curvature };
-        Ok(Step { objective, unrest: plan.curvature * totals.movement.sqrt() * size, drift })
+        Ok(Step { objective, stationarity: plan.curvature * totals.movement.sqrt() * size, slope_error })
     }
 
     fn plan(&self, side: Side, precision: f64) -> HalfSweep {
         let Spectrum { values, slopes, curvature } = &self.spectrum;
-        let h =
-            curvature.map_or(self.lipschitz, |measured| (measured * self.pace.boost()).clamp(1e-12, self.lipschitz));
-        let unknown = vec![0.0; values.len()];
-        let pairs = || values.iter().zip(slopes.as_ref().unwrap_or(&unknown));
-        // The step length matters to a direction in as far as the penalty, not the data, holds it.
-        let held: Vec<f64> = pairs().map(|(&s, &g)| if s + g > 0.0 { g / (g + h * s) + 1e-9 } else { 0.0 }).collect();
+        let boosted = |measured: f64| (measured * self.pace.boost()).clamp(LEAST_CURVATURE, self.lipschitz);
+        let curvature = curvature.map_or(self.lipschitz, boosted);
+        let each = |formula: fn(f64, f64, f64) -> f64| -> Vec<f64> {
+            let slope = |at: usize| slopes.as_ref().map_or(0.0, |slopes| slopes[at]);
+            (0..values.len()).map(|at| formula(values[at], slope(at), curvature)).collect()
+        };
+        let held = each(held_share);
         let total = held.iter().sum::<f64>().max(f64::MIN_POSITIVE);
-        let exact = self.tier == Tier::Double && self.rule.form == Form::Exact && values.len() <= EXACT_WIDTH;
-        let solver = match slopes {
-            Some(_) if self.spectral_steps == 0 => {
-                if exact {
-                    RidgeSolver::Exact
-                } else {
-                    RidgeSolver::Steps(3)
-                }
-            }
-            _ => RidgeSolver::Steps(0),
+        let solver = if slopes.is_none() || self.spectral_steps > 0 {
+            RidgeSolver::Steps(0)
+        } else if self.tier == Tier::Double && self.rule.form == Form::Exact && values.len() <= EXACT_WIDTH {
+            RidgeSolver::Exact
+        } else {
+            RidgeSolver::Steps(RIDGE_STEPS)
         };
         HalfSweep {
             side,
             warm: values.clone(),
-            ridge: pairs().map(|(&s, &g)| if s * DEAD_RIDGE * h > g { g / s } else { DEAD_RIDGE * h }).collect(),
-            anchor: pairs().map(|(s, g)| s + g / h).collect(),
-            emphasis: held.iter().map(|weight| weight / total).collect(),
-            curvature: h,
-            damping: h * (self.pace.damping(self.rule.is_capped(values)) + (100.0 * precision).max(1e-10)),
+            ridge: each(ridge),
+            anchor: each(anchor),
+            emphasis: held.iter().map(|share| share / total).collect(),
+            curvature,
+            damping: curvature * (self.pace.damping(self.rule.is_capped(values)) + least_damping(precision)),
             momentum: if side == self.leading { self.pace.momentum() } else { 0.0 },
             solver,
         }
     }
+}
+
+/// `g / s`: the quadratic with the penalty's slope `g` at the singular value `s`.
+fn ridge(value: f64, slope: f64, curvature: f64) -> f64 {
+    if value * DEAD_RIDGE * curvature > slope { slope / value } else { DEAD_RIDGE * curvature }
+}
+
+/// `z = s + g / h`: the point that the proximal map takes to `s`.
+fn anchor(value: f64, slope: f64, curvature: f64) -> f64 {
+    value + slope / curvature
+}
+
+/// `g / (g + h s)`: how far the penalty, and not the data, holds a direction. Only so far does the step length matter to it.
+fn held_share(value: f64, slope: f64, curvature: f64) -> f64 {
+    if value + slope > 0.0 { slope / (slope + curvature * value) + LEAST_HELD } else { 0.0 }
 }

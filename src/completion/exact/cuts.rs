@@ -2,7 +2,7 @@
 
 use nalgebra::DMatrix;
 
-use super::Arena;
+use super::context::SearchContext;
 use crate::certificate::completion::cut::{Cut, cut, dense, inverse_weights};
 use crate::error::Result;
 use crate::linalg::dense::{Eigen, eigen, outer, scale_columns, times};
@@ -11,6 +11,9 @@ use crate::problem::phi::Phi;
 
 /// The most majorisation steps under a spectral bound.
 const CAP_STEPS: usize = 60;
+/// They start as if the residual's singular values were this, and end when `alpha` moves by this share of what a cut may lose.
+const FIRST_SLOPE: f64 = 0.1;
+const SETTLED: f64 = 1e-3;
 
 pub(super) struct Evaluation {
     pub cut: Cut,
@@ -18,7 +21,7 @@ pub(super) struct Evaluation {
     pub matrix: DMatrix<f64>,
 }
 
-impl Arena<'_> {
+impl SearchContext<'_> {
     /// The cells, with lines along the longer side, so that `Y` has the order of the shorter.
     pub(super) fn cells(&self) -> &Sparse {
         self.observed.lines(self.observed.longer_side())
@@ -29,7 +32,7 @@ impl Arena<'_> {
         let (cells, phi) = (self.cells(), Phi { rank, ..self.phi });
         let roots = points.iter().map(square_root).collect::<Result<Vec<_>>>()?;
         let mut kernels: Vec<DMatrix<f64>> =
-            roots.iter().map(|root| times(root, root) / phi.frobenius.max(0.1 / phi.cap)).collect();
+            roots.iter().map(|root| times(root, root) / phi.frobenius.max(FIRST_SLOPE / phi.cap)).collect();
         let mut duals = self.device.cut_duals(cells, &kernels)?;
         // Under a cap, psi is concave in the squared singular values of `sqrt(Y) * alpha`. Its tangent
         // there is a Frobenius term with a matrix for gamma, so each step is the same batched solve.
@@ -44,7 +47,7 @@ impl Arena<'_> {
             }
             let before = std::mem::replace(&mut duals, self.device.cut_duals(cells, &kernels)?);
             let moved: f64 = before.iter().flatten().zip(duals.iter().flatten()).map(|(a, b)| (a - b) * (a - b)).sum();
-            if moved <= 1e-3 * give || self.monitor.stopped() {
+            if moved <= SETTLED * give || self.monitor.stopped() {
                 break;
             }
         }

@@ -11,14 +11,20 @@ use crate::problem::completion::observations::Observations;
 const WHOLE_FIRST: [usize; 2] = [2500, 400];
 /// What a row of a lift takes to solve.
 const BYTES_PER_ROW: f64 = 330.0;
+/// The whole eigendecompositions before a useful bound, at rank 1 and above it, and what one takes over its order's cube.
+const DECOMPOSITIONS: [f64; 2] = [8.0, 100.0];
+const CUBE_SECONDS: f64 = 2.5e-10;
+/// An observed cell keeps this share of its worth for each block that holds it, so that blocks overlap but spread.
+const COVERED_WORTH: f64 = 0.8;
 
 /// About how long a lift takes to give a useful bound. Its eigendecompositions decide that, and at rank 1
 /// nearly all of them are tracked instead.
 fn seconds(lift: &Lift) -> f64 {
-    let decompositions = if lift.rank == 1 { 8.0 } else { 100.0 * (1.0 + f64::from(lift.both_sides)) };
+    let decompositions =
+        if lift.rank == 1 { DECOMPOSITIONS[0] } else { DECOMPOSITIONS[1] * (1.0 + f64::from(lift.both_sides)) };
     lift.blocks
         .iter()
-        .map(|block| 2.5e-10 * decompositions * ((block.rows.len() * block.columns.len()) as f64).powi(3))
+        .map(|block| CUBE_SECONDS * decompositions * ((block.rows.len() * block.columns.len()) as f64).powi(3))
         .sum()
 }
 
@@ -59,7 +65,6 @@ fn cover(observed: &Observations, like: &Lift, side: usize) -> Option<Lift> {
         Block { rows, columns }
     };
     let whole = Lift { blocks: vec![block(shape.map(|size| (0..size).collect()))], ..like.clone() };
-    // An observed cell is worth less once a block holds it.
     let mut worth = DMatrix::from_fn(shape[0], shape[1], |row, column| {
         observed.get(kept[0][row], kept[1][column]).map_or(0.0, |_| 1.0)
     });
@@ -82,7 +87,7 @@ fn cover(observed: &Observations, like: &Lift, side: usize) -> Option<Lift> {
                 .max_by(|a, b| a.0.total_cmp(&b.0));
             lines[axis].extend(best.filter(|(gain, _)| *gain > 0.0).map(|(_, line)| line));
         }
-        lines[0].iter().for_each(|&row| lines[1].iter().for_each(|&column| worth[(row, column)] *= 0.8));
+        lines[0].iter().for_each(|&row| lines[1].iter().for_each(|&column| worth[(row, column)] *= COVERED_WORTH));
         blocks.extend(lines.iter().all(|lines| lines.len() > like.rank).then(|| block(lines)));
     }
     let take_whole = side >= shape[0].max(shape[1]) || blocks.is_empty();

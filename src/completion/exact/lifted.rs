@@ -4,13 +4,15 @@
 //! takes a direction `d` in which the root's point varies, and halves the interval of `d . X`.
 
 use std::borrow::Cow;
-use std::sync::Arc;
+use std::sync::{Arc, PoisonError};
 
 use nalgebra::DMatrix;
 
-use super::{Arena, Findings, lift_choice};
+use super::context::SearchContext;
+use super::lift_choice;
 use crate::certificate::completion::lift::Lifted;
 use crate::certificate::conic;
+use crate::completion::ledger::Ledger;
 use crate::convex::splitting::{Splitting, State};
 use crate::error::Result;
 use crate::linalg::dense::{eigen, inner, times};
@@ -22,9 +24,31 @@ use crate::problem::side::Side;
 use crate::search::tree::{Branching, Expansion, split_point};
 
 const MOST_STEPS: usize = 10_000;
+/// A bound costs many steps, so one is taken after a fifth more of them, but within these limits.
+const CHECK_INTERVAL: (usize, usize) = (20, 200);
+/// A node's solve ends when two checks gain less than this share of its gap.
+const PATIENCE: f64 = 0.04;
+/// The last root's bound is every descendant's, and the one that a certificate keeps, so it goes on for longer.
+const LAST_ROOT_PATIENCE: f64 = 0.005;
+/// The first `rho` of a lift on submatrices, of a whole one at rank 1 and of one above, over the objective's curvature.
+/// They were measured on the paper's grid, and the solver adjusts them as it goes.
+const STIFFNESS: [f64; 3] = [2.0, 25.0, 5.0];
+/// A node holds the matrix as a dense one, of at most this many cells. Up to the second, its covariance is decomposed.
+const MOST_CELLS: f64 = 1e7;
+const MOST_COVARIED: usize = 1000;
+/// The least typical size of a cell, for when the incumbent is all but zero.
+const LEAST_SCALE: f64 = 1e-3;
+/// A direction whose variance is below this share of the energy is settled, and is not split.
+const LEAST_VARIANCE: f64 = 1e-12;
+
+/// Whether a node's solve has no more to gain. `gained` is the bound's rise over two checks, and `repair` how far the dual
+/// objective lies above the bound, which is little near convergence.
+fn has_converged(gained: f64, repair: f64, allowed: f64, steps: usize) -> bool {
+    gained.max(0.5 * repair) <= allowed || steps >= MOST_STEPS
+}
 
 struct Lifts<'m, 'a> {
-    arena: &'m Arena<'a>,
+    context: &'m SearchContext<'a>,
     /// The first incumbent, on every row and column.
     guess: DMatrix<f64>,
 }
@@ -41,23 +65,24 @@ pub(super) struct Node {
     intervals: Vec<(usize, f64, f64)>,
 }
 
-pub(super) fn search(arena: &Arena, findings: &mut Findings) -> Result<()> {
-    let (observed, ceiling) = (arena.observed, findings.incumbent.objective);
+pub(super) fn search(context: &SearchContext, ledger: &mut Ledger) -> Result<()> {
+    let (observed, ceiling) = (context.observed, ledger.objective());
     let cells = (observed.rows() * observed.columns()) as f64;
-    let scale = (findings.incumbent.factors.s.norm() / cells.sqrt()).max(1e-3);
+    let scale = (ledger.incumbent().factors.s.norm() / cells.sqrt()).max(LEAST_SCALE);
     let root = |rank: usize| {
-        lift_choice::first(observed, rank, ceiling, scale, arena.monitor.remaining()).map(|lift| {
-            (findings.bound, Node { lift, program: None, start: None, directions: None, intervals: Vec::new() })
+        lift_choice::first(observed, rank, ceiling, scale, context.monitor.remaining()).map(|lift| {
+            (ledger.bound(), Node { lift, program: None, start: None, directions: None, intervals: Vec::new() })
         })
     };
-    let Some(roots) = arena.ranks(ceiling).map(root).collect::<Option<Vec<_>>>().filter(|_| cells <= 1e7) else {
-        findings.notes.push("the problem is too large to search: no lift of it fits in memory".into());
+    let Some(roots) = context.ranks(ceiling).map(root).collect::<Option<Vec<_>>>().filter(|_| cells <= MOST_CELLS)
+    else {
+        ledger.note("the problem is too large to search: no lift of it fits in memory");
         return Ok(());
     };
-    let problem = Lifts { arena, guess: findings.incumbent.factors.to_dense() };
-    arena.run(findings, &problem, roots)?;
-    if !arena.is_done(findings) {
-        findings.notes.push("the search ended early: no stronger lift fits in memory and in the time left".into());
+    let problem = Lifts { context, guess: ledger.incumbent().factors.to_dense() };
+    ledger.search(&problem, roots, f64::INFINITY)?;
+    if !ledger.is_done() {
+        ledger.note("the search ended early: no stronger lift fits in memory and in the time left");
     }
     Ok(())
 }
@@ -68,7 +93,7 @@ impl Branching for Lifts<'_, '_> {
     const ROUND: usize = 4;
 
     fn expand(&self, node: &Node, mut cutoff: f64) -> Result<Expansion<Self>> {
-        let Arena { observed, phi, monitor, .. } = *self.arena;
+        let SearchContext { observed, phi, monitor, .. } = *self.context;
         if monitor.stopped() {
             return Ok(Expansion { bound: 0.0, children: Vec::new(), solutions: Vec::new() });
         }
@@ -76,37 +101,36 @@ impl Branching for Lifts<'_, '_> {
         let conic = node.conic(&program);
         let start = node.start.as_deref().cloned().map_or_else(|| self.first_state(&program, node), Ok)?;
         let mut solver = Splitting::new(&conic, start, monitor)?;
-        let (mut bound, mut solutions, mut next_check) = (f64::NEG_INFINITY, Vec::new(), 20);
+        let (mut bound, mut solutions, mut next_check) = (f64::NEG_INFINITY, Vec::new(), CHECK_INTERVAL.0);
         let stronger = node
             .intervals
             .is_empty()
             .then(|| lift_choice::stronger(observed, &node.lift, monitor.remaining()))
             .flatten();
-        // The last root's bound is every descendant's, and the one that a certificate keeps.
         let (mut bounds, patience) =
-            (Vec::new(), if node.intervals.is_empty() && stronger.is_none() { 0.005 } else { 0.04 });
+            (Vec::new(), if node.intervals.is_empty() && stronger.is_none() { LAST_ROOT_PATIENCE } else { PATIENCE });
         loop {
-            solver.step(&self.arena.device)?;
+            solver.step(&self.context.device)?;
             if solver.steps < next_check && !monitor.stopped() {
                 monitor.step(Stage::Search, None);
                 continue;
             }
-            next_check = solver.steps + (solver.steps / 5).clamp(20, 200);
+            next_check = solver.steps + (solver.steps / 5).clamp(CHECK_INTERVAL.0, CHECK_INTERVAL.1);
             let proved = conic::bound(&conic, solver.dual())?.min(node.lift.ceiling);
             if node.intervals.is_empty() && phi.price == 0.0 {
                 self.keep(proved, &node.lift, solver.dual());
             }
             bound = bound.max(proved);
-            // Near convergence the dual objective no longer needs much repair to be a bound.
             let repair =
                 conic.offset - solver.dual().iter().zip(&conic.constants).map(|(z, c)| z * c).sum::<f64>() - proved;
             let gained = bound - bounds.iter().rev().nth(1).unwrap_or(&f64::NEG_INFINITY);
             bounds.push(bound);
-            let converged = gained.max(0.5 * repair) <= patience * (cutoff - bound) || solver.steps >= MOST_STEPS;
+            let converged = has_converged(gained, repair, patience * (cutoff - bound), solver.steps);
             if converged && bound < cutoff {
                 solutions.extend(self.round(&program, &solver.point, node.lift.rank)?);
-                cutoff =
-                    solutions.iter().fold(cutoff, |cutoff, (objective, _)| cutoff.min(self.arena.cutoff(*objective)));
+                cutoff = solutions
+                    .iter()
+                    .fold(cutoff, |cutoff, (objective, _)| cutoff.min(self.context.tolerance.cutoff(*objective)));
             }
             if bound >= cutoff || monitor.stopped() {
                 return Ok(Expansion { bound, children: Vec::new(), solutions });
@@ -122,7 +146,7 @@ impl Branching for Lifts<'_, '_> {
                     solutions,
                 });
             }
-            solver.rebalance(&self.arena.device)?;
+            solver.rebalance(&self.context.device)?;
         }
     }
 
@@ -137,36 +161,33 @@ impl Lifts<'_, '_> {
         let guess = self.guess.select_rows(&program.kept[0]).select_columns(&program.kept[1]);
         let energy = (node.lift.scale.powi(2) * guess.len() as f64).min(program.energy);
         let mut weights = DMatrix::zeros(self.guess.nrows(), self.guess.ncols());
-        self.arena
+        self.context
             .observed
             .lines(Side::Rows)
             .entries()
             .for_each(|entry| weights[(entry.line as usize, entry.index as usize)] = entry.weight);
         let dual = program.first_dual(&guess, &weights.select_rows(&program.kept[0]).select_columns(&program.kept[1]));
-        // Measured on the paper's grid. The solver adjusts it as it goes.
-        let stiffness = if !node.lift.is_whole(program.kept.each_ref().map(Vec::len)) {
-            2.0
-        } else if node.lift.rank == 1 {
-            25.0
-        } else {
-            5.0
+        let stiffness = match (node.lift.is_whole(program.kept.each_ref().map(Vec::len)), node.lift.rank) {
+            (false, _) => STIFFNESS[0],
+            (true, 1) => STIFFNESS[1],
+            (true, _) => STIFFNESS[2],
         };
         Ok(State::at(&program.conic, &program.point(&guess)?, &dual, stiffness * node.lift.ceiling / (energy * energy)))
     }
 
     fn keep(&self, bound: f64, lift: &Lift, dual: &[f64]) {
-        let mut posted = self.arena.posted();
-        if posted.lift.as_ref().is_none_or(|(known, _)| bound > *known) {
-            posted.lift = Some((bound, Arc::new(LiftProof { lift: lift.clone(), dual: dual.to_vec() })));
-            drop(posted);
-            self.arena.monitor.bound(bound);
+        let mut best = self.context.best_lift.lock().unwrap_or_else(PoisonError::into_inner);
+        if best.as_ref().is_none_or(|(known, _)| bound > *known) {
+            *best = Some((bound, LiftProof { lift: lift.clone(), dual: dual.to_vec() }));
+            drop(best);
+            self.context.monitor.bound(bound);
         }
     }
 
     /// Refines the point's mean and, if it has every second moment, the mean moved along its main variation.
     fn round(&self, program: &Lifted, point: &[f64], rank: usize) -> Result<Vec<(f64, Candidate)>> {
         let mut guesses = vec![program.mean(point)];
-        if program.cells.len() <= 1000 {
+        if program.cells.len() <= MOST_COVARIED {
             let spread = eigen(&program.covariance(point))?;
             let step = DMatrix::from_iterator(
                 guesses[0].nrows(),
@@ -180,7 +201,7 @@ impl Lifts<'_, '_> {
             guess.iter().enumerate().for_each(|(at, &value)| {
                 whole[(program.kept[0][at % guess.nrows()], program.kept[1][at / guess.nrows()])] = value
             });
-            self.arena.improve(&whole, rank)
+            self.context.improve(&whole, rank)
         };
         guesses.iter().map(refine).collect()
     }
@@ -199,7 +220,7 @@ impl Lifts<'_, '_> {
         let middle: f64 =
             directions.column(widest).iter().zip(&program.mean(point)).map(|(weight, value)| weight * value).sum();
         node.directions = Some(directions);
-        Ok(if variance > 1e-12 * program.energy {
+        Ok(if variance > LEAST_VARIANCE * program.energy {
             node.split(widest, middle, program.energy.sqrt() * (1.0 + 1e-9))
         } else {
             Vec::new()

@@ -25,6 +25,13 @@ const SLACK_CUTS: usize = 12;
 const MOST_SPLITS: usize = 4;
 /// What the interior-point method takes for each pair of rows.
 const MASTER_BYTES: f64 = 35.0;
+/// Clarabel's accuracy, and the multiplier above which a cut binds at that accuracy.
+const ACCURACY: f64 = 1e-7;
+const BINDING: f64 = 1e-6;
+/// Below this largest eigenvalue of `Y - U U'`, the solution is a projection.
+const LEAST_EXCESS: f64 = 1e-8;
+/// An earlier direction is split again if it shows this share of that eigenvalue.
+const OLD_DIRECTION_SHARE: f64 = 0.3;
 
 #[derive(Clone, Debug)]
 pub(super) struct Slab {
@@ -121,12 +128,12 @@ impl Region {
     pub fn solve(&mut self, order: usize, ceiling: f64, monitor: &Monitor) -> Result<Relaxed> {
         let Program { conic, shares, basis } = self.program(order, ceiling);
         memory::require("a master problem", MASTER_BYTES * (conic.rows() as f64).powi(2))?;
-        let solved = interior::solve(&conic, 1e-7, monitor)?;
+        let solved = interior::solve(&conic, ACCURACY, monitor)?;
         let mut keep = solved
             .dual
             .iter()
             .enumerate()
-            .map(|(row, &multiplier)| multiplier > 1e-6 || row + SLACK_CUTS >= self.cuts.len())
+            .map(|(row, &multiplier)| multiplier > BINDING || row + SLACK_CUTS >= self.cuts.len())
             .collect::<Vec<_>>()
             .into_iter();
         self.cuts.retain(|_| keep.next().unwrap_or(true));
@@ -141,12 +148,12 @@ impl Region {
     pub fn split(&self, relaxed: &Relaxed) -> Result<Vec<Self>> {
         let excess = &relaxed.shares - outer(&relaxed.basis, &relaxed.basis);
         let Eigen { values, vectors } = eigen(&excess)?;
-        if values[0] < 1e-8 {
+        if values[0] < LEAST_EXCESS {
             return Ok(Vec::new());
         }
         let shown = self.slabs.iter().map(|slab| slab.direction.dot(&(&excess * &slab.direction))).enumerate();
         if let Some((place, _)) =
-            shown.max_by(|a, b| a.1.total_cmp(&b.1)).filter(|(_, shown)| *shown >= 0.3 * values[0])
+            shown.max_by(|a, b| a.1.total_cmp(&b.1)).filter(|(_, shown)| *shown >= OLD_DIRECTION_SHARE * values[0])
         {
             return Ok(self.split_again(place, &relaxed.basis));
         }

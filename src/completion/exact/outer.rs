@@ -5,10 +5,11 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 
 use nalgebra::DMatrix;
 
+use super::context::SearchContext;
 use super::cuts::Evaluation;
 use super::master::{Region, Relaxed};
-use super::{Arena, Findings};
 use crate::certificate::completion::cut::Cut;
+use crate::completion::ledger::Ledger;
 use crate::error::Result;
 use crate::linalg::dense::{leading_projection, outer, scale_columns};
 use crate::problem::completion::loss::Candidate;
@@ -23,10 +24,27 @@ const NODE_ROUNDS: usize = 6;
 /// The projections of one master problem that get a cut, and the most cuts that a pool keeps.
 const BATCH: usize = 32;
 const POOL: usize = 20_000;
+/// The cuts that a node takes from the pool in one round.
+const POOL_CUTS: usize = 4;
+/// The nodes of the first master problem. Each later one gets a quarter more.
+const FIRST_NODES: usize = 32;
+/// A master problem discards nodes within this multiple of the gap that it still shows.
+const MASTER_SLACK: f64 = 1.2;
+/// A rounding up to this multiple of the incumbent may beat it once refined.
+const WORTH_REFINING: f64 = 1.02;
+/// Shares of the gap that is left: what a cut gives up to be less steep, the gain below which a root's round is idle, the
+/// distance from `f` at which its cuts are complete, and the rise for which a node takes another round.
+const FLATTENING_SHARE: f64 = 0.2;
+const IDLE_SHARE: f64 = 1e-3;
+const CLOSED_SHARE: f64 = 0.05;
+const RISING_SHARE: f64 = 0.3;
+/// The in-out method goes this far from the relaxation's solution to the master's, until this many rounds are idle.
+const IN_OUT_STEP: f64 = 0.1;
+const IN_OUT_PATIENCE: usize = 5;
 
 /// Tightens regions by cuts. What is particular to one or many trees is where the cuts come from.
 struct Master<'m, 'a> {
-    arena: &'m Arena<'a>,
+    context: &'m SearchContext<'a>,
     ceiling: f64,
     cuts: AtomicUsize,
 }
@@ -40,33 +58,36 @@ struct MultiTree<'m, 'a> {
     pool: Vec<Arc<Cut>>,
 }
 
-pub(super) fn single_tree(arena: &Arena, findings: &mut Findings, relaxed: &Factors, method: RootCuts) -> Result<()> {
-    let problem = SingleTree(Master::new(arena, findings));
-    let roots = problem.0.roots(findings, relaxed, method)?;
-    arena.run(findings, &problem, roots)?;
-    findings.counts.cuts = problem.0.cuts.into_inner();
+pub(super) fn single_tree(context: &SearchContext, ledger: &mut Ledger, relaxed: &Factors) -> Result<()> {
+    let problem = SingleTree(Master::new(context, ledger));
+    let roots = problem.0.roots(ledger, relaxed)?;
+    ledger.search(&problem, roots, f64::INFINITY)?;
+    ledger.standing.counts.cuts = problem.0.cuts.into_inner();
     Ok(())
 }
 
-pub(super) fn multi_tree(arena: &Arena, findings: &mut Findings, relaxed: &Factors, method: RootCuts) -> Result<()> {
-    let master = Master::new(arena, findings);
-    let roots = master.roots(findings, relaxed, method)?;
+pub(super) fn multi_tree(context: &SearchContext, ledger: &mut Ledger, relaxed: &Factors) -> Result<()> {
+    let master = Master::new(context, ledger);
+    let roots = master.roots(ledger, relaxed)?;
     let mut problem = MultiTree { master, pool: roots.iter().flat_map(|(_, root)| root.cuts.clone()).collect() };
-    let mut budget = 32;
-    while !arena.is_done(findings) {
-        let best = findings.incumbent.objective;
+    let mut budget = FIRST_NODES;
+    while !ledger.is_done() {
+        let best = ledger.objective();
         let (mut tree, mut found) = (Tree::new(&problem, roots.clone(), best, tree_bytes()), Vec::new());
         // A master problem needs only the accuracy of the gap that it still shows, and early ones get few nodes.
-        let cutoff = |value: f64| arena.cutoff(best) - 1.2 * (arena.cutoff(best) - value).max(0.0);
-        arena.record(findings, Vec::new(), tree.bound(), 0);
-        while !tree.is_finished() && !arena.is_done(findings) && tree.nodes < budget {
+        let cutoff = |value: f64| {
+            context.tolerance.cutoff(best) - MASTER_SLACK * (context.tolerance.cutoff(best) - value).max(0.0)
+        };
+        ledger.searched(0, tree.bound());
+        while !tree.is_finished() && !ledger.is_done() && tree.nodes < budget {
             let before = tree.nodes;
             found.extend(tree.advance(&problem, cutoff)?);
             found.sort_by(|a, b| a.0.total_cmp(&b.0));
             found.truncate(BATCH);
-            arena.record(findings, Vec::new(), tree.bound(), tree.nodes - before);
+            ledger.searched(tree.nodes - before, tree.bound());
         }
-        if arena.is_done(findings) || tree.is_finished() && found.iter().all(|(value, _)| *value >= arena.cutoff(best))
+        if ledger.is_done()
+            || tree.is_finished() && found.iter().all(|(value, _)| *value >= context.tolerance.cutoff(best))
         {
             break;
         }
@@ -79,40 +100,35 @@ pub(super) fn multi_tree(arena: &Arena, findings: &mut Findings, relaxed: &Facto
                     .flat_map(|&kind| group.iter().map(move |(_, (_, points))| points[kind].clone()))
                     .collect::<Vec<_>>(),
             );
-            let evaluations = problem.master.evaluate(&points, rank, best - arena.cutoff(best))?;
-            arena.record(
-                findings,
-                problem.master.improve(rank, &points[..group.len()], &evaluations, 1.02 * best)?,
-                0.0,
-                0,
-            );
+            let evaluations = problem.master.evaluate(&points, rank, best - context.tolerance.cutoff(best))?;
+            ledger.offer(problem.master.improve(rank, &points[..group.len()], &evaluations, WORTH_REFINING * best)?);
             problem.pool.extend(evaluations.into_iter().map(|evaluation| Arc::new(evaluation.cut)));
         }
         budget += budget / 4;
         problem.pool.drain(..problem.pool.len().saturating_sub(POOL));
     }
-    findings.counts.cuts = problem.master.cuts.into_inner();
+    ledger.standing.counts.cuts = problem.master.cuts.into_inner();
     Ok(())
 }
 
 impl<'m, 'a> Master<'m, 'a> {
-    fn new(arena: &'m Arena<'a>, findings: &Findings) -> Self {
-        Self { arena, ceiling: findings.incumbent.objective, cuts: AtomicUsize::new(0) }
+    fn new(context: &'m SearchContext<'a>, ledger: &Ledger) -> Self {
+        Self { context, ceiling: ledger.objective(), cuts: AtomicUsize::new(0) }
     }
 
     fn price(&self, rank: usize) -> f64 {
-        self.arena.phi.price * rank as f64
+        self.context.phi.price * rank as f64
     }
 
     /// `room` is how far the cuts have to rise.
     fn evaluate(&self, points: &[DMatrix<f64>], rank: usize, room: f64) -> Result<Vec<Evaluation>> {
         self.cuts.fetch_add(points.len(), Ordering::Relaxed);
-        self.arena.evaluate(points, rank, 0.2 * room)
+        self.context.evaluate(points, rank, FLATTENING_SHARE * room)
     }
 
     /// The region's relaxation, with the rank's price in its bound.
     fn solve(&self, region: &mut Region) -> Result<Relaxed> {
-        let relaxed = region.solve(self.arena.phi.full_rank, self.ceiling, self.arena.monitor)?;
+        let relaxed = region.solve(self.context.phi.full_rank, self.ceiling, self.context.monitor)?;
         Ok(Relaxed { bound: relaxed.bound + self.price(region.rank), ..relaxed })
     }
 
@@ -129,28 +145,29 @@ impl<'m, 'a> Master<'m, 'a> {
             .zip(evaluations)
             .map(|(point, evaluation)| (evaluation.cut.at(point) + self.price(rank), &evaluation.matrix));
         let best = valued.min_by(|a, b| a.0.total_cmp(&b.0)).filter(|(value, _)| *value < limit);
-        best.map(|(_, matrix)| self.arena.improve(matrix, rank)).into_iter().collect()
+        best.map(|(_, matrix)| self.context.improve(matrix, rank)).into_iter().collect()
     }
 
     /// One region for each rank, warm-started with cuts over the convex hull of its projections.
-    fn roots(&self, findings: &mut Findings, relaxed: &Factors, method: RootCuts) -> Result<Vec<(f64, Region)>> {
-        let (arena, mut roots) = (self.arena, Vec::new());
-        let basis = relaxed.basis(arena.observed.longer_side().other());
-        for rank in arena.ranks(self.ceiling) {
-            let shares = Phi { rank, price: 0.0, ..arena.phi }.shares(relaxed.s.as_slice());
+    fn roots(&self, ledger: &mut Ledger, relaxed: &Factors) -> Result<Vec<(f64, Region)>> {
+        let (context, method, mut roots) = (self.context, ledger.settings.root_cuts, Vec::new());
+        let basis = relaxed.basis(context.observed.longer_side().other());
+        for rank in context.ranks(self.ceiling) {
+            let shares = Phi { rank, price: 0.0, ..context.phi }.shares(relaxed.s.as_slice());
             let centre = outer(&scale_columns(basis.clone(), shares), basis);
             let (mut region, mut bound, mut idle) =
                 (Region { rank, slabs: Vec::new(), cuts: Vec::new() }, self.price(rank), 0);
             let mut points = vec![leading_projection(&centre, rank)?];
             points.extend((method == RootCuts::InOut).then(|| centre.clone()));
             for _ in 0..ROOT_ROUNDS {
-                let room = arena.cutoff(findings.incumbent.objective) - bound.max(findings.bound);
-                if room <= 0.0 || arena.monitor.stopped() {
+                let room = context.tolerance.cutoff(ledger.objective()) - bound.max(ledger.bound());
+                if room <= 0.0 || context.monitor.stopped() {
                     break;
                 }
                 let evaluations = self.evaluate(&points, rank, room)?;
-                let solutions = self.improve(rank, &points[..1], &evaluations, 1.02 * findings.incumbent.objective)?;
-                arena.record(findings, solutions, 0.0, 0);
+                let solutions = self.improve(rank, &points[..1], &evaluations, WORTH_REFINING * ledger.objective())?;
+                ledger.offer(solutions);
+                ledger.searched(0, 0.0);
                 let reached = evaluations
                     .iter()
                     .zip(&points)
@@ -158,19 +175,19 @@ impl<'m, 'a> Master<'m, 'a> {
                     .fold(f64::INFINITY, f64::min);
                 region.cuts.extend(evaluations.into_iter().map(|evaluation| Arc::new(evaluation.cut)));
                 let Ok(solved) = self.solve(&mut region) else { break };
-                idle = if solved.bound > bound + 1e-3 * room { 0 } else { idle + 1 };
+                idle = if solved.bound > bound + IDLE_SHARE * room { 0 } else { idle + 1 };
                 bound = bound.max(solved.bound);
                 // What the cuts prove by themselves, which the relaxation's bound would hide.
-                arena.monitor.step(Stage::Certify, Some(bound));
-                if reached + self.price(rank) - bound <= 0.05 * room {
+                context.monitor.step(Stage::Certify, Some(bound));
+                if reached + self.price(rank) - bound <= CLOSED_SHARE * room {
                     break;
                 }
                 // The in-out method cuts near the relaxation's solution, and turns into Kelley's when it stalls.
-                let step = if method == RootCuts::InOut && idle < 5 { 0.1 } else { 1.0 };
+                let step = if method == RootCuts::InOut && idle < IN_OUT_PATIENCE { IN_OUT_STEP } else { 1.0 };
                 points =
                     vec![leading_projection(&solved.shares, rank)?, &solved.shares * step + &centre * (1.0 - step)];
             }
-            roots.push((bound.max(findings.bound), region));
+            roots.push((bound.max(ledger.bound()), region));
         }
         Ok(roots)
     }
@@ -194,8 +211,8 @@ impl<'m, 'a> Master<'m, 'a> {
             let rise =
                 cuts.iter().map(|cut| cut.at(&relaxed.shares) + self.price(region.rank) - bound).fold(0.0, f64::max);
             region.cuts.extend(cuts);
-            let rising = rise > 0.3 * (cutoff - bound);
-            if !rising || rounds == NODE_ROUNDS || self.arena.monitor.stopped() {
+            let rising = rise > RISING_SHARE * (cutoff - bound);
+            if !rising || rounds == NODE_ROUNDS || self.context.monitor.stopped() {
                 let children = region.split(&relaxed)?;
                 return Ok(Expansion {
                     bound,
@@ -246,7 +263,7 @@ impl Branching for MultiTree<'_, '_> {
             let value = highest(&projection, 1).first().map_or(0.0, |(value, _)| value.max(0.0));
             solutions
                 .push((value + self.master.price(region.rank), (region.rank, [projection, relaxed.shares.clone()])));
-            let fresh = highest(&relaxed.shares, 4)
+            let fresh = highest(&relaxed.shares, POOL_CUTS)
                 .into_iter()
                 .filter(|(_, cut)| !region.cuts.iter().any(|held| Arc::ptr_eq(held, cut)));
             Ok(fresh.map(|(_, cut)| Arc::clone(cut)).collect())

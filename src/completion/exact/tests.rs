@@ -5,8 +5,8 @@ use std::sync::Mutex;
 use nalgebra::DMatrix;
 use rand::RngExt;
 
+use super::context::SearchContext;
 use super::master::{Program, Region, Relaxed};
-use super::{Arena, Findings};
 use crate::backend::engine::Engine;
 use crate::backend::gpu::for_test;
 use crate::backend::shared::Shared;
@@ -16,10 +16,10 @@ use crate::limits::monitor::Monitor;
 use crate::linalg::dense::{Svd, svd};
 use crate::linalg::random::{Purpose, Random, gaussian, stream};
 use crate::problem::completion::generate::Generator;
-use crate::problem::completion::loss::Candidate;
 use crate::problem::phi::Phi;
 use crate::problem::settings::Settings;
 use crate::problem::side::Side;
+use crate::search::ledger::Tolerance;
 
 /// A random orthonormal basis that is zero above the diagonal, with a nonnegative diagonal.
 fn basis(order: usize, rank: usize, random: &mut Random) -> DMatrix<f64> {
@@ -44,14 +44,14 @@ fn random_points_satisfy_every_cut_from_either_back_end() {
         let mut engine = Engine::on(&observed, gpu, true);
         for (frobenius, cap) in [(0.05, f64::INFINITY), (0.0, 1.5), (0.05, 1.5)] {
             let phi = Phi { rank: 2, full_rank: 5, frobenius, nuclear: 0.0, price: 0.0, cap };
-            let arena = Arena {
+            let context = SearchContext {
                 observed: &observed,
                 phi,
                 monitor: &monitor,
                 device: Shared::new(&mut engine),
                 rounding: 0.0,
-                tolerance: 1e-3,
-                posted: &Mutex::new(Findings::new(Candidate::zero(&observed), 0.0)),
+                tolerance: Tolerance { relative: 1e-3, absolute: 0.0 },
+                best_lift: &Mutex::new(None),
             };
             let objective = |matrix: &DMatrix<f64>| {
                 let errors = observed
@@ -63,7 +63,7 @@ fn random_points_satisfy_every_cut_from_either_back_end() {
             let points: Vec<_> =
                 (0..8).map(|_| basis(5, 2, &mut random)).map(|basis| &basis * basis.transpose()).collect();
             let (mut cuts, mut trials) = (Vec::new(), Vec::new());
-            for (point, evaluation) in points.iter().zip(arena.evaluate(&points, 2, 1e-4).unwrap()) {
+            for (point, evaluation) in points.iter().zip(context.evaluate(&points, 2, 1e-4).unwrap()) {
                 // At its own projection a cut is tight: the matrix that comes with it all but attains it.
                 let Svd { u, s, v } = svd(&evaluation.matrix).unwrap();
                 let attaining = point * u * DMatrix::from_diagonal(&s.map(|value| value.min(cap))) * v.transpose();
@@ -73,9 +73,9 @@ fn random_points_satisfy_every_cut_from_either_back_end() {
                 cuts.push(evaluation.cut);
             }
             let inside: Vec<_> = (0..8).map(|_| hull_point(5, 2, &mut random)).collect();
-            cuts.extend(arena.evaluate(&inside, 2, 1e-2).unwrap().into_iter().map(|evaluation| evaluation.cut));
+            cuts.extend(context.evaluate(&inside, 2, 1e-2).unwrap().into_iter().map(|evaluation| evaluation.cut));
             cuts.extend(inside.iter().map(|point| {
-                cut(arena.cells(), &phi, (gaussian(21, 1, &mut random) * 0.1).as_slice(), point, 0.0).unwrap()
+                cut(context.cells(), &phi, (gaussian(21, 1, &mut random) * 0.1).as_slice(), point, 0.0).unwrap()
             }));
             for _ in 0..200 {
                 let basis = basis(5, 2, &mut random);

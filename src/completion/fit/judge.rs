@@ -9,6 +9,8 @@ use crate::problem::side::Side;
 
 /// Held-out cells seldom show what clipping costs where the true values have no limit, so it must then gain this much.
 const UNBOUNDED_CLIP_MARGIN: f64 = 0.98;
+/// Values pile up if more than a few, and one in this many, are at an end. Chance puts only two there.
+const PILE: (usize, usize) = (4, 200);
 
 pub(super) struct Judge {
     /// What each column's errors are divided by; empty for 1.
@@ -87,5 +89,5 @@ pub(super) fn hidden_baseline_rmse(observed: &Observations, hidden: &[HeldCell])
 fn is_bounded(observed: &Observations) -> bool {
     let values = &observed.lines(Side::Rows).values;
     let ends = [f64::min, f64::max].map(|pick| values.iter().copied().reduce(pick));
-    values.iter().filter(|&&value| ends.contains(&Some(value))).count() > 4 + values.len() / 200
+    values.iter().filter(|&&value| ends.contains(&Some(value))).count() > PILE.0 + values.len() / PILE.1
 }

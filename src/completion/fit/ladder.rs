@@ -24,8 +24,10 @@ const LEAST_SHARE: f64 = 1e-6;
 /// A learner on its way down.
 pub(super) struct Ladder<'a> {
     pub learner: Learner<'a>,
+    /// The user's rank limit.
     rank: Option<usize>,
-    room: Option<usize>,
+    /// A trial's own, which limits its cost.
+    trial_rank: Option<usize>,
     /// From a weight for all the data to one for the cells that the learner has. Noise grows with the root of the cells.
     shrink: f64,
     /// The weight of rung 0 for all the data.
@@ -36,18 +38,27 @@ impl<'a> Ladder<'a> {
     pub fn new(learner: Learner<'a>, rank: Option<usize>, shrink: f64) -> Self {
         let top = TOP * learner.state.edge / shrink;
         // Data that the effects explain exactly has no edge, and any weight does.
-        Self { top: if top * LEAST_SHARE >= f64::MIN_POSITIVE { top } else { 1.0 }, learner, rank, room: None, shrink }
+        Self {
+            top: if top * LEAST_SHARE >= f64::MIN_POSITIVE { top } else { 1.0 },
+            learner,
+            rank,
+            trial_rank: None,
+            shrink,
+        }
     }
 
     /// Limits the rank of a trial, to limit its cost.
     pub fn limit_rank(&mut self, most: usize) {
-        self.room = Some(most);
-        self.rank = Some(self.rank.map_or(most, |rank| rank.min(most)));
+        self.trial_rank = Some(most);
+    }
+
+    fn rank_limit(&self) -> Option<usize> {
+        self.rank.into_iter().chain(self.trial_rank).min()
     }
 
     /// Whether the fit has reached the rank that [`Self::limit_rank`] allows.
     pub fn is_full(&self) -> bool {
-        self.room.is_some_and(|room| self.learner.state.low_rank.rank() >= room)
+        self.trial_rank.is_some_and(|most| self.learner.state.low_rank.rank() >= most)
     }
 
     /// The weight of a rung for all the data. Rungs count down from 0, and those below 0 are above the top.
@@ -60,13 +71,13 @@ impl<'a> Ladder<'a> {
         let State { edge, low_rank, .. } = &self.learner.state;
         let last = (LEAST_SHARE.ln() / STEP.ln()) as i32;
         let skipped_to = ((SKIP_TO * edge / self.shrink / self.top).ln() / STEP.ln()) as i32;
-        let full = self.rank.is_none() && low_rank.rank() >= MOST_RANK;
+        let full = self.rank_limit().is_none() && low_rank.rank() >= MOST_RANK;
         (rung < last && !full).then(|| skipped_to.clamp(rung + 1, last))
     }
 
     /// Fits at a weight for all the data, and then refits the effects and the noise.
     pub fn step_to(&mut self, weight: f64, monitor: &Monitor, stage: Stage) -> Result<()> {
-        let penalty = Penalty { rank: self.rank, nuclear: weight * self.shrink, ..Penalty::new() };
+        let penalty = Penalty { rank: self.rank_limit(), nuclear: weight * self.shrink, ..Penalty::new() };
         self.learner.descend(&penalty, monitor, stage)?;
         if self.learner.state.low_rank.rank() > 0 && !monitor.stopped() {
             self.learner.refit()?;
@@ -79,7 +90,7 @@ impl<'a> Ladder<'a> {
     pub fn descend_to(&mut self, weight: f64, monitor: &Monitor) -> Result<()> {
         let mut rung = Some(0);
         while let Some(mut at) = rung.filter(|&at| self.weight(at) >= weight && !monitor.stopped()) {
-            at += i32::from(self.shrink == 1.0 && self.weight(at + 1) >= weight);
+            at += i32::from(!self.learner.hides_cells() && self.weight(at + 1) >= weight);
             self.step_to(self.weight(at), monitor, Stage::Adapt)?;
             rung = self.next(at);
         }

@@ -14,6 +14,13 @@ use crate::problem::completion::loss::Residual;
 use crate::problem::factors::Factors;
 use crate::problem::penalty::Penalty;
 
+/// A walk ends at once when the error rises by this share, and after this many steps that gain less than the last.
+const CLEAR_RISE: f64 = 5e-3;
+const PATIENCE: usize = 3;
+const LEAST_GAIN: f64 = 1e-3;
+/// The first weight need only be right to a few parts in a hundred.
+const LANCZOS_STEPS: usize = 15;
+
 pub(super) struct Scorer<'a> {
     pub folds: &'a [Fold],
     pub judge: Judge,
@@ -22,6 +29,14 @@ pub(super) struct Scorer<'a> {
     pub monitor: &'a Monitor,
     pub seed: u64,
     pub trials: Vec<Trial>,
+}
+
+/// A way along the path of nuclear weights.
+#[derive(Clone, Copy)]
+pub(super) struct Walk {
+    /// What a step multiplies the weight by.
+    pub factor: f64,
+    pub most_steps: usize,
 }
 
 /// A trial with its fits, one a fold.
@@ -42,31 +57,28 @@ impl Scorer<'_> {
         self.scored(Trial { preparation, metric: None, rank_limit, nuclear: f64::INFINITY, rank: 0, error: 0.0 }, fits)
     }
 
-    /// Walks the nuclear weight from that of `from` by `factor` a step, while the error falls or has only just risen.
+    /// Walks the nuclear weight from that of `from` while the error falls or has only just risen.
     /// A bare preparation starts at the weight below which there is a low-rank part.
-    pub fn walk(&mut self, mut from: Scored, factor: f64, most_steps: usize) -> Result<Scored> {
+    pub fn walk(&mut self, mut from: Scored, Walk { factor, most_steps }: Walk) -> Result<Scored> {
         if from.trial.nuclear.is_infinite() {
             let train = &self.folds[0].train;
             let prepared = Transform::estimate(train, from.trial.preparation, None).apply(train)?.into_owned();
             let data = Residual::new(&prepared, &Factors::zero(train.rows(), train.columns()));
-            let largest = leading_singular_value(&prepared, data, 15, self.monitor)?;
+            let largest = leading_singular_value(&prepared, data, LANCZOS_STEPS, self.monitor)?;
             from.trial.nuclear = (largest / self.shrink).max(f64::MIN_POSITIVE);
         }
         let (mut best, mut idle) = (from.clone(), 0);
         for _ in 0..most_steps {
-            if self.monitor.stopped() || idle >= 3 || from.trial.rank >= MOST_RANK && from.trial.rank_limit.is_none() {
+            let is_full = from.trial.rank >= MOST_RANK && from.trial.rank_limit.is_none();
+            if self.monitor.stopped() || idle >= PATIENCE || is_full {
                 break;
             }
             from = self.score(&from, from.trial.rank_limit, from.trial.nuclear * factor)?;
             let change = from.trial.error / best.trial.error - 1.0;
-            // A clear rise ends the walk at once, and a flat stretch after three steps.
-            idle = if change < -1e-3 {
-                0
-            } else if change > 5e-3 && best.trial.rank > 0 {
-                3
-            } else {
-                idle + 1
-            };
+            if change > CLEAR_RISE && best.trial.rank > 0 {
+                break;
+            }
+            idle = if change < -LEAST_GAIN { 0 } else { idle + 1 };
             if change < 0.0 {
                 best = from.clone();
             }

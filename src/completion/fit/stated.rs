@@ -41,7 +41,10 @@ impl Stated {
         let metric = features.raw_metric(observed.rows(), observed.columns());
         let mut transform = Transform::estimate(observed, preparation, None);
         let mut low_rank = Factors::zero(observed.rows(), observed.columns());
-        for _ in (0..EFFECT_ROUNDS).take_while(|_| preparation.has_joint_effects() && !monitor.stopped()) {
+        for _ in 0..EFFECT_ROUNDS {
+            if !preparation.has_joint_effects() || monitor.stopped() {
+                break;
+            }
             let mut prepared = transform.apply(observed)?.into_owned();
             if let Some(metric) = &metric {
                 prepared = prepared.in_metric(metric, penalty.regularises())?;

@@ -27,6 +27,14 @@ use crate::problem::side::Side;
 const MOST_STEPS: usize = 300;
 /// The lines whose terms go into one matrix product.
 const BLOCK: usize = 32;
+/// Levenberg-Marquardt's damping, over the mean curvature: its start, its factor on a failure or success, and its range.
+const FIRST_DAMPING: f64 = 1e-3;
+const DAMPING_STEP: f64 = 10.0;
+const DAMPINGS: (f64, f64) = (1e-14, 1e4);
+/// Steps can be short for a while along a valley, so the descent ends only at this share of the tolerance.
+const FINISH_SHARE: f64 = 0.01;
+/// The share of its trace that keeps a line's singular system solvable.
+const SHIFT: f64 = 1e-13;
 
 /// About how many multiply-adds a step takes.
 pub(crate) fn step_cost(observed: &Observations, rank: usize) -> f64 {
@@ -59,9 +67,9 @@ pub(crate) fn minimise(context: &Context, phi: &Phi, start: &Factors, stage: Sta
     let (problem, rank) = (Problem { cells: context.observed.lines(side), phi }, start.rank());
     let balance = start.s.iter().map(|value| if phi.nuclear > 0.0 { value.sqrt() } else { 1.0 });
     let mut point = problem.eliminate(scale_columns(start.basis(side.other()).clone(), balance).transpose());
-    let mut damping = 1e-3;
+    let mut damping = FIRST_DAMPING;
     for _ in 0..MOST_STEPS {
-        if context.monitor.stopped() || point.objective <= 0.01 * context.rounding {
+        if context.monitor.stopped() || point.objective <= FINISH_SHARE * context.rounding {
             break;
         }
         let (matrix, slope) = problem.linearise(&point, context.monitor);
@@ -75,17 +83,17 @@ pub(crate) fn minimise(context: &Context, phi: &Phi, start: &Factors, stage: Sta
             // With no nuclear term only the span matters, and an orthonormal basis keeps `N` well conditioned.
             Some(problem.eliminate(if phi.nuclear > 0.0 { moved } else { moved.transpose().qr().q().transpose() }))
         };
-        let mut attempts = std::iter::successors(Some(damping), |damping| Some(damping * 10.0))
-            .take_while(|&damping| damping < 1e4 && !context.monitor.stopped());
+        let mut attempts = std::iter::successors(Some(damping), |damping| Some(damping * DAMPING_STEP))
+            .take_while(|&damping| damping < DAMPINGS.1 && !context.monitor.stopped());
         let Some((used, better)) = attempts.find_map(|damping| {
             trial(damping).filter(|trial| trial.objective < point.objective).map(|trial| (damping, trial))
         }) else {
             break;
         };
         let gain = point.objective - better.objective;
-        (point, damping) = (better, (0.1 * used).max(1e-14));
+        (point, damping) = (better, (DAMPING_STEP.recip() * used).max(DAMPINGS.0));
         context.monitor.step(stage, Some(point.objective));
-        if gain <= 0.01 * tolerance * point.objective {
+        if gain <= FINISH_SHARE * tolerance * point.objective {
             break;
         }
     }
@@ -120,7 +128,7 @@ impl Problem<'_> {
             }
         }
         // A line with fewer cells than the rank gets the shortest of its many solutions.
-        let shift = 1e-13 * normal.trace() + 1e-200;
+        let shift = SHIFT * normal.trace() + 1e-200;
         (0..rank).for_each(|at| normal[(at, at)] += shift);
         (nalgebra::Cholesky::new_unchecked(normal), right, shift)
     }

@@ -13,13 +13,27 @@ use crate::linalg::random::{Purpose, gaussian, stream};
 use crate::problem::factors::Factors;
 use crate::problem::phi::Phi;
 
+/// The total size of the starts, and their most number: usually, and in an exact solve.
+const QUICK: (usize, usize) = (40_000, 64);
+const THOROUGH: (usize, usize) = (400_000, 256);
+/// The same with no regulariser, where nothing can be proved, and more starts are the only assurance.
+const UNPROVED: (usize, usize) = (60_000_000, 16);
+/// An attempt need only show which basin it is in. The best is refined afterwards.
+const ATTEMPT_TOLERANCE: f64 = 1e-5;
+const ATTEMPT_SWEEPS: usize = 150;
+/// The dearest step of variable projection that an attempt takes.
+const ATTEMPT_STEP: f64 = 5.0 * CHEAP_STEP;
+/// Every direction of the relaxation is drawn with at least this weight.
+const LEAST_SPREAD: f64 = 1e-3;
+/// A random start has this share of the data's size, so that the data soon outweighs it.
+const START_SHARE: f64 = 0.1;
+
 /// The number of starts that takes a few hundredths of a second, or some tenths if `thorough`.
 pub(crate) fn affordable(context: &Context, rank: usize, thorough: bool) -> usize {
     let lines = context.observed.rows() + context.observed.columns();
-    let (work, most) = if thorough { (400_000, 256) } else { (40_000, 64) };
+    let (work, most) = if thorough { THOROUGH } else { QUICK };
     let size = (context.observed.count() + rank * lines) * rank;
-    // With no regulariser nothing can be proved, and more starts are the only assurance.
-    let unproved = if context.phi.regularises() { 0 } else { (60_000_000 / size).min(16) };
+    let unproved = if context.phi.regularises() { 0 } else { (UNPROVED.0 / size).min(UNPROVED.1) };
     (work / size).min(most).max(unproved)
 }
 
@@ -34,7 +48,8 @@ pub(crate) fn search(
 ) -> Result<Option<Local>> {
     let Context { observed, phi, monitor, .. } = *context;
     let copy = context.copier();
-    let rough = Goal { tolerance: goal.tolerance.max(1e-5), most_sweeps: 150, rough: true, ..goal };
+    let rough =
+        Goal { tolerance: goal.tolerance.max(ATTEMPT_TOLERANCE), most_sweeps: ATTEMPT_SWEEPS, rough: true, ..goal };
     let attempt = |number: usize| {
         let context = &mut copy(stream(seed, Purpose::Restart, number as u64));
         let start = if number.is_multiple_of(2) && guide.rank() > rank {
@@ -44,7 +59,7 @@ pub(crate) fn search(
         };
         // Sweeps would lead a random start into the nearest basin; variable projection finds wider ones.
         let fixed = Phi { rank, price: 0.0, ..phi };
-        if !phi.regularises() && can_project(context, &fixed, rank, 5.0 * CHEAP_STEP) {
+        if !phi.regularises() && can_project(context, &fixed, rank, ATTEMPT_STEP) {
             return project(context, &fixed, &start.factors(observed, &fixed)?, rough);
         }
         refine(context, start, rough)
@@ -69,7 +84,7 @@ fn sample(context: &mut Context, guide: &Factors, rank: usize) -> Result<Iterate
     let shares = context.phi.shares(&spectrum.values);
     let draw = scale_columns(
         gaussian(rank, shares.len(), &mut context.random),
-        shares.iter().map(|share| share.sqrt() + 1e-3),
+        shares.iter().map(|share| share.sqrt() + LEAST_SPREAD),
     );
     let mix = orthonormal_basis(&draw.transpose(), 0.0)?;
     let right = times(&scale_columns(v, spectrum.values), &mix);
@@ -80,7 +95,7 @@ fn sample(context: &mut Context, guide: &Factors, rank: usize) -> Result<Iterate
 /// Random subspaces, kept as they are: a spectral start would send every attempt the same way.
 fn random_start(context: &mut Context, rank: usize) -> Result<Iterate> {
     let size = (2.0 * context.energy).sqrt().min(context.phi.cap);
-    let values = vec![0.1 * size; rank];
+    let values = vec![START_SHARE * size; rank];
     let slopes = Some(vec![context.phi.nuclear + context.phi.frobenius * values[0]; rank]);
     Ok(Iterate { spectrum: Spectrum { values, slopes, curvature: None }, ..Iterate::cold(context, rank)? })
 }

@@ -12,6 +12,10 @@ use crate::problem::phi::{Form, Phi};
 use crate::problem::progress::Stage;
 use crate::problem::side::Side;
 
+/// With its column space fixed the problem is convex, and is solved to `f32`'s last digit well within these half-sweeps.
+const MOST_STEPS: usize = 500;
+const TOLERANCE: f64 = 1e-7;
+
 /// Rounds a relaxed iterate. Under a rank price, it also chooses how many directions to keep.
 pub(crate) fn round(context: &mut Context, relaxed: &Iterate) -> Result<Local> {
     let most = context.phi.rank.min(relaxed.spectrum.live()).max(1);
@@ -53,8 +57,9 @@ fn round_to(context: &mut Context, relaxed: &Iterate, rank: usize) -> Result<Loc
     let mut sweeper =
         Sweeper::new(context, phi, Form::Exact, context.engine.fastest_cpu(), relaxed.leading(rank)).spectral_steps(0);
     let mut trend = Trend::default();
-    for _ in 0..500 {
-        if context.monitor.stopped() || trend.remaining() <= 1e-7 * trend.latest().min(f64::MAX) + context.rounding {
+    for _ in 0..MOST_STEPS {
+        if context.monitor.stopped() || trend.remaining() <= TOLERANCE * trend.latest().min(f64::MAX) + context.rounding
+        {
             break;
         }
         trend.push(sweeper.half_sweep(context, Side::Columns)?.objective);

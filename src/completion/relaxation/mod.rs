@@ -2,6 +2,7 @@
 
 pub(crate) mod budget;
 mod schedule;
+mod termination;
 
 use super::alternating::Context;
 use super::alternating::iterate::Iterate;
@@ -16,12 +17,24 @@ use crate::problem::phi::Form;
 use crate::problem::progress::Stage;
 use budget::Budget;
 use schedule::{Schedule, roomy};
+use termination::Reason;
 
 /// Below this gap, `f32` iterates stop being worth their speed.
 const SINGLE_GAP: f64 = 2e-5;
 /// The sweeps that a tiny problem spends on digits that were not asked for.
 const FREE_SWEEPS: usize = 600;
-const MOST_SWEEPS: usize = 20_000;
+/// A start from nothing expects this rank with no rank limit, and at most the second with one. Every start has the third
+/// in dead directions.
+const CONVEX_RANK: usize = 6;
+const MOST_EXPECTED_RANK: usize = 32;
+const SPARE_DIRECTIONS: usize = 5;
+/// The sweeps in `f32`, and in `f64`, after which a gap that does not shrink has stalled.
+const SINGLE_PATIENCE: usize = 30;
+const DOUBLE_PATIENCE: usize = 150;
+/// To prove the incumbent, the relaxation closes its own gap down to this share of the tolerance, but tries only if that
+/// leaves the second share to spare.
+const LEAST_AIM: f64 = 0.01;
+const PROVING_ROOM: f64 = 0.02;
 
 /// The state of the relaxation. It can be resumed.
 pub(crate) struct Relaxed {
@@ -34,8 +47,8 @@ pub(crate) struct Relaxed {
     pub device_objective: f64,
     polishing: bool,
     pub budget: Budget,
-    /// Whether the budget ended it.
-    pub abandoned: bool,
+    /// Why it last ended.
+    reason: Option<Reason>,
 }
 
 impl Relaxed {
@@ -49,8 +62,13 @@ impl Relaxed {
             sweeps: 0,
             polishing: false,
             budget: Budget::UNLIMITED,
-            abandoned: false,
+            reason: None,
         }
+    }
+
+    /// Whether the budget ended it, far from solved.
+    pub fn is_abandoned(&self) -> bool {
+        self.reason == Some(Reason::BudgetSpent)
     }
 
     /// Sweeps until the relaxation's gap is within `tolerance`. If a little more would put `incumbent`
@@ -62,67 +80,67 @@ impl Relaxed {
         incumbent: f64,
         tolerance: f64,
     ) -> Result<()> {
-        let (phi, live) = (context.phi, self.iterate.spectrum.live());
-        let expected = if live > 0 {
-            live
-        } else if phi.is_convex() {
-            6
-        } else {
-            phi.rank.min(32)
-        };
-        let width = roomy(expected + 5).min(context.most_width);
-        let start =
-            if self.sweeps == 0 { self.iterate.leading(live).resized(context, width)? } else { self.iterate.clone() };
+        let start = self.start(context)?;
         let tier = if self.polishing { Tier::Double } else { context.engine.fastest() };
-        let mut schedule = Schedule::new(certifier.cost() / (20 + start.width()) as f64);
-        let mut sweeper = Sweeper::new(context, phi, Form::Relaxed, tier, start);
-        loop {
+        let mut schedule = Schedule::new(certifier.cost() / work::passes_in_sweep(start.width()));
+        let mut sweeper = Sweeper::new(context, context.phi, Form::Relaxed, tier, start);
+        let mut budget_spent = self.is_abandoned();
+        let reason = loop {
             let tolerance = if self.sweeps < FREE_SWEEPS { context.free_tolerance(tolerance) } else { tolerance };
-            let width = sweeper.spectrum().values.len();
-            let out_of_time = context.monitor.stopped() || self.sweeps >= MOST_SWEEPS || self.abandoned;
-            if !out_of_time {
-                let step = sweeper.sweep(context)?;
-                context.monitor.step(Stage::Relax, Some(step.objective));
-                self.sweeps += 1;
-                schedule.record(step);
-                let (done, sweep) = (context.monitor.work(), work::sweep(context.observed, width));
-                let sweeps_left = schedule.sweeps_left(tolerance).saturating_mul(sweep);
-                context.monitor.expect(sweeps_left.min(self.budget.left(done).max(sweep)) + certifier.work());
-                self.abandoned = self.budget.is_spent(done, step.objective);
-                if self.abandoned {
-                    continue;
-                } else if let Some(width) = schedule.resize(sweeper.spectrum(), context.most_width) {
-                    sweeper.restart(context, width, sweeper.tier())?;
-                    continue;
-                }
+            if let Some(reason) = termination::before_sweep(budget_spent, self.sweeps, context.monitor.stopped()) {
+                self.check(context, &mut sweeper, certifier, incumbent, tolerance)?;
+                break reason;
             }
-            let rough = sweeper.tier() != Tier::Double;
-            let aim = if rough { tolerance.max(SINGLE_GAP) } else { tolerance };
-            if !(out_of_time || schedule.check_due(aim)) {
+            let (width, step) = (sweeper.spectrum().values.len(), sweeper.sweep(context)?);
+            context.monitor.step(Stage::Relax, Some(step.objective));
+            self.sweeps += 1;
+            schedule.record(step);
+            let (done, sweep) = (context.monitor.work(), work::sweep(context.observed, width));
+            let work_left = schedule.sweeps_left(tolerance).saturating_mul(sweep);
+            context.monitor.expect(work_left.min(self.budget.left(done).max(sweep)) + certifier.work());
+            budget_spent = self.budget.is_spent(done, step.objective);
+            if budget_spent {
+                continue;
+            } else if let Some(width) = schedule.resize(sweeper.spectrum(), context.most_width) {
+                sweeper.restart(context, width, sweeper.tier())?;
                 continue;
             }
+            let in_double = sweeper.tier() == Tier::Double;
+            let aim = if in_double { tolerance } else { tolerance.max(SINGLE_GAP) };
+            if !schedule.check_due(aim) {
+                continue;
+            }
+
             let goal = self.check(context, &mut sweeper, certifier, incumbent, tolerance)?;
             let bound = certifier.best().value;
-            if out_of_time || bound + context.rounding >= goal {
-                return Ok(());
-            }
             let gap = relative_gap(self.best.objective, bound, context.rounding);
-            let stalled = schedule.checked(
-                gap,
-                aim.min(1.0 - goal / self.best.objective).max(0.01 * aim),
-                if rough { 30 } else { 150 },
-            );
-            if rough && (stalled || gap <= SINGLE_GAP) {
+            let wanted = aim.min(1.0 - goal / self.best.objective).max(LEAST_AIM * aim);
+            let stalled = schedule.checked(gap, wanted, if in_double { DOUBLE_PATIENCE } else { SINGLE_PATIENCE });
+            if let Some(reason) = termination::after_check(bound + context.rounding, goal, stalled, in_double) {
+                break reason;
+            } else if !in_double && (stalled || gap <= SINGLE_GAP) {
                 self.polishing = true;
                 sweeper.restart(context, width, Tier::Double)?;
-                schedule = Schedule::new(certifier.cost() / (40 + 2 * width) as f64);
-            } else if stalled {
-                return Ok(());
+                // A sweep in `f64` costs twice as much.
+                schedule = Schedule::new(certifier.cost() / (2.0 * work::passes_in_sweep(width)));
             } else if context.observed.roots().is_some() && self.iterate.has_vanished() {
                 // In a metric, a dead direction vanishes whenever the residual has nothing left for it, if only for a sweep.
                 sweeper.restart(context, width, sweeper.tier())?;
             }
+        };
+        self.reason = Some(reason);
+        Ok(())
+    }
+
+    /// The iterate to resume from, or the first one with room for more directions.
+    fn start(&self, context: &mut Context) -> Result<Iterate> {
+        if self.sweeps > 0 {
+            return Ok(self.iterate.clone());
         }
+        let (phi, live) = (context.phi, self.iterate.spectrum.live());
+        let from_nothing = if phi.is_convex() { CONVEX_RANK } else { phi.rank.min(MOST_EXPECTED_RANK) };
+        let expected = if live > 0 { live } else { from_nothing };
+        self.iterate.leading(live).resized(context, roomy(expected + SPARE_DIRECTIONS).min(context.most_width))
     }
 
     /// Evaluates and certifies the current iterate, and returns the bound that would end the relaxation.
@@ -142,7 +160,7 @@ impl Relaxed {
         let objective = point.objective.min(self.best.objective);
         // The margin keeps the reported gap inside the tolerance after the change of units.
         let within = |value: f64, gap: f64| value * (1.0 - gap * (1.0 - 1e-9));
-        let provable = within(incumbent, tolerance) <= within(objective, 0.02 * tolerance);
+        let provable = within(incumbent, tolerance) <= within(objective, PROVING_ROOM * tolerance);
         let goal = within(if provable { incumbent.max(objective) } else { objective }, tolerance);
         certifier.certify(
             &point.factors,

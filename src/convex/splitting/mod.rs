@@ -20,6 +20,13 @@ use projection::Projection;
 
 /// Over-relaxation.
 const RELAXATION: f64 = 1.6;
+/// An equality has no slack, so this share of its squared constant stands for its size. It undoes such a row's weight.
+const EQUALITY_SHARE: f64 = 0.01;
+/// `rho` goes half way, in logarithms, to this share of the ratio of the two moves, and by at most this factor.
+const BALANCE: f64 = 0.7;
+const MOST_CHANGE: f64 = 4.0;
+/// A change forgets the acceleration's history, so a small one is not made.
+const LEAST_LOG_CHANGE: f64 = 0.5;
 
 /// Where a solve stands. It can start another on the same program with more rows.
 #[derive(Clone, Debug)]
@@ -94,7 +101,8 @@ impl<'a> Splitting<'a> {
                 gap += cone.weight * (self.change[row] / RELAXATION).powi(2);
                 primal += cone.weight
                     * (self.slack[row].powi(2)
-                        + if cone.kind == Kind::Zero { 0.01 } else { 0.0 } * self.problem.constants[row].powi(2));
+                        + if cone.kind == Kind::Zero { EQUALITY_SHARE } else { 0.0 }
+                            * self.problem.constants[row].powi(2));
                 dual += (self.dual[row] / self.state.rho).powi(2) / cone.weight;
             }
         }
@@ -142,8 +150,8 @@ impl<'a> Splitting<'a> {
                 primal += weight * moved * moved;
                 dual += weight * (moved - w[row] + old_w[row]).powi(2);
             }
-            let factor = ((dual / primal).sqrt() * 0.7).powf(0.5).clamp(0.25, 4.0);
-            if factor.ln().abs() > 0.5 {
+            let factor = ((dual / primal).sqrt() * BALANCE).powf(0.5).clamp(MOST_CHANGE.recip(), MOST_CHANGE);
+            if factor.ln().abs() > LEAST_LOG_CHANGE {
                 w.iter_mut().zip(&*slack).for_each(|(w, slack)| *w = slack + (*w - slack) / factor);
                 *rho *= factor;
                 self.anderson.forget();

@@ -32,8 +32,8 @@ pub(super) fn progress(solution: &Solution) -> Option<Chart> {
     let ends = [solution.objective, solution.bound].into_iter().flatten().filter(|value| value.is_finite());
     let ends: Vec<f64> = if ends.clone().next().is_some() { ends.collect() } else { vec![last?] };
     // The first iterates and bounds are far from the rest, and would flatten them.
-    let reach = ends.iter().fold(0.0, |reach: f64, end| reach.max(end.abs()));
-    let shown = |value: f64| reach == 0.0 || ends.iter().any(|end| (value - end).abs() <= reach);
+    let extent = ends.iter().fold(0.0, |extent: f64, end| extent.max(end.abs()));
+    let shown = |value: f64| extent == 0.0 || ends.iter().any(|end| (value - end).abs() <= extent);
     let of = |name: &str, pick: fn(&Progress) -> Option<f64>, last: Option<f64>| {
         let points = solution.history.iter().filter_map(|progress| Some((progress.seconds, pick(progress)?)));
         (

@@ -7,7 +7,6 @@ mod page;
 #[cfg(test)]
 mod tests;
 
-use std::io::Write;
 use std::path::Path;
 
 use super::dataset::Dataset;

@@ -1,6 +1,6 @@
 //! A table's text, kept so that it can be written again.
 
-use std::io::{self, Write};
+use std::io;
 use std::ops::ControlFlow;
 
 use csv::ByteRecord;

@@ -8,6 +8,13 @@ use nalgebra::DMatrix;
 use super::stress::{blame, width};
 use crate::problem::maps::network::{Network, square};
 
+/// An error of this many widths is not noise.
+const WILD_WIDTHS: f64 = 3.0;
+/// With more than one crowded pair for this many distances, the distances were not chosen by their length.
+const EDGES_PER_CROWDED: usize = 20;
+/// A network with this many paths of two steps is too dense to fold.
+const DENSE: usize = 50_000_000;
+
 /// What is wrong with a map.
 #[derive(Clone, Copy)]
 pub(crate) struct Faults {
@@ -19,7 +26,7 @@ pub(crate) struct Faults {
 
 impl Faults {
     pub fn of(network: &Network, map: &DMatrix<f64>) -> Self {
-        Self::beyond(3.0 * width(network, map), network, map)
+        Self::beyond(WILD_WIDTHS * width(network, map), network, map)
     }
 
     /// Whether another map has no more wild distances, and is no more folded.
@@ -41,7 +48,7 @@ impl Faults {
 pub(crate) fn is_likelier(network: &Network, first: &DMatrix<f64>, second: &DMatrix<f64>) -> bool {
     let width = width(network, first).min(width(network, second));
     let [first, second] = [first, second].map(|map| {
-        let crowding = crowding(network, map).unwrap_or(network.edges.len().div_ceil(20));
+        let crowding = crowding(network, map).unwrap_or(network.edges.len().div_ceil(EDGES_PER_CROWDED));
         network.errors(map).map(|error| blame(error, width)).sum::<f64>() + width * width * crowding as f64
     });
     first < second
@@ -50,8 +57,7 @@ pub(crate) fn is_likelier(network: &Network, first: &DMatrix<f64>, second: &DMat
 /// The pairs that share a neighbour, have no distance, and lie nearer than four fifths of the measured ones do.
 /// `None` if there are many, as when the distances were not chosen by their length.
 fn crowding(network: &Network, map: &DMatrix<f64>) -> Option<usize> {
-    // So dense a network does not fold.
-    if network.edges.is_empty() || network.neighbours.iter().map(|list| list.len().pow(2)).sum::<usize>() > 50_000_000 {
+    if network.edges.is_empty() || network.neighbours.iter().map(|list| list.len().pow(2)).sum::<usize>() > DENSE {
         return None;
     }
     let mut squares: Vec<f64> = network.edges.iter().map(|edge| edge.square).collect();
@@ -64,5 +70,5 @@ fn crowding(network: &Network, map: &DMatrix<f64>) -> Option<usize> {
             count += usize::from(is_new && square(map.as_slice(), map.nrows(), [point, other]) < near);
         }
     }
-    (20 * count < network.edges.len()).then_some(count)
+    (EDGES_PER_CROWDED * count < network.edges.len()).then_some(count)
 }

@@ -8,6 +8,12 @@ use crate::linalg::random::{Random, gaussian};
 use crate::problem::maps::distances::Edge;
 use crate::problem::maps::network::Network;
 
+/// An anchor that is tied to this many others is rigid with them.
+const MOST_TIES: usize = 20;
+/// The pieces share this many turns, within a range of rounds.
+const MOST_TURNS: usize = 10_000;
+const ROUNDS: (usize, usize) = (2, 300);
+
 /// Centres a map and turns it so that its spread falls from axis to axis, each pointing to its furthest point.
 pub(crate) fn principal_axes(mut map: DMatrix<f64>) -> Result<DMatrix<f64>> {
     centre(&mut map);
@@ -30,7 +36,7 @@ pub(super) fn tie_anchors(network: &Network) -> Network {
         anchors[..at]
             .iter()
             .rev()
-            .take(20)
+            .take(MOST_TIES)
             .map(move |(to, other)| Edge { ends: [*from, *to], square: (*place - *other).norm_squared() })
     });
     Network::of(network.edges.iter().copied().chain(ties).collect(), vec![None; network.points()])
@@ -74,7 +80,7 @@ pub(crate) fn interlock(pieces: &mut [&mut DMatrix<f64>], fixed: DMatrix<f64>, r
         **piece = times(&svd(&gaussian(dimension, dimension, random))?.u, piece);
         total += outer(piece, piece);
     }
-    for _ in 0..(10_000 / pieces.len().max(1)).clamp(2, 300) {
+    for _ in 0..(MOST_TURNS / pieces.len().max(1)).clamp(ROUNDS.0, ROUNDS.1) {
         let before = total.norm_squared();
         for piece in pieces.iter_mut() {
             let own = outer(piece, piece);

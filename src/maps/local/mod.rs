@@ -23,6 +23,12 @@ use crate::problem::maps::network::{Model, Network};
 
 /// The dimensions that a map starts with beyond its own.
 const EXTRA: usize = 3;
+/// Attempts take these in turn, as no one setting unfolds every network: the noise on a classical scaling and the width of its
+/// stress, and the noise on a flattened relaxation and the firmness that it settles with.
+const START_NOISE: [f64; 5] = [0.02, 0.02, 0.3, 0.1, 1.0];
+const START_WIDTHS: [f64; 3] = [1.0, 0.3, 0.1];
+const FLAT_NOISE: [f64; 3] = [1e-4, 0.03, 0.3];
+const FLAT_FIRMNESS: [f64; 2] = [0.1, 0.01];
 
 /// A map of low stress. The attempts take turns among the kinds of start, and later ones stray further.
 pub(crate) fn draw(
@@ -37,8 +43,8 @@ pub(crate) fn draw(
         placing::grow(&rigid, dimension, random, monitor)?
     } else {
         let mut map = scaling::classical(&rigid, dimension + [EXTRA, 0, EXTRA, 1][attempt / 2 % 4], random, monitor)?;
-        map += gaussian(map.nrows(), map.ncols(), random) * [0.02, 0.02, 0.3, 0.1, 1.0][attempt / 2 % 5];
-        stress::squeeze(&rigid, map, dimension, [1.0, 0.3, 0.1][attempt / 2 % 3], monitor)?
+        map += gaussian(map.nrows(), map.ncols(), random) * START_NOISE[attempt / 2 % 5];
+        stress::squeeze(&rigid, map, dimension, START_WIDTHS[attempt / 2 % 3], monitor)?
     };
     frames::align(network, &mut map)?;
     placing::mend(network, &mut map, random, monitor)?;
@@ -61,6 +67,6 @@ pub(crate) fn flatten(
         let mixed = gaussian(dimension, map.nrows() - kept, random) * map.rows(kept, map.nrows() - kept);
         flat = flat * f64::from(kept > 0) + mixed / (dimension as f64).sqrt();
     }
-    flat += gaussian(dimension, map.ncols(), random) * [1e-4, 0.03, 0.3][attempt % 3];
-    settle(network, model, flat, [0.1, 0.01][attempt % 2], monitor)
+    flat += gaussian(dimension, map.ncols(), random) * FLAT_NOISE[attempt % 3];
+    settle(network, model, flat, FLAT_FIRMNESS[attempt % 2], monitor)
 }

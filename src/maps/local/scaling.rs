@@ -12,6 +12,10 @@ use crate::linalg::dense::{Eigen, double_centred, eigen, inner, scale_columns};
 use crate::linalg::random::Random;
 use crate::problem::maps::network::Network;
 
+/// The landmarks' shortest paths may pass over this many distances. More landmarks than the second hardly change the map.
+const PATH_WORK: usize = 20_000_000;
+const MOST_LANDMARKS: usize = 60;
+
 /// A map of a connected network. Each landmark is the point furthest from those before it.
 pub(super) fn classical(
     network: &Network,
@@ -20,7 +24,8 @@ pub(super) fn classical(
     monitor: &Monitor,
 ) -> Result<DMatrix<f64>> {
     let points = network.points();
-    let count = (20_000_000 / network.edges.len().max(1)).clamp(2 * dimension, 60 + 2 * dimension).min(points);
+    let count =
+        (PATH_WORK / network.edges.len().max(1)).clamp(2 * dimension, MOST_LANDMARKS + 2 * dimension).min(points);
     let (mut squares, mut nearest) = (DMatrix::zeros(count, points), DVector::repeat(points, f64::INFINITY));
     let mut landmarks = vec![random.random_range(0..points)];
     for row in 0..count {

@@ -3,11 +3,20 @@
 use nalgebra::{DMatrix, DVector};
 
 use super::frames::{centre, hold_anchors, pin};
-use crate::descent::augmented::{Augmented, Schedule, Smooth};
+use crate::descent::augmented::{Augmented, RUNAWAY, Schedule, Smooth};
 use crate::error::Result;
 use crate::limits::monitor::Monitor;
 use crate::linalg::dense::times;
 use crate::problem::maps::network::{Model, Network, add_square_gradient, square};
+
+/// A descent may pass over this many distances and points, which is under a second, within a range of evaluations.
+const MOST_WORK: usize = 30_000_000;
+const EVALUATIONS: (usize, usize) = (100, 8_000);
+/// The accuracy is relative to the forces, unless the network is small enough for it to be absolute.
+const ACCURACY: f64 = 1e-7;
+const SMALL: usize = 200;
+/// At this multiple of the price, a squared distance that is a tenth off already pulls with the whole price.
+const STIFFNESS: f64 = 10.0;
 
 /// The local minimum near a map, with its objective. A low `firmness` lets the map move further.
 pub(crate) fn settle(
@@ -28,19 +37,26 @@ pub(crate) fn settle(
     let mut solver = Augmented::new(Sensor { network, model, map, slope: DMatrix::zeros(0, 0) }, monitor);
     let (mut x, size) = (DVector::from_column_slice(best.1.as_slice()), network.edges.len() + network.points());
     // The gradient's size follows the objective's, which misfit can make far larger than the trace.
-    let (force, evaluations) =
-        ((best.0 / (x.norm_squared() + 1e-9)).clamp(1.0, model.price.max(1.0)), (30_000_000 / size).clamp(100, 8_000));
-    let (accuracy, stiffness) = (1e-7 * if size > 200 { force } else { 1.0 }, 10.0 * firmness * model.price.max(1.0));
-    solver.minimise(&mut x, Schedule { stiffness, accuracy, feasibility: 1e-7 / model.price.max(1.0), evaluations })?;
+    let (force, evaluations) = (
+        (best.0 / (x.norm_squared() + 1e-9)).clamp(1.0, model.price.max(1.0)),
+        (MOST_WORK / size).clamp(EVALUATIONS.0, EVALUATIONS.1),
+    );
+    let (accuracy, stiffness) =
+        (ACCURACY * if size > SMALL { force } else { 1.0 }, STIFFNESS * firmness * model.price.max(1.0));
+    solver.minimise(
+        &mut x,
+        Schedule { stiffness, accuracy, feasibility: ACCURACY / model.price.max(1.0), evaluations },
+    )?;
     for restored in [false, true] {
         if restored {
             solver.restore(&mut x, evaluations / 4)?;
         }
-        let found = Some(&x)
-            .filter(|x| x.amax() < 1e11)
-            .map(|x| valued(DMatrix::from_column_slice(shape.0, shape.1, x.as_slice())))
-            .transpose()?;
-        best = found.filter(|found| found.0 < best.0).unwrap_or(best);
+        if x.amax() < RUNAWAY {
+            let found = valued(DMatrix::from_column_slice(shape.0, shape.1, x.as_slice()))?;
+            if found.0 < best.0 {
+                best = found;
+            }
+        }
     }
     Ok(best)
 }

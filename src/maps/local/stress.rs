@@ -9,12 +9,34 @@ use crate::limits::monitor::Monitor;
 use crate::problem::maps::distances::Edge;
 use crate::problem::maps::network::{Network, add_square_gradient, square};
 
+/// The width is this many median errors, which is four deviations of Gaussian noise, within a range of the RMS distance.
+const MEDIANS: f64 = 6.0;
+const WIDTHS: (f64, f64) = (0.01, 1.0);
+/// An error of this many widths is as wild as any.
+const WILD_WIDTHS: f64 = 4.0;
+/// A map has to unfold fully before it is squeezed, which then takes short steps.
+const UNFOLDING_EVALUATIONS: usize = 2_000;
+const SQUEEZING_EVALUATIONS: usize = 200;
+/// The penalty on the extra axes, in degrees: at first over the points, of which there count at least a few, and at last.
+/// It grows by a factor until the map is flat.
+const FIRST_PENALTY: f64 = 0.03;
+const FEW_POINTS: usize = 20;
+const LAST_PENALTY: f64 = 3.0;
+const PENALTY_STEP: f64 = 4.0;
+const FLAT: f64 = 1e-2;
+/// Beyond this many distances a descent gets fewer evaluations in proportion.
+const FULL_EFFORT_EDGES: usize = 100_000;
+const LEAST_EVALUATIONS: usize = 30;
+/// The gradient at which plain least squares ends, and a robust stress, which only prepares for more.
+const EXACT_GRADIENT: f64 = 1e-12;
+const ROUGH_GRADIENT: f64 = 1e-5;
+
 /// The width that suits a map: errors well beyond it are wild.
 pub(super) fn width(network: &Network, map: &DMatrix<f64>) -> f64 {
     let mut errors: Vec<f64> = network.errors(map).map(f64::abs).collect();
     let middle = errors.len() / 2;
     let median = if errors.is_empty() { 0.0 } else { *errors.select_nth_unstable_by(middle, f64::total_cmp).1 };
-    (6.0 * median).clamp(0.01, 1.0)
+    (MEDIANS * median).clamp(WIDTHS.0, WIDTHS.1)
 }
 
 /// Brings a map down to `dimension` by a growing penalty on its other axes.
@@ -27,24 +49,23 @@ pub(super) fn squeeze(
 ) -> Result<DMatrix<f64>> {
     let (degree, mut stress) =
         (network.edges.len() as f64 / network.points() as f64, Stress { width, first: dimension, penalty: 0.0 });
-    // The map has to unfold fully before it is squeezed.
-    stress.relax(&network.edges, &[], &mut map, 2_000, monitor)?;
+    stress.relax(&network.edges, &[], &mut map, UNFOLDING_EVALUATIONS, monitor)?;
     // A bend of the whole map is the softest motion, and gets softer with size.
-    stress.penalty = 0.03 * degree / network.points().max(20) as f64;
-    while stress.penalty < 3.0 * degree && !monitor.stopped() {
+    stress.penalty = FIRST_PENALTY * degree / network.points().max(FEW_POINTS) as f64;
+    while stress.penalty < LAST_PENALTY * degree && !monitor.stopped() {
         map = principal_axes(map)?;
-        if map.rows_range(dimension..).amax() < 1e-2 {
+        if map.rows_range(dimension..).amax() < FLAT {
             break;
         }
-        stress.relax(&network.edges, &[], &mut map, 200, monitor)?;
-        stress.penalty *= 4.0;
+        stress.relax(&network.edges, &[], &mut map, SQUEEZING_EVALUATIONS, monitor)?;
+        stress.penalty *= PENALTY_STEP;
     }
     Ok(principal_axes(map)?.resize_vertically(dimension, 0.0))
 }
 
 /// What an error counts when maps are compared. A wild distance is no worse for being wilder.
 pub(super) fn blame(error: f64, width: f64) -> f64 {
-    loss(error.abs().min(4.0 * width), width).0
+    loss(error.abs().min(WILD_WIDTHS * width), width).0
 }
 
 /// An error's share of the stress, and the weight that it has as a square. A width of zero is plain least squares.
@@ -101,8 +122,9 @@ impl Stress {
             hold_anchors(anchors, dimension, gradient);
             Ok(value)
         };
-        let mut evaluations = most.min(30 + most * 100_000 / lengths.len().max(1));
-        let (mut x, tolerance) = (DVector::from_column_slice(map.as_slice()), if width == 0.0 { 1e-12 } else { 1e-5 });
+        let mut evaluations = most.min(LEAST_EVALUATIONS + most * FULL_EFFORT_EDGES / lengths.len().max(1));
+        let (mut x, tolerance) =
+            (DVector::from_column_slice(map.as_slice()), if width == 0.0 { EXACT_GRADIENT } else { ROUGH_GRADIENT });
         descend(function, &mut x, tolerance, 0.0, &mut evaluations, monitor)?;
         map.copy_from_slice(x.as_slice());
         Ok(())

@@ -1,4 +1,4 @@
-//! The recipe for a lifted relaxation. With the data and the penalty, it fixes a conic program.
+//! Which lifted relaxation to solve. With the data and the penalty, it fixes a conic program.
 
 use serde::{Deserialize, Serialize};
 

@@ -20,6 +20,11 @@ pub(crate) fn sweep(observed: &Observations, width: usize) -> u64 {
     2 * half_sweep(observed, width)
 }
 
+/// About how many passes with one vector a sweep is worth.
+pub(crate) fn passes_in_sweep(width: usize) -> f64 {
+    (width + CELL) as f64
+}
+
 /// Some passes over the cells with one vector, as in a certificate.
 pub(crate) fn passes(observed: &Observations, count: f64) -> u64 {
     const PER_CELL: f64 = 4.0;

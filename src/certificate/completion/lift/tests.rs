@@ -1,4 +1,4 @@
-//! True points satisfy every constraint, range, budget and reach of every lift.
+//! True points satisfy every constraint, range, budget and size bound of every lift.
 
 use approx::assert_relative_eq;
 use nalgebra::DMatrix;
@@ -29,11 +29,11 @@ pub(crate) fn assert_covered(conic: &Conic, point: &[f64]) {
             cone.kind,
             spectrum.min()
         );
-        if let Some(reach) = &cone.reach {
+        if let Some(size_bound) = &cone.size_bound {
             assert!(
                 spectrum.sum()
-                    <= reach.constant
-                        + reach.terms.iter().map(|&(variable, factor)| factor * point[variable]).sum::<f64>()
+                    <= size_bound.constant
+                        + size_bound.terms.iter().map(|&(variable, factor)| factor * point[variable]).sum::<f64>()
                         + tolerance
             );
         }

@@ -15,7 +15,7 @@ use nalgebra::DMatrix;
 
 use super::iterate::{Iterate, Spectrum};
 use super::pace::{BOOST, Pace};
-use super::step::{Rule, Step, not_finite};
+use super::step::{Rule, Step, least_damping, not_finite, objective_noise};
 use crate::backend::{Gradient, Passes, Totals};
 use crate::error::Result;
 use crate::linalg::dense::{inner, times};
@@ -31,6 +31,8 @@ use rotation::Rotation;
 
 /// The largest ridge of a live direction, as a multiple of its `h`. It keeps a faint direction's system finite.
 const MOST_RIDGE: f64 = 1e8;
+/// The stationarity error is about the gap that it leaves, and a plain half-sweep's slope error is this many times that.
+const SLOPE_ERROR_PER_GAP: f64 = 5.0;
 
 /// How far a half-sweep's conjugate gradients go.
 #[derive(Clone, Copy)]
@@ -138,7 +140,7 @@ impl<T: Real> Coupled<T> {
         let pulls: Vec<f64> = (0..width).map(|at| -system.ridges[at] * self.values[at]).collect();
         residual.combine(&vec![1.0; width], &own.basis, &pulls);
         let violations = residual.dots(&residual);
-        let unrest: f64 = system.live.iter().map(|&at| self.values[at] * violations[at].sqrt()).sum();
+        let stationarity: f64 = system.live.iter().map(|&at| self.values[at] * violations[at].sqrt()).sum();
         let preconditioner =
             Preconditioner::new(&own.root, &line_curvatures, &other.moments, &system.live, &system.shifts)?;
         let change = conjugate_gradients(&mut residual, &system, &preconditioner, request.solve, |direction| {
@@ -154,10 +156,10 @@ impl<T: Real> Coupled<T> {
             return Err(not_finite());
         }
         if !request.spectral {
-            let noise = 8.0 * T::PRECISION * (objective + (2.0 * objective * request.energy).sqrt());
+            let noise = objective_noise(T::PRECISION, objective, request.energy);
             pace.record(request.leading, objective, noise, &totals);
             if !request.leading {
-                pace.record_unrest(unrest);
+                pace.record_stationarity(stationarity);
             }
         }
 
@@ -191,8 +193,8 @@ impl<T: Real> Coupled<T> {
         self.capped = capped;
         (self.values, self.slopes) =
             if request.spectral { (vec![0.0; width], rotation.lengths) } else { rule.proximal(&targets, &steps) };
-        // A bound loses about the penalty times the slopes' relative error, and the drift is some times a gap.
-        Ok(Step { objective, unrest, drift: 5.0 * unrest.min(penalty) / objective.max(f64::MIN_POSITIVE) })
+        let slope_error = SLOPE_ERROR_PER_GAP * stationarity.min(penalty) / objective.max(f64::MIN_POSITIVE);
+        Ok(Step { objective, stationarity, slope_error })
     }
 
     fn system(&self, steps: &[f64], damping: f64) -> System {
@@ -200,7 +202,7 @@ impl<T: Real> Coupled<T> {
         let (mut ridges, mut shifts) = (vec![0.0; steps.len()], vec![0.0; steps.len()]);
         for &at in &live {
             ridges[at] = (self.slopes[at] / self.values[at]).min(MOST_RIDGE * steps[at]);
-            shifts[at] = ridges[at] + steps[at] * (damping + (100.0 * T::PRECISION).max(1e-10));
+            shifts[at] = ridges[at] + steps[at] * (damping + least_damping(T::PRECISION));
         }
         System { live, ridges, shifts }
     }

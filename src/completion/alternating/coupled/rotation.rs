@@ -90,8 +90,8 @@ impl Rotation {
     pub fn mix_live(&mut self, directions: &mut Directions, steps: &[f64], taken: f64) -> Result<()> {
         let (Directions { values, live_slopes, .. }, live) = (&*directions, directions.live_slopes.nrows());
         let entry = |a: usize, b: usize| {
-            let reach = ((steps[a] * steps[b]).sqrt().recip() - taken.recip()).max(0.0);
-            if a == b { values[a] } else { live_slopes[(a, b)] * reach }
+            let step_left = ((steps[a] * steps[b]).sqrt().recip() - taken.recip()).max(0.0);
+            if a == b { values[a] } else { live_slopes[(a, b)] * step_left }
         };
         let Eigen { values: new_values, vectors } = eigen(&DMatrix::from_fn(live, live, entry))?;
         for turn in [&mut self.own, &mut self.other] {

@@ -174,6 +174,10 @@ impl<'a> Learner<'a> {
         self.prepare(false)
     }
 
+    pub fn hides_cells(&self) -> bool {
+        !self.hidden.is_empty()
+    }
+
     /// Gives the hidden cells their weights.
     pub fn reveal(&mut self) -> Result<()> {
         self.curvature *= self.observed.count() as f64 / (self.observed.count() - self.hidden.len()).max(1) as f64;

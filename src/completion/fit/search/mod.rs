@@ -62,14 +62,14 @@ struct Guess {
     /// The factor on the error that it must beat.
     margin: f64,
     /// The most that other rungs than the expected one can make up, as a factor on the error.
-    reach: f64,
+    recoverable: f64,
 }
 
 impl Guess {
-    const SAME: Self = Self { rungs: 0, directions: &[-1, 1], margin: CLEARLY, reach: 1.0005 };
+    const SAME: Self = Self { rungs: 0, directions: &[-1, 1], margin: CLEARLY, recoverable: 1.0005 };
     /// Less adaptation shrinks the strong directions more, which a lower weight makes up for.
-    const LOWER: Self = Self { rungs: 1, directions: &[1], margin: CLEARLY, reach: 1.006 };
-    const UNADAPTED: Self = Self { margin: CLEARLY_UNADAPTED, reach: 1.002, ..Self::LOWER };
+    const LOWER: Self = Self { rungs: 1, directions: &[1], margin: CLEARLY, recoverable: 1.006 };
+    const UNADAPTED: Self = Self { margin: CLEARLY_UNADAPTED, recoverable: 1.002, ..Self::LOWER };
     const HIGHER: Self = Self { rungs: -2, directions: &[1, -1], ..Self::LOWER };
 }
 
@@ -188,7 +188,7 @@ impl<'a> Search<'a> {
                 walkers.ladders.iter_mut().for_each(|ladder| ladder.limit_rank(room));
                 let adopt = |(ladder, state): (&mut Ladder, &State)| ladder.learner.adopt(state);
                 walkers.ladders.par_iter_mut().zip(&best.states).try_for_each(adopt)?;
-                self.climb(&mut walkers, rung + guess.rungs, guess.directions, to_beat * guess.reach)?
+                self.climb(&mut walkers, rung + guess.rungs, guess.directions, to_beat * guess.recoverable)?
             }
         };
         let price = GAIN_PER_DIRECTION * found.rank().saturating_sub(best.rank()) as f64;
