@@ -16,7 +16,8 @@
 //! |---|---|---|
 //! | Fill in a matrix under a penalty | [`Observations`], [`Penalty`] | [`complete`], and [`verify`] to check |
 //! | The same, with the penalty chosen by validation | [`Observations`], [`FitOptions`] | [`fit`] |
-//! | Either of those with side information | [`Metric`] or [`Features`] | [`complete_in_metric`] or [`fit_with_features`] |
+//! | Error bars for its fills | [`Fit::held_out`] | [`Fit::intervals`] |
+//! | Any of those with side information | [`Metric`] or [`Features`] | [`complete_in_metric`] or [`fit_with_features`] |
 //! | A conic program with a rank limit or price | [`Program`] | [`solve`] |
 //! | A quadratic program | [`QuadraticProgram`] | [`solve_quadratic`] |
 //! | Points from distances | [`Distances`], [`EmbedOptions`] | [`embed`] |
@@ -55,8 +56,12 @@ pub use backend::batch::Decomposer;
 pub use backend::gpu::{Adapter, adapters};
 pub use certificate::completion::verify::{Verification, verify};
 pub use completion::fit::features::{Features, LineFeatures};
+pub use completion::fit::fills::Fills;
+pub use completion::fit::held_out::{ColumnError, HeldOut};
+pub use completion::fit::intervals::Intervals;
+pub use completion::fit::logs::Log;
 pub use completion::fit::options::FitOptions;
-pub use completion::fit::parts::MetricParts;
+pub use completion::fit::parts::{Covariance, MetricParts};
 pub use completion::fit::transform::{Center, Preparation, Scale};
 pub use completion::fit::validation::{Trial, Validation};
 pub use completion::fit::{Fit, fit, fit_with_features};

@@ -6,7 +6,7 @@ import subprocess
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from . import defaults, exact, fits, limits, maps, programs, relaxation, report, scaling
+from . import defaults, exact, fits, limits, maps, programs, relaxation, report, scaling, tables
 from .product import TARGET, Bench, Row
 
 
@@ -23,6 +23,8 @@ BENCHMARKS: dict[str, Callable[[Bench], Iterator[Row]]] = {
     "synthetic": defaults.synthetic,
     "defaults": defaults.real,
     "path": defaults.against_path,
+    "tables": tables.hidden,
+    "table-sizes": tables.sizes,
     "budget": defaults.budget,
     "hundred-million": defaults.hundred_million,
     "relaxation": relaxation.against_conic_solvers,

@@ -91,6 +91,9 @@ pub(crate) fn complete_owned(
 }
 
 fn pipeline(stages: &mut Stages, stop_after: Option<StopAfter>) -> Result<()> {
+    if stages.settings.start_is_optimal && stop_after != Some(StopAfter::Relax) && stages.accept_start()? {
+        return Ok(());
+    }
     match stop_after {
         Some(StopAfter::Local) => return stages.start(),
         Some(StopAfter::Relax) => return stages.relax(),

@@ -25,7 +25,7 @@ use crate::problem::factors::Factors;
 use crate::problem::penalty::Penalty;
 use crate::problem::phi::Form;
 use crate::problem::progress::Stage;
-use crate::problem::settings::Settings;
+use crate::problem::settings::{Settings, StopAfter};
 
 /// A solve that chooses its own rank is refused if memory does not allow this working rank.
 const LEAST_WIDTH: usize = 8;
@@ -99,6 +99,11 @@ impl<'a> Stages<'a> {
         if start.u.shape() != (observed.rows(), start.rank()) || start.v.shape() != (observed.columns(), start.rank()) {
             return Err(Error::Invalid("the warm start does not have the data's shape".into()));
         }
+        if self.settings.start_is_optimal && self.settings.stop_after != Some(StopAfter::Relax) {
+            let factors = start.clone().scaled(observed.units().value.recip());
+            self.ledger.offer_candidate(Candidate::new(observed, &phi, Form::Exact, factors)?);
+            return Ok(());
+        }
         let left = scale_columns(start.u.clone(), start.s.iter().map(|value| value / observed.units().value));
         let factors = Factors::from_product(&left, &start.v)?.leading(phi.rank.min(self.context.most_width));
         let point = Candidate::new(observed, &phi, Form::Exact, within_limits(observed, &phi, factors)?)?;
@@ -109,6 +114,19 @@ impl<'a> Stages<'a> {
             self.ledger.offer_candidate(point);
         }
         Ok(())
+    }
+
+    /// Whether a start that should be optimal needs no sweep. If it does, the sweeps go on from it.
+    pub fn accept_start(&mut self) -> Result<bool> {
+        if self.settings.stop_after == Some(StopAfter::Local) {
+            return Ok(true);
+        }
+        self.certify()?;
+        if !self.done() {
+            let point = self.ledger.incumbent();
+            self.relaxed = Relaxed::at(&self.context, point, Iterate::of(self.context.observed, &point.factors)?);
+        }
+        Ok(self.done())
     }
 
     /// The first local solution, from the warm start or a spectral one, on the fastest device.

@@ -87,6 +87,8 @@ pub struct Settings {
     pub(crate) root_cuts: RootCuts,
     pub(crate) restarts: Option<usize>,
     pub(crate) warm_start: Option<Arc<Factors>>,
+    /// Whether the warm start is the optimum in closed form, so that its proof is tried before any sweep.
+    pub(crate) start_is_optimal: bool,
     pub(crate) observer: Option<Observer>,
 }
 
@@ -106,6 +108,7 @@ impl Default for Settings {
             root_cuts: RootCuts::InOut,
             restarts: None,
             warm_start: None,
+            start_is_optimal: false,
             observer: None,
         }
     }

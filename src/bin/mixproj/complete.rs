@@ -5,23 +5,26 @@ use std::process::ExitCode;
 use std::time::Instant;
 
 use clap::Args;
-use mixproj::io::{Model, ReadOptions, write_report};
-use mixproj::{Result, Settings};
+use mixproj::io::{Dataset, Model, ReadOptions, write_report};
+use mixproj::{Fit, FitOptions, HeldOut, Result, Settings};
 
+use crate::filling::Filling;
 use crate::input::{Reading, check_outputs, read_companion};
 use crate::metric::FeatureFiles;
 use crate::problem::Problem;
 use crate::solving::{Solving, exit_code};
 use crate::{json, metric, problem, summary, terminal};
 
+/// The part of a time limit that the fit may take, when its intervals need another.
+const FIT_SHARE: f64 = 0.6;
+
 #[derive(Args)]
 #[command(allow_negative_numbers = true)]
 pub struct Arguments {
     /// Matrix Market, a long or wide table, .xlsx or .npy; gzipped or not; `-` for standard input
     input: PathBuf,
-    /// Write the filled table, in the input's layout
-    #[arg(short, long, value_name = "FILE")]
-    output: Option<PathBuf>,
+    #[command(flatten)]
+    filling: Filling,
     /// Write the factors, settings and certificate
     #[arg(long, value_name = "FILE.npz")]
     model: Option<PathBuf>,
@@ -51,45 +54,47 @@ pub struct Arguments {
 }
 
 pub fn run(arguments: &Arguments) -> Result<ExitCode> {
-    let Arguments { input, output, model, report, test, solving, reading, .. } = arguments;
+    let Arguments { input, filling, model, report, test, solving, reading, .. } = arguments;
     let (started, options) = (Instant::now(), arguments.problem.options()?);
-    solving.prepare()?;
+    solving.prepare().and(filling.check())?;
     let [row_features, column_features] = arguments.features.paths();
     let inputs = [Some(input.as_path()), test.as_deref(), reading.weights(), row_features, column_features];
-    check_outputs(&inputs, &[output, model, report].map(Option::as_deref))?;
+    let outputs: Vec<_> = filling.paths().map(Some).chain([model.as_deref(), report.as_deref()]).collect();
+    check_outputs(&inputs, &outputs)?;
     let earlier = arguments.warm_start.as_ref().map(Model::load).transpose()?;
     let mut read_options = ReadOptions::default();
-    read_options.keep_text = output.is_some();
+    read_options.keep_text = filling.paths().next().is_some();
     let mut dataset = reading.read(input, read_options)?;
     terminal::warn(dataset.structure_warnings());
     let [row_report, column_report] = arguments.features.read(&mut dataset)?;
     if options.penalty.is_some() && options.metric.is_none() {
         terminal::warn(metric::raw_warnings(&dataset));
     }
-    output.iter().try_for_each(|_| dataset.check_fillable())?;
-    let held_out = test.as_deref().map(|path| read_companion(path, &dataset)).transpose()?;
+    filling.paths().try_for_each(|_| dataset.check_fillable())?;
+    let test_cells = test.as_deref().map(|path| read_companion(path, &dataset)).transpose()?;
     let start = earlier.map(|model| model.factors_for(&dataset)).transpose()?;
     let read = started.elapsed().as_secs_f64();
 
-    let solve = |settings: Settings| {
-        mixproj::fit_with_features(
-            &dataset.observed,
-            &dataset.features,
-            &options,
-            &start.into_iter().fold(settings, Settings::warm_start),
-        )
-    };
-    let fit = solving.run(started, solve)?;
+    let (fit, measured) = solving.run(started, |settings| {
+        solve(arguments, &dataset, &options, start.into_iter().fold(settings, Settings::warm_start), started)
+    })?;
     terminal::note(&fit.solution.notes);
-    let score = held_out.map(|held_out| dataset.score(&fit, &held_out));
+    let (held_out, no_intervals) = match measured {
+        Err(error) if filling.has_intervals() => (None, Err(error)),
+        other => (other.ok().flatten(), Ok(())),
+    };
+    let score = test_cells.map(|cells| dataset.score(&fit, &cells));
     let spelt = problem::spell(&fit, row_features.or(column_features).is_some());
-    let summary = summary::completion(&fit, score, &spelt);
+    let counts = filling.counts(&dataset, &fit);
+    let summary = summary::completion(&fit, &dataset, summary::Extras { score, counts, options: &spelt });
 
     // The result is printed, and each file tried, even if another file cannot be written.
     let written = [
-        model.as_ref().map(|path| Model::of_dataset(&dataset, fit.clone()).save(path)),
-        output.as_ref().map(|path| dataset.write_filled(path, |row, column| fit.predict(Some(row), Some(column)))),
-        report.as_ref().map(|path| {
+        model.iter().try_for_each(|path| Model::of_dataset(&dataset, fit.clone()).save(path)),
+        filling.write_fills(&dataset, &fit),
+        filling.write_mask(&dataset),
+        held_out.iter().try_for_each(|held_out| filling.write_intervals(&dataset, &fit, held_out)),
+        report.iter().try_for_each(|path| {
             write_report(path, &input.display().to_string(), &summary.verdict, &summary.facts, &dataset, &fit)
         }),
     ];
@@ -97,6 +102,8 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode> {
         let mut result =
             json::completion(&fit, &dataset.observed, score, json::Seconds::new(started, read, &fit.solution));
         result["options"] = spelt.into();
+        result["filled"] = counts.map(|counts| counts.filled).into();
+        result["limited"] = counts.map(|counts| counts.limited).into();
         result["features"] = serde_json::json!({ "rows": row_report, "columns": column_report });
         if arguments.history {
             result["history"] = serde_json::json!(fit.solution.history);
@@ -105,5 +112,32 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode> {
     } else {
         terminal::print(summary);
     }
-    written.into_iter().flatten().collect::<Result<()>>().map(|()| exit_code(&fit.solution))
+    written.into_iter().collect::<Result<()>>()?;
+    if let Err(error) = no_intervals {
+        terminal::say(format_args!("error: the intervals were not written: {error}"));
+        return Ok(if terminal::was_interrupted() { terminal::INTERRUPTED.into() } else { ExitCode::FAILURE });
+    }
+    Ok(exit_code(&fit.solution))
+}
+
+/// The fit and, if an output needs them, its errors on held-out cells. The fit stands even if those cannot be measured.
+fn solve(
+    arguments: &Arguments,
+    dataset: &Dataset,
+    options: &FitOptions,
+    settings: Settings,
+    started: Instant,
+) -> Result<(Fit, Result<Option<HeldOut>>)> {
+    let (observed, features, has_intervals) = (&dataset.observed, &dataset.features, arguments.filling.has_intervals());
+    let within = |share: f64| match arguments.solving.time_left(started) {
+        Some(left) => settings.clone().time_limit(left.mul_f64(share)),
+        None => settings.clone(),
+    };
+    let share = if has_intervals { FIT_SHARE } else { 1.0 };
+    let fit = mixproj::fit_with_features(observed, features, options, &within(share))?;
+    if !has_intervals && arguments.report.is_none() {
+        return Ok((fit, Ok(None)));
+    }
+    let held_out = fit.held_out(observed, features, &within(1.0)).map(Some);
+    Ok((fit, held_out))
 }

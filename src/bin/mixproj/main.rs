@@ -5,6 +5,7 @@ mod bench;
 mod complete;
 mod devices;
 mod embed;
+mod filling;
 mod generate;
 mod input;
 mod json;

@@ -87,6 +87,10 @@ pub fn spell_parts(mut parts: MetricParts) -> String {
 /// What a fit's metric is made of, in words.
 pub fn describe(fit: &Fit) -> Option<String> {
     let metric = fit.solution.metric.as_ref()?;
+    if let Some(covariance) = fit.covariance {
+        let tails = if covariance.heavy_tails { ", with outlying rows counting less," } else { "" };
+        return Some(format!("the columns' covariance, estimated from the data{tails} and then frozen"));
+    }
     let Some(parts) = fit.metric_parts() else {
         let (rows, columns) = (metric.rows.features.ncols(), metric.columns.features.ncols());
         return Some(format!("{rows} row and {columns} column feature(s), as they are"));
@@ -107,6 +111,7 @@ pub fn json(fit: &Fit) -> Value {
     let Some(metric) = &fit.solution.metric else { return Value::Null };
     json!({
         "learnt": fit.metric_parts(),
+        "covariance": fit.covariance,
         "row_features": metric.rows.features.ncols(),
         "column_features": metric.columns.features.ncols(),
         "weighted": metric.rows.weights.is_some() || metric.columns.weights.is_some(),

@@ -29,6 +29,9 @@ pub struct Arguments {
     /// Entries of new rows, in any input format, to predict those rows from with no refit
     #[arg(long, value_name = "FILE")]
     new: Option<PathBuf>,
+    /// Write the table of --new with its holes filled, in its own layout, in place of the CSV
+    #[arg(long, value_name = "FILE", requires = "new", conflicts_with_all = ["cells", "top", "row", "output", "json"])]
+    filled: Option<PathBuf>,
     /// Write the CSV here in place of standard output
     #[arg(short, long, value_name = "FILE")]
     output: Option<PathBuf>,
@@ -38,9 +41,16 @@ pub struct Arguments {
 }
 
 pub fn run(arguments: &Arguments) -> Result<ExitCode> {
-    let Arguments { cells, top, row, new, output, .. } = arguments;
-    check_outputs(&[Some(&arguments.model), cells.as_deref(), new.as_deref()], &[output.as_deref()])?;
+    let Arguments { cells, top, row, new, filled, output, .. } = arguments;
+    check_outputs(
+        &[Some(&arguments.model), cells.as_deref(), new.as_deref()],
+        &[output.as_deref(), filled.as_deref()],
+    )?;
     let model = Model::load(&arguments.model)?;
+    if let (Some(new), Some(filled)) = (new, filled) {
+        let rows = announce(new, model.read_new_rows(new)?);
+        return model.write_filled(&rows, filled).map(|()| ExitCode::SUCCESS);
+    }
     let new_rows =
         new.as_deref().map(|path| model.read_companion(path).map(|rows| announce(path, rows))).transpose()?;
     let mut predictor = Predictor::new(&model);

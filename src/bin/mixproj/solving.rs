@@ -61,7 +61,7 @@ pub struct Solving {
 impl Solving {
     /// Checks the options, and sets up the threads and Ctrl-C. Call it before reading any input.
     pub fn prepare(&self) -> Result<()> {
-        self.settings(Duration::ZERO)?.check()?;
+        self.settings(Instant::now())?.check()?;
         terminal::catch_interrupts();
         let pool = rayon::ThreadPoolBuilder::new().num_threads(self.threads.unwrap_or(0));
         pool.build_global().map_err(|cause| Error::Invalid(format!("cannot start the threads: {cause}")))
@@ -74,21 +74,23 @@ impl Solving {
             terminal::note(&[format!("reading took {:.2} s, which is past the time limit", reading.as_secs_f64())]);
         }
         let spinner = Spinner::start();
-        solve(self.settings(reading)?.observer(spinner.observer()))
+        solve(self.settings(started)?.observer(spinner.observer()))
     }
 
-    fn settings(&self, spent: Duration) -> Result<Settings> {
+    /// What is left of the time limit, which counts from `started`.
+    pub fn time_left(&self, started: Instant) -> Option<Duration> {
+        let limit = Duration::try_from_secs_f64(self.time_limit?).ok()?;
+        Some(limit.saturating_sub(started.elapsed()))
+    }
+
+    fn settings(&self, started: Instant) -> Result<Settings> {
         if self.time_limit.is_some_and(|seconds| seconds.is_nan() || seconds < 0.0) {
             return Err(Error::Invalid("the time limit must be at least 0 seconds".into()));
         }
-        let limit = self
-            .time_limit
-            .and_then(|seconds| Duration::try_from_secs_f64(seconds).ok())
-            .map(|limit| limit.saturating_sub(spent));
         let settings = Settings::new().device(self.device).seed(self.seed).root_cuts(self.root_cuts);
         let settings = self.gap.into_iter().fold(settings, Settings::gap);
         let settings = if self.exact { settings.exact(self.method) } else { settings };
-        let settings = limit.into_iter().fold(settings, Settings::time_limit);
+        let settings = self.time_left(started).into_iter().fold(settings, Settings::time_limit);
         let settings = self.threads.into_iter().fold(settings, Settings::threads);
         let settings = self.stop_after.into_iter().fold(settings, Settings::stop_after);
         let settings = self.restarts.into_iter().fold(settings, Settings::restarts);

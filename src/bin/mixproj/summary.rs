@@ -3,8 +3,10 @@
 use std::fmt;
 
 use mixproj::figures::{self, number};
-use mixproj::io::Score;
-use mixproj::{Center, Certificate, Fit, Penalty, Preparation, Scale, Solution, Validation};
+use mixproj::io::{Dataset, Score};
+use mixproj::{Center, Certificate, Fit, Log, Penalty, Preparation, Scale, Solution, Validation};
+
+use crate::filling::Counts;
 
 pub fn sureness(certificate: Option<Certificate>) -> &'static str {
     match certificate {
@@ -52,7 +54,15 @@ impl fmt::Display for Summary {
     }
 }
 
-pub fn completion(fit: &Fit, score: Option<Score>, options: &str) -> Summary {
+/// What a completion's summary says beside its fit.
+pub struct Extras<'a> {
+    pub score: Option<Score>,
+    pub counts: Option<Counts>,
+    /// The options that repeat the fit.
+    pub options: &'a str,
+}
+
+pub fn completion(fit: &Fit, dataset: &Dataset, Extras { score, counts, options }: Extras) -> Summary {
     let (solution, validation) = (&fit.solution, fit.validation.as_ref());
     let compared = |found: &Validation| {
         format!(
@@ -69,17 +79,19 @@ pub fn completion(fit: &Fit, score: Option<Score>, options: &str) -> Summary {
         ("train RMSE", solution.train_rmse.map(number)),
         ("validation", validation.map(compared)),
         ("test RMSE", score.map(tested)),
+        ("logarithms", logged(fit, dataset)),
+        ("filled", filled(fit, dataset, counts)),
         ("to repeat", validation.map(|_| options.to_owned())),
     ];
     let mut summary = Summary::new(completion_problem(fit), solution, facts);
     if let Some(words) = crate::metric::describe(fit) {
         summary.facts.insert(1, ("metric", words));
     }
-    let origin = match (validation, fit.metric_parts()) {
-        (Some(_), Some(_)) => Some("which validation chose, in its frozen metric"),
-        (Some(_), None) => Some("which validation chose"),
-        (None, Some(_)) => Some("in its frozen metric"),
-        (None, None) => None,
+    let origin = match (validation, fit.metric_parts().is_some() || fit.covariance.is_some()) {
+        (Some(_), true) => Some("which validation chose, in its frozen metric"),
+        (Some(_), false) => Some("which validation chose"),
+        (None, true) => Some("in its frozen metric"),
+        (None, false) => None,
     };
     if let Some(origin) = origin.filter(|_| solution.bound.is_some()) {
         summary.verdict +=
@@ -88,8 +100,46 @@ pub fn completion(fit: &Fit, score: Option<Score>, options: &str) -> Summary {
     summary
 }
 
+/// Where logarithms were taken, and what is on their scale.
+fn logged(fit: &Fit, dataset: &Dataset) -> Option<String> {
+    const NAMED: usize = 4;
+    let columns = fit.logged_columns();
+    let which = if columns.is_empty() {
+        return None;
+    } else if fit.preparation().log == Log::All {
+        "every value".to_owned()
+    } else {
+        let name = |&column: &usize| format!("{:?}", dataset.column_ids.get(column).unwrap_or_default());
+        let names: Vec<String> = columns.iter().take(NAMED).map(name).collect();
+        let others = if columns.len() > NAMED { format!(" and {} more", columns.len() - NAMED) } else { String::new() };
+        names.join(", ") + &others
+    };
+    Some(format!("of {which}. The fit and its proof are on that scale; fills and RMSEs are in the data's units"))
+}
+
+fn filled(fit: &Fit, dataset: &Dataset, counts: Option<Counts>) -> Option<String> {
+    let observed = &dataset.observed;
+    if observed.rows().checked_mul(observed.columns()) == Some(observed.count()) {
+        return Some("nothing, as no cell is missing".into());
+    }
+    let Counts { filled, limited } = counts?;
+    let preparation = fit.preparation();
+    let limits = match (preparation.limits != [None; 2], preparation.clip) {
+        _ if limited == 0 => return Some(format!("{filled} cells")),
+        (true, _) => "their limits",
+        (false, true) => "the observed range (--no-clip turns that off)",
+        (false, false) => "the sign, scale or constant that the data shows (--no-natural-limits turns that off)",
+    };
+    Some(format!("{filled} cells, of which {limited} were kept to {limits}"))
+}
+
 pub fn completion_problem(fit: &Fit) -> String {
-    format!("{}, on {}", problem(&fit.penalty), prepared(fit.preparation()))
+    let values = match fit.preparation().log {
+        _ if fit.logged_columns().is_empty() => "the values",
+        Log::All => "the values' logarithms",
+        _ => "the values (logarithms in skewed columns)",
+    };
+    format!("{}, on {values}{}", problem(&fit.penalty), prepared(fit.preparation()))
 }
 
 fn prepared(preparation: Preparation) -> String {
@@ -106,7 +156,7 @@ fn prepared(preparation: Preparation) -> String {
         Scale::Both => ", with columns and rows scaled",
         _ => "",
     };
-    format!("the values{centred}{scaled}{}", if centred.is_empty() && scaled.is_empty() { " as they are" } else { "" })
+    format!("{centred}{scaled}{}", if centred.is_empty() && scaled.is_empty() { " as they are" } else { "" })
 }
 
 pub fn problem(penalty: &Penalty) -> String {

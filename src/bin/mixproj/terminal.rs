@@ -53,6 +53,10 @@ pub fn catch_interrupts() {
     });
 }
 
+pub fn was_interrupted() -> bool {
+    CANCELLED.load(Ordering::SeqCst)
+}
+
 /// One line on standard error that follows a solve. It draws only on a terminal.
 pub struct Spinner(ProgressBar);
 

@@ -4,7 +4,7 @@ use nalgebra::DMatrix;
 
 use super::candidates::Candidates;
 use super::features::Features;
-use super::judge::{Judge, baseline_rmse, hidden_baseline_rmse};
+use super::judge::Judge;
 use super::ladder::Ladder;
 use super::learn::evidence::Evidence;
 use super::learn::{Frozen, Learner};
@@ -107,7 +107,9 @@ impl<'a> Adaptive<'a> {
             // With no time for a single rung, the sample's is the best guess.
             rung = rung.or(chosen.rung.filter(|_| self.monitor.stopped()));
             (validation.rmse, validation.count) = (best.verdict.rmse, self.hidden.len());
-            validation.baseline_rmse = hidden_baseline_rmse(observed, &self.hidden);
+            let means = judge.of_hidden_means(observed, &self.hidden);
+            validation.baseline_rmse = means.rmse;
+            validation.relative_error = best.verdict.relative_to(means);
             validation.sampled = std::mem::replace(&mut validation.trials, search.trials);
             walkers
                 .ladders
@@ -183,14 +185,7 @@ impl<'a> Adaptive<'a> {
             [Side::Rows, Side::Columns].map(|side| self.featured(side)),
             candidates.is_table,
         )?;
-        let validation = Validation {
-            rmse: best.verdict.rmse,
-            baseline_rmse: baseline_rmse(&folds),
-            count: folds.iter().map(|fold| fold.held.len()).sum(),
-            standardised: !candidates.units.is_empty(),
-            trials: search.trials,
-            sampled: Vec::new(),
-        };
+        let validation = judge.record(best.verdict, &folds, search.trials);
         Ok((best, validation))
     }
 
@@ -235,9 +230,10 @@ impl<'a> Adaptive<'a> {
             ladder.finish(nuclear, self.monitor)?.freeze(nuclear, self.monitor)?;
         Ok(Stated {
             penalty: Penalty { rank: self.rank, nuclear, ..Penalty::new() },
-            transform: transform.clipping(preparation.clip, self.observed),
+            transform: transform.limited_like(preparation, self.observed),
             metric: Some(metric),
             learnt: Some(learnt),
+            covariance: None,
             start: Some(start),
             validation: None,
         })

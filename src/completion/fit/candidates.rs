@@ -1,5 +1,7 @@
-//! The ways of centring and scaling that validation tries.
+//! The logarithms, centring and scaling that validation tries.
 
+use super::holes::is_table;
+use super::logs::{self, Log};
 use super::options::FitOptions;
 use super::transform::{Center, Preparation, Scale, Transform};
 use super::validation::column_moments;
@@ -19,16 +21,13 @@ pub(super) struct Candidates {
     pub units: Vec<f64>,
     /// Safest first.
     pub preparations: Vec<Preparation>,
+    /// The logarithms to try beside those of the preparations.
+    pub logs: Vec<Log>,
 }
 
 impl Candidates {
     pub fn new(observed: &Observations, options: &FitOptions) -> Self {
-        let cells = observed.lines(Side::Columns);
-        let mut counts: Vec<usize> =
-            (0..cells.lines()).map(|column| cells.span(column).len()).filter(|&count| count > 0).collect();
-        counts.sort_unstable();
-        let is_table =
-            counts.get(counts.len() / 2).is_some_and(|&typical| typical >= 4 && 3 * typical >= observed.rows());
+        let is_table = is_table(observed);
         let spreads = if is_table { column_moments(observed).lists.column_scales } else { Vec::new() };
         let varying = || spreads.iter().copied().filter(|&spread| spread > 0.0);
         let alike = varying().fold(0.0, f64::max) <= ALIKE * varying().fold(f64::INFINITY, f64::min);
@@ -45,7 +44,26 @@ impl Candidates {
                 preparations.push(preparation);
             }
         }
-        Self { is_table, units: if alike { Vec::new() } else { spreads }, preparations }
+        let logs = if options.log.is_none() { logs::candidates(observed, is_table) } else { Vec::new() };
+        Self { is_table, units: if alike { Vec::new() } else { spreads }, preparations, logs }
+    }
+
+    /// These, with the first preparation again under each of the logarithms. The plainest stays last.
+    pub fn with_logs(mut self) -> Self {
+        let first = self.preparations[0];
+        self.preparations.splice(1..1, self.logs.drain(..).map(|log| Preparation { log, ..first }));
+        self
+    }
+
+    /// The preparations under a logarithm that is already chosen. Logarithms have no natural zero, and those of some
+    /// columns alone share no unit.
+    pub fn under(&self, log: Log) -> Vec<Preparation> {
+        let suits = |preparation: &&Preparation| match log {
+            Log::None => true,
+            Log::Skewed => preparation.center != Center::None && preparation.scales(Side::Columns),
+            Log::All => preparation.center != Center::None,
+        };
+        self.preparations.iter().filter(suits).map(|&preparation| Preparation { log, ..preparation }).collect()
     }
 
     /// The preparations with the effect penalties that the data itself suggests, unless `options` fix them.

@@ -47,7 +47,7 @@ impl Fit {
 
     /// A hash of what predictions use and the data alone cannot give again; `None` if there is no such thing.
     pub(crate) fn fitted_hash(&self) -> Option<String> {
-        if !self.has_fitted_effects() && self.learnt.is_none() {
+        if !self.has_fitted_effects() && self.learnt.is_none() && self.covariance.is_none() {
             return None;
         }
         let (transform, mut hasher) = (&self.transform, blake3::Hasher::new());
@@ -55,6 +55,7 @@ impl Fit {
             [&transform.lists.row_offsets[..], &transform.lists.column_offsets, &transform.preparation.effect_penalty]
                 .concat();
         numbers.push(transform.mean);
+        numbers.extend(self.covariance.iter().flat_map(|model| [model.shrinkage, f64::from(model.heavy_tails)]));
         if let Some(learnt) = &self.learnt {
             numbers.extend(learnt.parts.clone().named().map(|(_, strength)| *strength));
             numbers.extend([learnt.adapted as f64, learnt.rate, learnt.markup, learnt.row_diagonal_scale]);
@@ -72,6 +73,9 @@ impl Fit {
         if fitted {
             own.lists.column_offsets.clone_from(&stated.lists.column_offsets);
             own.lists.row_offsets.clone_from(&stated.lists.row_offsets);
+        }
+        if self.covariance.is_some() && own.lists.column_offsets.len() == stated.lists.column_offsets.len() {
+            own.lists.column_offsets.clone_from(&stated.lists.column_offsets);
         }
         let refuse = |name: &str| {
             Err(Error::Rejected(format!("`{name}` does not follow from the data and the stated preparation")))

@@ -2,13 +2,12 @@
 //!
 //! A table with few columns has no clear noise edge, and is cheap enough to walk the whole path of weights.
 
-use super::candidates::Candidates;
-use super::judge::{Judge, baseline_rmse};
+use super::judge::{Judge, Verdict};
 use super::learn::descent::MOST_RANK;
 use super::options::FitOptions;
 use super::path::{Scored, Scorer, Walk};
 use super::transform::{Center, Preparation};
-use super::validation::{Validation, shrink, split};
+use super::validation::{Fold, Validation, shrink};
 use crate::error::Result;
 use crate::limits::monitor::Monitor;
 use crate::linalg::scalar::three_digits;
@@ -40,22 +39,17 @@ pub(super) struct Choice {
 
 pub(super) fn choose(
     observed: &Observations,
-    Candidates { units, preparations, .. }: Candidates,
+    folds: &[Fold],
+    judge: &Judge,
+    preparations: &[Preparation],
     options: &FitOptions,
     monitor: &Monitor,
     seed: u64,
 ) -> Result<Choice> {
-    let (folds, standardised) = (split(observed, seed, usize::MAX), !units.is_empty());
-    let mut scorer = Scorer {
-        folds: &folds,
-        judge: Judge::new(observed, units, options.clip),
-        shrink: shrink(folds[0].train.count(), observed),
-        monitor,
-        seed,
-        trials: Vec::new(),
-    };
+    let shrink = shrink(folds[0].train.count(), observed);
+    let mut scorer = Scorer { folds, judge, shrink, monitor, seed, trials: Vec::new() };
     let mut paths = Vec::new();
-    for preparation in preparations {
+    for &preparation in preparations {
         let bare = with_best_effects(&scorer, preparation, options);
         paths.push(scorer.walk(bare, WHOLE_PATH)?);
     }
@@ -82,15 +76,8 @@ pub(super) fn choose(
         }
     }
 
-    let count = folds.iter().map(|fold| fold.held.len()).sum();
-    let validation = Validation {
-        rmse: best.rmse,
-        baseline_rmse: baseline_rmse(&folds),
-        count,
-        standardised,
-        trials: scorer.trials,
-        sampled: Vec::new(),
-    };
+    let verdict = Verdict { error: best.trial.error, rmse: best.rmse, clip: best.trial.preparation.clip };
+    let validation = judge.record(verdict, folds, scorer.trials);
     let nuclear = three_digits(best.trial.nuclear);
     let rank = best.trial.rank_limit.or((best.trial.rank >= MOST_RANK).then_some(MOST_RANK));
     Ok(Choice {

@@ -1,8 +1,8 @@
 //! The error of fits on held-out cells.
 
 use super::transform::Transform;
-use super::validation::{Fold, HeldCell, column_moments};
-use crate::linalg::scalar::root_mean_square;
+use super::validation::{Fold, HeldCell, Trial, Validation, column_moments};
+use crate::linalg::scalar::{median, root_mean_square};
 use crate::problem::completion::observations::Observations;
 use crate::problem::factors::Factors;
 use crate::problem::side::Side;
@@ -11,8 +11,12 @@ use crate::problem::side::Side;
 const UNBOUNDED_CLIP_MARGIN: f64 = 0.98;
 /// Values pile up if more than a few, and one in this many, are at an end. Chance puts only two there.
 const PILE: (usize, usize) = (4, 200);
+/// A row counts as at most this many times the typical row's size, so that a few large ones do not decide for all.
+const LARGE_ROW: f64 = 4.0;
 
 pub(super) struct Judge {
+    /// What each row's errors are multiplied by.
+    row_weights: Vec<f64>,
     /// What each column's errors are divided by; empty for 1.
     units: Vec<f64>,
     /// The settings of clipping to try.
@@ -30,59 +34,101 @@ pub(super) struct Verdict {
     pub clip: bool,
 }
 
+impl Verdict {
+    pub fn relative_to(self, other: Self) -> Option<f64> {
+        Some(self.error / other.error).filter(|ratio| ratio.is_finite())
+    }
+}
+
 impl Judge {
     pub fn new(observed: &Observations, units: Vec<f64>, clip: Option<bool>) -> Self {
         let clip_margin = if is_bounded(observed) { 1.0 } else { UNBOUNDED_CLIP_MARGIN };
-        Self { units, clips: clip.map_or(vec![false, true], |clip| vec![clip]), clip_margin }
+        Self {
+            row_weights: row_weights(observed),
+            units,
+            clips: clip.map_or(vec![false, true], |clip| vec![clip]),
+            clip_margin,
+        }
     }
 
     /// The error of some fits, each on its own cells, under the better setting of clipping. The transforms know the
     /// columns' ranges.
     pub fn verdict<'a>(&self, fits: impl Iterator<Item = (&'a Transform, &'a Factors, &'a [HeldCell])>) -> Verdict {
-        // Each cell's column, and its error without and with clipping.
-        let mut errors: Vec<(usize, [f64; 2])> = Vec::new();
+        // Each cell's place, and its error without and with clipping.
+        let mut errors: Vec<(usize, usize, [f64; 2])> = Vec::new();
         for (transform, factors, held) in fits {
             let low_rank = factors.by_rows();
             errors.extend(held.iter().map(|&(row, column, value)| {
                 let estimate = transform.restore_cell(row, column, low_rank.get(row, column));
-                (column, [estimate - value, transform.clip(column, estimate) - value])
+                (row, column, [estimate - value, transform.clip(column, estimate) - value])
             }));
         }
-        let in_units = |column: usize, error: f64| {
-            self.units.get(column).map_or(error, |&unit| if unit > 0.0 { error / unit } else { 0.0 })
-        };
         let with_clip = |&clip: &bool| {
-            let errors = || errors.iter().map(|(column, errors)| (*column, errors[usize::from(clip)]));
-            let rmse = root_mean_square(errors().map(|(_, error)| error));
-            let standardised = || root_mean_square(errors().map(|(column, error)| in_units(column, error)));
-            Verdict { error: if self.units.is_empty() { rmse } else { standardised() }, rmse, clip }
+            let own = errors.iter().map(move |&(row, column, errors)| (row, column, errors[usize::from(clip)]));
+            Verdict { clip, ..self.of_errors(own) }
         };
         let better =
             |kept: Verdict, next: Verdict| if next.error < self.clip_margin * kept.error { next } else { kept };
         self.clips.iter().map(with_clip).reduce(better).unwrap_or_default()
     }
-}
 
-/// The error of filling each held-out cell with its column's mean in the training cells.
-pub(super) fn baseline_rmse(folds: &[Fold]) -> f64 {
-    root_mean_square(folds.iter().flat_map(|fold| {
-        let means = column_moments(&fold.train);
-        fold.held.iter().map(move |&(_, column, value)| means.restore(column, 0.0) - value)
-    }))
-}
-
-/// The same, unweighted, for cells that are still part of `observed`.
-pub(super) fn hidden_baseline_rmse(observed: &Observations, hidden: &[HeldCell]) -> f64 {
-    let (cells, unit) = (observed.lines(Side::Columns), observed.units().value);
-    let mut sums = cells.line_sums(|_, at| cells.values[at] * unit);
-    let mut counts: Vec<usize> = (0..cells.lines()).map(|column| cells.span(column).len()).collect();
-    for &(_, column, value) in hidden {
-        sums[column] -= value;
-        counts[column] -= 1;
+    /// The verdict on some `(row, column, error)` cells.
+    pub fn of_errors(&self, errors: impl Iterator<Item = (usize, usize, f64)> + Clone) -> Verdict {
+        let weighted = |(row, column, error): (usize, usize, f64)| {
+            let in_units = self.units.get(column).map_or(error, |&unit| if unit > 0.0 { error / unit } else { 0.0 });
+            self.row_weights[row] * in_units
+        };
+        let error = root_mean_square(errors.clone().map(weighted));
+        Verdict { error, rmse: root_mean_square(errors.map(|(.., error)| error)), clip: false }
     }
-    let overall = sums.iter().sum::<f64>() / counts.iter().sum::<usize>().max(1) as f64;
-    let mean = |column: usize| if counts[column] > 0 { sums[column] / counts[column] as f64 } else { overall };
-    root_mean_square(hidden.iter().map(|&(_, column, value)| mean(column) - value))
+
+    /// The record of a validation on these folds that ended with `best`.
+    pub fn record(&self, best: Verdict, folds: &[Fold], trials: Vec<Trial>) -> Validation {
+        let mut errors = Vec::new();
+        for fold in folds {
+            let means = column_moments(&fold.train);
+            errors.extend(
+                fold.held.iter().map(|&(row, column, value)| (row, column, means.restore(column, 0.0) - value)),
+            );
+        }
+        let means = self.of_errors(errors.iter().copied());
+        Validation {
+            rmse: best.rmse,
+            baseline_rmse: means.rmse,
+            relative_error: best.relative_to(means),
+            count: errors.len(),
+            standardised: !self.units.is_empty(),
+            trials,
+            sampled: Vec::new(),
+        }
+    }
+
+    /// The verdict on the columns' unweighted means, for cells that are still part of `observed`.
+    pub fn of_hidden_means(&self, observed: &Observations, hidden: &[HeldCell]) -> Verdict {
+        let (cells, unit) = (observed.lines(Side::Columns), observed.units().value);
+        let mut sums = cells.line_sums(|_, at| cells.values[at] * unit);
+        let mut counts: Vec<usize> = (0..cells.lines()).map(|column| cells.span(column).len()).collect();
+        for &(_, column, value) in hidden {
+            sums[column] -= value;
+            counts[column] -= 1;
+        }
+        let overall = sums.iter().sum::<f64>() / counts.iter().sum::<usize>().max(1) as f64;
+        let mean = |column: usize| if counts[column] > 0 { sums[column] / counts[column] as f64 } else { overall };
+        self.of_errors(hidden.iter().map(|&(row, column, value)| (row, column, mean(column) - value)))
+    }
+}
+
+/// 1, but for rows whose values are far larger than is usual in their columns.
+fn row_weights(observed: &Observations) -> Vec<f64> {
+    let (rows, columns) = (observed.lines(Side::Rows), observed.lines(Side::Columns));
+    let mut usual = columns.line_sums(|_, at| columns.values[at].abs());
+    for (column, sum) in usual.iter_mut().enumerate() {
+        *sum = (*sum / columns.span(column).len() as f64).max(f64::MIN_POSITIVE);
+    }
+    let sizes = rows
+        .line_sums(|row, at| rows.values[at].abs() / usual[rows.indices[at] as usize] / rows.span(row).len() as f64);
+    let most = LARGE_ROW * median(sizes.iter().copied().filter(|&size| size > 0.0).collect()).unwrap_or(1.0);
+    sizes.iter().map(|&size| if size > most { most / size } else { 1.0 }).collect()
 }
 
 /// Whether the values pile up at an end of their range, as on a rating scale.

@@ -4,16 +4,25 @@ mod adaptive;
 mod candidates;
 mod check;
 mod choose;
+mod covariance;
 pub(crate) mod features;
+pub(crate) mod fills;
+pub(crate) mod held_out;
+pub(crate) mod holes;
+pub(crate) mod intervals;
 mod judge;
 mod ladder;
 mod learn;
+pub(crate) mod logs;
 mod new_rows;
 pub(crate) mod options;
 pub(crate) mod parts;
 mod path;
 mod predict;
+mod ranges;
+mod route;
 mod search;
+pub(crate) mod spacing;
 mod stated;
 pub(crate) mod transform;
 pub(crate) mod validation;
@@ -23,7 +32,6 @@ use std::time::Duration;
 
 use super::{complete, complete_owned};
 use crate::error::Result;
-use crate::limits::memory;
 use crate::limits::monitor::Monitor;
 use crate::problem::completion::observations::Observations;
 use crate::problem::penalty::Penalty;
@@ -31,23 +39,18 @@ use crate::problem::progress::Control;
 use crate::problem::settings::Settings;
 use crate::problem::side::Side;
 use crate::problem::solution::Solution;
-use adaptive::Adaptive;
-use candidates::Candidates;
 use features::Features;
 use new_rows::RowSystem;
 use options::FitOptions;
-use parts::{Learnt, MetricParts};
+use parts::{Covariance, Learnt, MetricParts};
 use stated::Stated;
-use transform::{Center, Preparation, Scale, Transform};
+use transform::{Preparation, Transform};
 use validation::Validation;
 
 /// The part of a time limit that stating the problem may take.
 const STATING_SHARE: f64 = 0.7;
-/// What a cell takes while the problem is stated, beside the data: its prepared value and weight on both sides, its
-/// residual, and its share of the held-out cells and the sample.
-const STATING_BYTES: f64 = 50.0;
-/// Up to this many cells, a table with no features is fitted along the whole path of weights, with no metric.
-const SMALL_TABLE: usize = 100_000;
+/// A fit that leaves more than this share of the column means' error has gained nothing that validation can tell from chance.
+const NO_GAIN: f64 = 0.98;
 
 /// A completion, with what turns it into predictions in the data's own units.
 #[derive(Clone, Debug)]
@@ -60,6 +63,8 @@ pub struct Fit {
     pub solution: Solution,
     /// How the choices were made, if any were.
     pub validation: Option<Validation>,
+    /// The covariance model's settings, if the problem is that model's.
+    pub covariance: Option<Covariance>,
     pub(crate) transform: Transform,
     pub(crate) learnt: Option<Learnt>,
     /// Made when the first new row is asked for.
@@ -107,20 +112,25 @@ pub fn fit_with_features(
     settings.run(|| {
         let budget = settings.time_limit.map(|limit| limit.mul_f64(STATING_SHARE));
         let monitor = Monitor::new(&Settings { time_limit: budget, ..settings.clone() }, |_| f64::NAN);
-        let Stated { penalty, transform, metric, learnt, start, validation } =
-            state(observed, features, options, settings, &monitor)?;
+        let Stated { penalty, transform, metric, learnt, covariance, start, validation } =
+            route::state(observed, features, options, settings, &monitor)?;
         let spent = monitor.seconds();
         let mut last = what_is_left(settings, &monitor);
         // A learnt metric is made for its own start, which no other can beat.
         let (given, found) = (last.warm_start.take(), start.map(Into::into));
-        last.warm_start = if learnt.is_some() && !monitor.stopped() { found } else { given.or(found) };
+        last.start_is_optimal = covariance.is_some() && found.is_some();
+        let is_own = last.start_is_optimal || learnt.is_some() && !monitor.stopped();
+        last.warm_start = if is_own { found } else { given.or(found) };
+        let limits = options.with_limits(transform.preparation);
+        let transform =
+            if limits == transform.preparation { transform } else { transform.limited_like(limits, observed) };
         let prepared = transform.apply(observed)?;
         let mut solution = match metric {
             Some(metric) => complete_owned(prepared.into_owned(), &penalty, metric, &last)?,
             None => complete(&prepared, &penalty, &last)?,
         };
         solution.history.iter_mut().for_each(|progress| progress.seconds += spent);
-        let mut fit = Fit::new(penalty, solution, validation, transform, learnt);
+        let mut fit = Fit { covariance, ..Fit::new(penalty, solution, validation, transform, learnt) };
         let notes = fit.notes(features, options, monitor.was_hurried());
         fit.solution.notes.extend(notes);
         if !fit.preparation().is_identity() {
@@ -144,39 +154,6 @@ fn what_is_left(settings: &Settings, monitor: &Monitor) -> Settings {
     }
 }
 
-/// States the problem, by validation if no penalty is given.
-fn state(
-    observed: &Observations,
-    features: &Features,
-    options: &FitOptions,
-    settings: &Settings,
-    monitor: &Monitor,
-) -> Result<Stated> {
-    let (penalty, seed) = (options.given_penalty(), settings.seed);
-    if options.penalty.is_none() || options.metric.is_some_and(|parts| !parts.is_off()) {
-        let step = "choosing the penalty or its metric, which a plain given penalty spares,";
-        memory::require(step, STATING_BYTES * observed.count() as f64)?;
-    }
-    let adaptive = || Adaptive::new(observed, features, penalty.rank, monitor, seed);
-    let learnt_parts = options.metric.filter(|parts| !parts.is_off());
-    if options.penalty.is_some() {
-        let preparation = options.preparation(Center::None, Scale::None);
-        return match (learnt_parts, options.metric) {
-            (Some(parts), _) => adaptive().given(preparation, parts, penalty.nuclear),
-            (None, Some(_)) => Stated::given(observed, &Features::new(), preparation, penalty, monitor, seed),
-            (None, None) => Stated::given(observed, features, preparation, penalty, monitor, seed),
-        };
-    }
-    let candidates = Candidates::new(observed, options);
-    let small_table = candidates.is_table && observed.count() <= SMALL_TABLE && features.is_empty();
-    let no_metric = options.metric == Some(MetricParts::OFF) || settings.exact.is_some();
-    if no_metric || small_table && learnt_parts.is_none() {
-        Stated::by_path(observed, candidates, options, monitor, seed)
-    } else {
-        adaptive().validated(candidates, options, learnt_parts)
-    }
-}
-
 impl Fit {
     pub(crate) fn new(
         penalty: Penalty,
@@ -185,7 +162,7 @@ impl Fit {
         transform: Transform,
         learnt: Option<Learnt>,
     ) -> Self {
-        Self { penalty, solution, validation, transform, learnt, row_system: OnceLock::new() }
+        Self { penalty, solution, validation, covariance: None, transform, learnt, row_system: OnceLock::new() }
     }
 
     /// A solution of [`complete`], on the values as they are.
@@ -202,6 +179,7 @@ impl Fit {
     pub fn uses_features(&self) -> [bool; 2] {
         [Side::Rows, Side::Columns].map(|side| match (&self.learnt, &self.solution.metric) {
             (Some(learnt), _) => learnt.parts.features(side) > 0.0,
+            (None, Some(_)) if self.covariance.is_some() => false,
             (None, Some(metric)) => metric.side(side).features.ncols() > 0 && self.penalty.regularises(),
             (None, None) => false,
         })
@@ -213,10 +191,15 @@ impl Fit {
         if hurried && self.validation.is_some() {
             notes.push("validation was cut short, so its choice is the best so far".to_owned());
         }
-        if hurried && self.learnt.is_some() {
+        if hurried && (self.learnt.is_some() || self.covariance.is_some()) {
             let note = "learning the metric was cut short, so with more time these options state another problem, with \
                         another objective and bound";
             notes.push(note.to_owned());
+        }
+        if self.validation.as_ref().and_then(|found| found.relative_error).is_some_and(|ratio| ratio > NO_GAIN) {
+            notes.push(
+                "on held-out cells the fit is no better than the columns' means, so the fills say little".to_owned(),
+            );
         }
         let cause = if options.metric.is_some() {
             "--metric gives them no strength"
@@ -233,6 +216,32 @@ impl Fit {
             }
         }
         notes
+    }
+
+    /// The options that state this fit's problem again, with no validation.
+    pub fn options(&self) -> FitOptions {
+        let Preparation { center, effect_penalty, scale, clip, log, natural_limits, limits } = self.preparation();
+        let is_low_rank = self.covariance.is_none();
+        FitOptions {
+            penalty: is_low_rank.then_some(self.penalty),
+            rank: None,
+            center: Some(center),
+            effect_penalty: Some(effect_penalty),
+            scale: Some(scale),
+            clip: Some(clip),
+            metric: self.metric_parts().or(self.solution.metric.is_none().then_some(MetricParts::OFF)),
+            log: Some(log),
+            covariance: self.covariance,
+            natural_limits: Some(natural_limits),
+            limits,
+        }
+    }
+
+    /// The columns whose logarithms were fitted in place of their values.
+    pub fn logged_columns(&self) -> Vec<usize> {
+        (0..self.solution.factors.v.nrows())
+            .filter(|&column| self.transform.log_shift(column) != logs::NOT_LOGGED)
+            .collect()
     }
 
     /// How the values were centred, scaled and clipped.

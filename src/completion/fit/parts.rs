@@ -1,4 +1,4 @@
-//! What a learnt metric is made of.
+//! What a learnt metric is made of, and the settings of the covariance model.
 
 use nalgebra::DMatrix;
 use serde::{Deserialize, Serialize};
@@ -120,5 +120,32 @@ impl Learnt {
             effect_coefficients: Vec::new(),
             row_pattern_map,
         }
+    }
+}
+
+/// The covariance model of a table: its rows are draws from one distribution, and a fill is a conditional mean.
+///
+/// ```
+/// // The second column is twice the first.
+/// let known = [1.0, 2.0, 3.0, 5.0, 8.0, 13.0].into_iter().enumerate().flat_map(|(row, a)| [(row, 0, a), (row, 1, 2.0 * a)]);
+/// let observed = mixproj::Observations::from_cells(7, 2, known.chain([(6, 0, 20.0)]))?;
+/// let mut options = mixproj::FitOptions::default();
+/// options.covariance = Some(mixproj::Covariance::new(1.0));
+/// assert!((mixproj::fit(&observed, &options, &Default::default())?.predict(Some(6), Some(1)) - 40.0).abs() < 1e-4);
+/// # Ok::<(), mixproj::Error>(())
+/// ```
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Covariance {
+    /// The covariance is shrunk as if by this many more rows of uncorrelated values.
+    pub shrinkage: f64,
+    /// Whether the distribution is Student's and not Gauss's, so that outlying rows count less.
+    pub heavy_tails: bool,
+}
+
+impl Covariance {
+    /// The Gaussian model with this shrinkage.
+    pub fn new(shrinkage: f64) -> Self {
+        Self { shrinkage, heavy_tails: false }
     }
 }

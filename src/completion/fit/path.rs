@@ -23,7 +23,7 @@ const LANCZOS_STEPS: usize = 15;
 
 pub(super) struct Scorer<'a> {
     pub folds: &'a [Fold],
-    pub judge: Judge,
+    pub judge: &'a Judge,
     /// From a nuclear weight for all the data to one for a fold. Noise grows with the root of the cells.
     pub shrink: f64,
     pub monitor: &'a Monitor,
@@ -54,7 +54,18 @@ impl Scorer<'_> {
             (self.transform(fold, preparation, None), Factors::zero(fold.train.rows(), fold.train.columns()))
         };
         let fits: Vec<_> = self.folds.par_iter().map(fit).collect();
-        self.scored(Trial { preparation, metric: None, rank_limit, nuclear: f64::INFINITY, rank: 0, error: 0.0 }, fits)
+        self.scored(
+            Trial {
+                preparation,
+                metric: None,
+                covariance: None,
+                rank_limit,
+                nuclear: f64::INFINITY,
+                rank: 0,
+                error: 0.0,
+            },
+            fits,
+        )
     }
 
     /// Walks the nuclear weight from that of `from` while the error falls or has only just risen.

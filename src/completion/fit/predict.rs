@@ -1,10 +1,12 @@
 //! Predictions in the data's own units.
 
 use super::Fit;
+use super::logs::inverse;
 use super::new_rows::{NewRow, RowSystem};
 use super::transform::{Center, Transform};
 use crate::error::{Error, Result};
 use crate::linalg::scalar::root_mean_square;
+use crate::problem::completion::metric::LineMetric;
 use crate::problem::completion::observations::{Observations, check_value};
 use crate::problem::factors::Factors;
 use crate::problem::side::Side;
@@ -19,8 +21,10 @@ impl Transform {
         ) {
             (Some(low_rank), Some(column)) => self.restore(column, offset + scale * low_rank),
             (None, Some(column)) if self.preparation.center != Center::None => self.restore(column, 0.0),
-            _ if self.lists.column_scales.is_empty() && self.preparation.center != Center::None => self.mean + offset,
-            _ => self.mean,
+            _ if !self.lists.column_scales.is_empty() => self.mean,
+            // Columns that are not scaled share their logarithm.
+            _ if self.preparation.center != Center::None => inverse(self.log_shift(0), self.mean + offset),
+            _ => inverse(self.log_shift(0), self.mean),
         }
     }
 }
@@ -32,9 +36,17 @@ impl Fit {
     /// the known side's effect if there is one.
     pub fn predict(&self, row: Option<usize>, column: Option<usize>) -> f64 {
         let value = self.transform.estimate_cell(&self.solution.factors, row, column);
-        // Unless columns are scaled, every column has the same range.
-        let like = column.or(self.transform.lists.column_scales.is_empty().then_some(0));
-        like.map_or(value, |column| self.transform.clip(column, value))
+        let columns = self.solution.factors.v.nrows();
+        if let Some(column) = column.filter(|&column| column < columns) {
+            return self.transform.limit(row, column, value);
+        }
+        // An unknown column may have the range of any other.
+        let mut allowed = (0..columns).map(|column| self.transform.clip(column, value));
+        if allowed.clone().any(|allowed| allowed == value) {
+            return value;
+        }
+        let first = allowed.next().unwrap_or(value);
+        allowed.fold(first, |nearest, next| if (next - value).abs() < (nearest - value).abs() { next } else { nearest })
     }
 
     /// The predictions for every column of a new row, from some of its `(column, value)` entries, with no refit.
@@ -58,8 +70,11 @@ impl Fit {
                 .and(check_value(value))
                 .map_err(|cause| Error::Invalid(format!("the entry for column {column}: {cause}")))?;
         }
+        // A value that has no logarithm says nothing on the fit's scale.
+        let has_place = |&(column, value): &(usize, f64)| transform.standardise(column, value).is_finite();
+        let entries: &[(usize, f64)] = &Vec::from_iter(entries.iter().copied().filter(has_place));
         if entries.is_empty() {
-            let featured = like.filter(|_| self.solution.metric.is_some());
+            let featured = like.filter(|_| self.solution.metric.is_some() && self.covariance.is_none());
             return Ok((0..columns)
                 .map(|column| transform.estimate_cell(&self.solution.factors, featured, Some(column)))
                 .collect());
@@ -67,11 +82,19 @@ impl Fit {
         let system = match self.row_system.get() {
             Some(system) => system,
             None => {
-                let system = RowSystem::new(&self.solution, &self.penalty, self.learnt.as_ref())?;
+                let system = match self.covariance_problem() {
+                    Some((columns, gamma)) => RowSystem::of_covariance(columns, gamma)?,
+                    None => RowSystem::new(&self.solution, &self.penalty, self.learnt.as_ref())?,
+                };
                 self.row_system.get_or_init(|| system)
             }
         };
         system.estimate(&NewRow { entries, like }, transform, self.solution.metric.as_ref(), self.learnt.as_ref())
+    }
+
+    /// The columns' metric and `gamma`, if they are the covariance model's.
+    pub(super) fn covariance_problem(&self) -> Option<(&LineMetric, f64)> {
+        self.covariance.and(self.solution.metric.as_ref()).map(|metric| &metric.columns).zip(self.penalty.gamma)
     }
 
     /// The root mean square error of the predictions for the fit's own cells.
@@ -80,7 +103,8 @@ impl Fit {
         let (low_rank, transform) = (self.solution.factors.by_rows(), &self.transform);
         let squared_error = |row: usize, at: usize| {
             let column = cells.indices[at] as usize;
-            let estimate = transform.clip(column, transform.restore_cell(row, column, low_rank.get(row, column)));
+            let estimate =
+                transform.limit(Some(row), column, transform.restore_cell(row, column, low_rank.get(row, column)));
             (estimate / unit - cells.values[at]).powi(2)
         };
         (cells.line_sums(squared_error).iter().sum::<f64>() / cells.count().max(1) as f64).sqrt() * unit

@@ -1,10 +1,8 @@
 //! The problem that a fit goes on to solve and certify, and how it is stated when no metric is learnt.
 
-use super::candidates::Candidates;
-use super::choose::choose;
+use super::choose::Choice;
 use super::features::Features;
-use super::options::FitOptions;
-use super::parts::Learnt;
+use super::parts::{Covariance, Learnt};
 use super::transform::{Preparation, Transform};
 use super::validation::Validation;
 use crate::completion::quick::quick_fit;
@@ -23,6 +21,8 @@ pub(super) struct Stated {
     pub transform: Transform,
     pub metric: Option<Metric>,
     pub learnt: Option<Learnt>,
+    /// With this, the start is the optimum itself.
+    pub covariance: Option<Covariance>,
     /// A matrix near the optimum, if stating the problem found one.
     pub start: Option<Factors>,
     pub validation: Option<Validation>,
@@ -54,18 +54,11 @@ impl Stated {
             transform = Transform::estimate(observed, preparation, Some(&low_rank));
         }
         let start = (low_rank.rank() > 0).then_some(low_rank);
-        Ok(Self { penalty, transform, metric, learnt: None, start, validation: None })
+        Ok(Self { penalty, transform, metric, learnt: None, covariance: None, start, validation: None })
     }
 
-    /// The problem with no metric that the whole path of weights chooses.
-    pub fn by_path(
-        observed: &Observations,
-        candidates: Candidates,
-        options: &FitOptions,
-        monitor: &Monitor,
-        seed: u64,
-    ) -> Result<Self> {
-        let choice = choose(observed, candidates, options, monitor, seed)?;
+    /// The problem with no metric that the whole path of weights chose.
+    pub fn of_choice(observed: &Observations, choice: Choice, monitor: &Monitor, seed: u64) -> Result<Self> {
         let stated = Self::given(observed, &Features::new(), choice.preparation, choice.penalty, monitor, seed)?;
         // Validation's factors serve only when time is short: the printed options could not repeat them.
         let start = if monitor.stopped() { Some(choice.factors) } else { stated.start };

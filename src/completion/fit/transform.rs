@@ -1,10 +1,12 @@
-//! Centring and scaling: `z = ((a - column offset) / column scale - row offset) / row scale`.
+//! Logarithms, centring and scaling: `z = ((log(a) - column offset) / column scale - row offset) / row scale`.
 
 use std::borrow::Cow;
 
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
+use super::logs::{self, Log, NOT_LOGGED};
+use super::ranges::{self, Range, UNLIMITED, extremes};
 use crate::error::{Error, Result};
 use crate::problem::completion::observations::Observations;
 use crate::problem::factors::Factors;
@@ -62,12 +64,25 @@ pub struct Preparation {
     pub scale: Scale,
     /// Whether predictions are kept within the observed range: each column's own, if columns are scaled.
     pub clip: bool,
+    /// Which values are replaced by their logarithms first.
+    #[serde(default)]
+    pub log: Log,
+    /// Whether predictions keep to the limits that the data shows: a column's sign, its rating scale or its constant.
+    #[serde(default)]
+    pub natural_limits: bool,
+    /// The least and the greatest prediction that the user allows.
+    #[serde(default)]
+    pub limits: [Option<f64>; 2],
 }
 
 impl Preparation {
     /// Whether it changes nothing.
     pub(crate) fn is_identity(&self) -> bool {
-        self.center == Center::None && self.scale == Scale::None && !self.clip
+        self.center == Center::None && self.scale == Scale::None && self.log == Log::None && !self.has_limits()
+    }
+
+    fn has_limits(&self) -> bool {
+        self.clip || self.natural_limits || self.limits != [None; 2]
     }
 
     pub(super) fn centers(&self, side: Side) -> bool {
@@ -89,6 +104,12 @@ impl Preparation {
     }
 
     pub(crate) fn check(&self) -> Result<()> {
+        let [low, high] = self.limits;
+        if low.into_iter().chain(high).any(|limit| !limit.is_finite())
+            || low.zip(high).is_some_and(|(low, high)| low > high)
+        {
+            return Err(Error::Invalid("limits must be finite, with the lower one first".into()));
+        }
         let sound = self.effect_penalty.iter().all(|penalty| penalty.is_finite() && *penalty >= 0.0);
         if sound { Ok(()) } else { Err(Error::Invalid("an effect penalty must be finite and at least 0".into())) }
     }
@@ -113,11 +134,15 @@ pub(crate) struct Lists {
     pub row_scales: Vec<f64>,
     pub column_lows: Vec<f64>,
     pub column_highs: Vec<f64>,
+    pub row_lows: Vec<f64>,
+    pub row_highs: Vec<f64>,
+    /// [`NOT_LOGGED`] for a column that is left as it is.
+    pub column_log_shifts: Vec<f64>,
 }
 
 impl Lists {
     /// Each list with its name in a model file and the side that it runs along.
-    pub fn named(&mut self) -> [(&'static str, Side, &mut Vec<f64>); 6] {
+    pub fn named(&mut self) -> [(&'static str, Side, &mut Vec<f64>); 9] {
         [
             ("column_offsets", Side::Columns, &mut self.column_offsets),
             ("column_scales", Side::Columns, &mut self.column_scales),
@@ -125,7 +150,15 @@ impl Lists {
             ("row_scales", Side::Rows, &mut self.row_scales),
             ("column_lows", Side::Columns, &mut self.column_lows),
             ("column_highs", Side::Columns, &mut self.column_highs),
+            ("row_lows", Side::Rows, &mut self.row_lows),
+            ("row_highs", Side::Rows, &mut self.row_highs),
+            ("column_log_shifts", Side::Columns, &mut self.column_log_shifts),
         ]
+    }
+
+    /// Whether a reader of the first model format would predict wrongly from these.
+    pub fn are_beyond_first_format(&self) -> bool {
+        !self.column_log_shifts.is_empty() || !self.row_lows.is_empty()
     }
 }
 
@@ -149,10 +182,34 @@ fn overall(sums: &[(f64, f64)]) -> f64 {
     ratio(sums.iter().map(|(sum, _)| sum).sum(), sums.iter().map(|(_, total)| total).sum())
 }
 
+fn mean_of(observed: &Observations) -> f64 {
+    overall(&sums(observed, Side::Rows, |_, _, value| value))
+}
+
 impl Transform {
     /// With `low_rank`, the effects are those of what it leaves.
     pub fn estimate(observed: &Observations, preparation: Preparation, low_rank: Option<&Factors>) -> Self {
-        let mean = overall(&sums(observed, Side::Rows, |_, _, value| value));
+        let shifts = logs::shifts(observed, preparation.log, preparation.scales(Side::Columns));
+        let take_logs = || observed.map_values(|_, column, value| logs::forward(shifts[column], value)).ok();
+        let logged = if shifts.is_empty() { None } else { take_logs() };
+        let mut transform = Self::of_values(logged.as_ref().unwrap_or(observed), preparation, low_rank);
+        if logged.is_some() && preparation.scales(Side::Columns) {
+            // Scaled columns use the mean only as the fallback for a column with no cell, which takes no logarithm.
+            transform.mean = mean_of(observed);
+            for (column, offset) in transform.lists.column_offsets.iter_mut().enumerate() {
+                if observed.lines(Side::Columns).span(column).is_empty() {
+                    *offset = transform.mean;
+                }
+            }
+        }
+        transform.lists.column_log_shifts = shifts;
+        transform.find_ranges(observed);
+        transform
+    }
+
+    /// The offsets and scales of values that take no further logarithm.
+    fn of_values(observed: &Observations, preparation: Preparation, low_rank: Option<&Factors>) -> Self {
+        let mean = mean_of(observed);
         let mut transform = Self { preparation, mean, lists: Lists::default() };
         let rest = low_rank.and_then(|factors| {
             observed.map_values(|row, column, value| value - factors.get(row, column).unwrap_or(0.0)).ok()
@@ -175,27 +232,24 @@ impl Transform {
                 |&(sum, total): &(f64, f64)| ((sum + prior) / (total + SCALE_PRIOR)).sqrt().max(f64::MIN_POSITIVE);
             transform.lists.row_scales = squares.iter().map(scale).collect();
         }
-        if preparation.clip {
-            transform.find_ranges(observed);
-        }
         transform
     }
 
-    /// The same, with or without the ranges that predictions are clipped to.
-    pub fn clipping(mut self, clip: bool, observed: &Observations) -> Self {
-        self.preparation.clip = clip;
-        if !clip {
-            (self.lists.column_lows, self.lists.column_highs) = Default::default();
-        } else if self.lists.column_lows.is_empty() {
-            self.find_ranges(observed);
-        }
+    /// The same, with the ranges that another preparation keeps predictions to.
+    pub fn limited_like(mut self, other: Preparation, observed: &Observations) -> Self {
+        let Preparation { clip, natural_limits, limits, .. } = other;
+        self.preparation = Preparation { clip, natural_limits, limits, ..self.preparation };
+        self.find_ranges(observed);
         self
     }
 
     /// The prepared values.
     pub fn apply<'a>(&self, observed: &'a Observations) -> Result<Cow<'a, Observations>> {
-        let Lists { column_offsets, column_scales, row_offsets, row_scales, .. } = &self.lists;
-        if [column_offsets, column_scales, row_offsets, row_scales].iter().all(|list| list.is_empty()) {
+        let Lists { column_offsets, column_scales, row_offsets, row_scales, column_log_shifts, .. } = &self.lists;
+        if [column_offsets, column_scales, row_offsets, row_scales, column_log_shifts]
+            .iter()
+            .all(|list| list.is_empty())
+        {
             return Ok(Cow::Borrowed(observed));
         }
         observed.map_values(|row, column, value| self.prepare(row, column, value)).map(Cow::Owned)
@@ -221,20 +275,31 @@ impl Transform {
         self.restore(column, offset + scale * prepared)
     }
 
-    /// A value with its column's offset and scale taken out.
+    /// A value with its column's logarithm taken, and its offset and scale taken out.
     pub fn standardise(&self, column: usize, value: f64) -> f64 {
         ratio(
-            value - self.lists.column_offsets.get(column).unwrap_or(&0.0),
+            logs::forward(self.log_shift(column), value) - self.lists.column_offsets.get(column).unwrap_or(&0.0),
             *self.lists.column_scales.get(column).unwrap_or(&1.0),
         )
     }
 
     /// A standardised value in the data's units.
     pub fn restore(&self, column: usize, standardised: f64) -> f64 {
-        self.lists.column_offsets.get(column).unwrap_or(&0.0)
-            + self.lists.column_scales.get(column).unwrap_or(&1.0) * standardised
+        let (offset, scale) = (self.lists.column_offsets.get(column), self.lists.column_scales.get(column));
+        logs::inverse(self.log_shift(column), offset.unwrap_or(&0.0) + scale.unwrap_or(&1.0) * standardised)
     }
 
+    pub fn log_shift(&self, column: usize) -> f64 {
+        self.lists.column_log_shifts.get(column).copied().unwrap_or(NOT_LOGGED)
+    }
+
+    /// A value within its row's range, and then its column's.
+    pub fn limit(&self, row: Option<usize>, column: usize, value: f64) -> f64 {
+        let range = row.and_then(|row| self.lists.row_lows.get(row).zip(self.lists.row_highs.get(row)));
+        self.clip(column, range.map_or(value, |(&low, &high)| value.max(low).min(high)))
+    }
+
+    /// A value within its column's range.
     pub fn clip(&self, column: usize, value: f64) -> f64 {
         let range = self.lists.column_lows.get(column).zip(self.lists.column_highs.get(column));
         range.map_or(value, |(&low, &high)| value.max(low).min(high))
@@ -277,14 +342,25 @@ impl Transform {
     }
 
     fn find_ranges(&mut self, observed: &Observations) {
+        let Preparation { clip, natural_limits, limits: [least, most], .. } = self.preparation;
         let (cells, unit) = (observed.lines(Side::Columns), observed.units().value);
-        let range = |values: &[f64]| {
-            values.iter().map(|value| (value * unit, value * unit)).reduce(|a, b| (a.0.min(b.0), a.1.max(b.1)))
-        };
-        let whole = range(&cells.values).unwrap_or_default();
-        let of_column = |column: usize| {
-            range(cells.line(column).values).filter(|_| self.preparation.scales(Side::Columns)).unwrap_or(whole)
-        };
-        (self.lists.column_lows, self.lists.column_highs) = (0..cells.lines()).map(of_column).unzip();
+        let mut columns = if natural_limits { ranges::of_columns(observed) } else { vec![UNLIMITED; cells.lines()] };
+        if clip {
+            let whole = if cells.count() > 0 { extremes(&cells.values) } else { (0.0, 0.0) };
+            for (column, range) in columns.iter_mut().enumerate() {
+                let own = cells.line(column).values;
+                let (low, high) =
+                    if self.preparation.scales(Side::Columns) && !own.is_empty() { extremes(own) } else { whole };
+                *range = (range.0.max(low * unit), range.1.min(high * unit));
+            }
+        }
+        let allowed = |end: f64| end.max(least.unwrap_or(f64::MIN)).min(most.unwrap_or(f64::MAX));
+        let mut columns: Vec<Range> = columns.into_iter().map(|(low, high)| (allowed(low), allowed(high))).collect();
+        if columns.iter().all(|&range| range == UNLIMITED) {
+            columns.clear();
+        }
+        (self.lists.column_lows, self.lists.column_highs) = columns.into_iter().unzip();
+        let rows = if natural_limits { ranges::of_rows(observed) } else { Vec::new() };
+        (self.lists.row_lows, self.lists.row_highs) = rows.into_iter().unzip();
     }
 }

@@ -4,7 +4,8 @@ use rand::seq::SliceRandom;
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
-use super::parts::MetricParts;
+use super::holes::{are_patterned, copy_pattern};
+use super::parts::{Covariance, MetricParts};
 use super::transform::{Center, Preparation, Scale, Transform};
 use crate::linalg::random::{Purpose, stream};
 use crate::problem::completion::observations::Observations;
@@ -14,6 +15,10 @@ use crate::problem::side::Side;
 const PARTS: usize = 10;
 /// Folds are added, up to all the parts, until about this many cells are held out.
 const ENOUGH_HELD: usize = 5000;
+/// Beside cells in the holes' pattern, a fold hides one in this many of its scattered ones, so that every column is tried.
+const SCATTERED_STEP: usize = 3;
+/// The random streams before this one deal the cells and draw the sample.
+const FIRST_PATTERN_STREAM: u64 = 16;
 
 /// How a fit's choices were made.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -23,6 +28,9 @@ pub struct Validation {
     pub rmse: f64,
     /// The same for filling each hole with its column's mean.
     pub baseline_rmse: f64,
+    /// The chosen fit's error over the column means', both as the trials' errors are measured.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub relative_error: Option<f64>,
     /// The held-out cells, over all folds.
     pub count: usize,
     /// Whether the trials' errors are in units of each column's standard deviation, as they are when the
@@ -44,6 +52,9 @@ pub struct Trial {
     /// The parts of the metric, if there is one.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub metric: Option<MetricParts>,
+    /// The covariance model's settings, if that was tried. It has no nuclear weight.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub covariance: Option<Covariance>,
     /// The rank limit.
     pub rank_limit: Option<usize>,
     /// The nuclear weight, as it would be for all the data.
@@ -65,32 +76,59 @@ pub(super) struct Fold {
 
 /// At least one fold, and otherwise at most `most`.
 pub(super) fn split(observed: &Observations, seed: u64, most: usize) -> Vec<Fold> {
-    let (parts, labels) = deal(observed, seed);
-    let fold = |part: usize| Fold {
-        train: observed.subset(|at| usize::from(labels[at]) != part),
-        held: labelled(observed, &labels, part),
+    let dealer = Dealer::new(observed, seed);
+    let fold = |part: usize| {
+        let hidden = dealer.hidden(part);
+        Fold { train: observed.subset(|at| !hidden[at]), held: marked(observed, &hidden) }
     };
-    (0..(ENOUGH_HELD * parts).div_ceil(observed.count().max(1)).min(parts).min(most.max(1))).map(fold).collect()
+    let wanted = (ENOUGH_HELD * dealer.parts).div_ceil(observed.count().max(1));
+    (0..wanted.min(dealer.parts).min(most.max(1))).map(fold).collect()
 }
 
 /// The cells that the first fold holds out, with no copy of the others.
 pub(super) fn first_held(observed: &Observations, seed: u64) -> Vec<HeldCell> {
-    labelled(observed, &deal(observed, seed).1, 0)
+    marked(observed, &Dealer::new(observed, seed).hidden(0))
 }
 
-/// The number of parts, and each cell's part.
-fn deal(observed: &Observations, seed: u64) -> (usize, Vec<u8>) {
-    let parts = PARTS.min(observed.count()).max(1);
-    let mut labels: Vec<u8> = (0..parts as u8).cycle().take(observed.count()).collect();
-    labels.shuffle(&mut stream(seed, Purpose::Validation, 0));
-    (parts, labels)
+/// Deals the cells, counted row by row, to the folds.
+struct Dealer<'a> {
+    observed: &'a Observations,
+    seed: u64,
+    parts: usize,
+    /// Each cell's part.
+    labels: Vec<u8>,
+    patterned: bool,
 }
 
-fn labelled(observed: &Observations, labels: &[u8], part: usize) -> Vec<HeldCell> {
+impl<'a> Dealer<'a> {
+    fn new(observed: &'a Observations, seed: u64) -> Self {
+        let parts = PARTS.min(observed.count()).max(1);
+        let mut labels: Vec<u8> = (0..parts as u8).cycle().take(observed.count()).collect();
+        labels.shuffle(&mut stream(seed, Purpose::Validation, 0));
+        Self { observed, seed, parts, labels, patterned: are_patterned(observed) }
+    }
+
+    /// Whether each cell is held out of a fold.
+    fn hidden(&self, part: usize) -> Vec<bool> {
+        let scattered = self.labels.iter().map(|&label| usize::from(label) == part);
+        if !self.patterned {
+            return scattered.collect();
+        }
+        let mut random = stream(self.seed, Purpose::Validation, FIRST_PATTERN_STREAM + part as u64);
+        let mut hidden = copy_pattern(self.observed, &mut random);
+        let own = scattered.enumerate().filter(|(_, is_own)| *is_own);
+        own.step_by(SCATTERED_STEP).for_each(|(at, _)| hidden[at] = true);
+        hidden
+    }
+}
+
+fn marked(observed: &Observations, hidden: &[bool]) -> Vec<HeldCell> {
     let (cells, unit) = (observed.lines(Side::Rows), observed.units().value);
     let of_row = |row: usize| {
-        let places = cells.span(row).filter(|&at| usize::from(labels[at]) == part);
-        places.map(move |at| (row, cells.indices[at] as usize, cells.values[at] * unit))
+        cells
+            .span(row)
+            .filter(|&at| hidden[at])
+            .map(move |at| (row, cells.indices[at] as usize, cells.values[at] * unit))
     };
     (0..cells.lines()).into_par_iter().flat_map_iter(of_row).collect()
 }

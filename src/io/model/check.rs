@@ -67,6 +67,10 @@ impl Model {
                 "how the row and column effects were fitted; they are part of the stated problem",
             ),
             (fit.learnt.is_some(), "how the metric was learnt; it is part of the stated problem"),
+            (
+                fit.covariance.is_some(),
+                "how the columns' means and covariance were estimated; they are part of the stated problem",
+            ),
             (fit.validation.is_some(), "the validation's errors and trials"),
             (matches!(solution.status, Status::TimeLimit | Status::Interrupted), "why the solve was cut short"),
             (

@@ -10,7 +10,7 @@ use zip::{ZipArchive, ZipWriter};
 use super::npz::{get, get_factors, get_number, open_array, put, put_factors};
 use super::{Model, Seen, metric};
 use crate::completion::fit::Fit;
-use crate::completion::fit::parts::Learnt;
+use crate::completion::fit::parts::{Covariance, Learnt};
 use crate::completion::fit::transform::Transform;
 use crate::completion::fit::validation::Validation;
 use crate::error::{Error, Result};
@@ -19,11 +19,13 @@ use crate::io::ids::Ids;
 use crate::io::options::{Layout, ReadOptions};
 use crate::io::source::describe;
 use crate::problem::completion::lift::{Lift, LiftProof};
+use crate::problem::completion::metric::Metric;
 use crate::problem::completion::observations::check_shape;
 use crate::problem::penalty::Penalty;
 use crate::problem::solution::{Certificate, DeviceReport, Proof, Relaxation, Search, Solution, Status, TreeClaim};
 
 /// A model with a metric has a version of its own, as a reader that ignored the metric would check the wrong problem.
+/// One with logarithms or with ranges for rows has that version too, with the identity if it has no metric.
 const PLAIN_VERSION: u32 = 1;
 const METRIC_VERSION: u32 = 2;
 
@@ -55,6 +57,8 @@ struct Metadata {
     fitted_hash: Option<String>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     learnt: Option<Learnt>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    covariance: Option<Covariance>,
     read_options: ReadOptions,
     layout: Layout,
     row_ids: Ids,
@@ -79,13 +83,11 @@ impl Model {
 
     fn write(&self, mut archive: ZipWriter<impl Write + Seek>) -> io::Result<()> {
         let solution = &self.fit.solution;
-        put(
-            &mut archive,
-            "format_version",
-            &[],
-            [if solution.metric.is_some() { METRIC_VERSION } else { PLAIN_VERSION }],
-        )?;
-        if let Some(metric) = &solution.metric {
+        let needs_version = solution.metric.is_none() && self.fit.transform.lists.are_beyond_first_format();
+        let identity = needs_version.then(|| Metric::identity(self.row_ids.len(), self.column_ids.len()));
+        let metric = solution.metric.as_ref().or(identity.as_ref());
+        put(&mut archive, "format_version", &[], [if metric.is_some() { METRIC_VERSION } else { PLAIN_VERSION }])?;
+        if let Some(metric) = metric {
             metric::write(&mut archive, metric, self.fit.learnt.as_ref())?;
         }
         put_factors(&mut archive, "", &solution.factors)?;
@@ -127,6 +129,7 @@ impl Model {
             metric_hash: self.metric_hash.clone(),
             fitted_hash: self.fitted_hash.clone(),
             learnt: self.fit.learnt.clone(),
+            covariance: self.fit.covariance,
             read_options: self.read_options.clone(),
             layout: self.layout,
             row_ids: self.row_ids.clone(),
@@ -148,10 +151,15 @@ impl Model {
         let has_dual = archive.index_for_name("dual_s.npy").is_some();
         let has_metric = version == f64::from(METRIC_VERSION);
         let mut learnt = metadata.learnt.clone().filter(|_| has_metric);
+        let stands_in =
+            |metric: &Metric| metadata.metric_hash.is_none() && *metric == Metric::identity(shape.0, shape.1);
+        let metric = has_metric.then(|| metric::read(archive, shape, learnt.as_mut())).transpose()?;
+        let metric = metric.filter(|metric| !stands_in(metric));
+        let covariance = metadata.covariance.filter(|_| metric.is_some());
         let solution = Solution {
             status: metadata.status,
             factors: get_factors(archive, "", shape)?,
-            metric: has_metric.then(|| metric::read(archive, shape, learnt.as_mut())).transpose()?,
+            metric,
             objective: get_number(archive, "objective")?,
             bound: get_number(archive, "bound")?,
             gap: metadata.gap,
@@ -217,16 +225,8 @@ impl Model {
         if !spans_fit || seen.columns.iter().any(|&column| column as usize >= shape.1) {
             return Err(io::Error::other("`seen_starts` and `seen_columns` do not describe cells of the matrix"));
         }
-        Ok(Self {
-            fit: Fit::new(penalty, solution, validation, transform, learnt),
-            row_ids,
-            column_ids,
-            read_options,
-            layout,
-            seen,
-            data_hash,
-            metric_hash,
-            fitted_hash,
-        })
+        let mut fit = Fit::new(penalty, solution, validation, transform, learnt);
+        fit.covariance = covariance;
+        Ok(Self { fit, row_ids, column_ids, read_options, layout, seen, data_hash, metric_hash, fitted_hash })
     }
 }

@@ -3,6 +3,7 @@
 mod check;
 mod file;
 mod metric;
+mod new_table;
 pub(super) mod npz;
 pub(super) mod predictor;
 

@@ -162,6 +162,7 @@ impl<'a> Search<'a> {
         self.trials.push(Trial {
             preparation: point.preparation,
             metric: Some(point.parts).filter(|parts| !parts.is_off()),
+            covariance: None,
             rank_limit: self.rank,
             nuclear: walkers.ladders[0].weight(rung),
             rank: point.rank(),

@@ -105,6 +105,21 @@ impl Observations {
         (Self { by_row, by_column, units: self.units, roots: None }, kept)
     }
 
+    /// Some of the rows, in order, with every column.
+    pub(crate) fn select_rows(&self, rows: &[usize]) -> Self {
+        let cells = &self.by_row;
+        let entry = |line: usize, at: usize| Entry {
+            line: line as u32,
+            index: cells.indices[at],
+            value: cells.values[at],
+            weight: cells.weight(at),
+        };
+        let entries =
+            || rows.iter().enumerate().flat_map(|(place, &row)| cells.span(row).map(move |at| entry(place, at)));
+        let by_row = Sparse::group(rows.len(), self.columns(), cells.weights.is_some(), entries);
+        Self { by_column: by_row.transpose(), by_row, units: self.units, roots: None }
+    }
+
     /// Makes a penalty measure matrices in this metric. Its weights are set apart from this.
     pub(crate) fn set_roots(&mut self, roots: Option<Arc<Roots>>) {
         self.roots = roots;

@@ -1,0 +1,156 @@
+//! The covariance model of a table, as a completion problem.
+//!
+//! With `S` the columns' covariance and `d` half its least eigenvalue, the conditional means of the holes are those of the
+//! solution under the Frobenius penalty `gamma = 1 / d` in the metric `Kc = S - d I`. Row by row that solution is
+//! `z - d inverse(S) z`, where `z` is the filled row. The usual certificate then proves it, and trusts none of this.
+
+mod estimator;
+mod gaussian;
+mod prepared;
+mod relations;
+mod search;
+
+use nalgebra::{DMatrix, DVector};
+
+use super::parts::Covariance;
+use super::stated::Stated;
+use super::transform::{Preparation, Transform};
+use crate::error::{Error, Result};
+use crate::limits::memory;
+use crate::limits::monitor::Monitor;
+use crate::linalg::dense::{Eigen, eigen, outer, scale_columns, svd, times};
+use crate::linalg::scalar::three_digits;
+use crate::problem::completion::metric::{LineMetric, Metric};
+use crate::problem::completion::observations::Observations;
+use crate::problem::factors::Factors;
+use crate::problem::penalty::Penalty;
+use crate::problem::side::Side;
+use estimator::{Estimator, LADDER};
+use gaussian::Gaussian;
+pub(super) use prepared::sample;
+pub(super) use search::{Found, search};
+
+/// The most columns. The solution has their number as its rank, and a step costs by the cube of a row's holes.
+const MOST_COLUMNS: usize = 1000;
+/// Validation tries the model only if one step on the sample takes at most about this many seconds of a core.
+const MOST_STEP_SECONDS: f64 = 0.4;
+/// The seconds of a core for the cube of a row's holes, and for the square of the columns in a row's dense products.
+const HOLE_SECONDS: f64 = 3e-10;
+const PRODUCT_SECONDS: f64 = 2e-10;
+/// About the steps of a validation, and as many as the solution, its objective and its certificate cost.
+const SEARCH_STEPS: f64 = 60.0;
+const FINISHING_STEPS: f64 = 8.0;
+/// The steps on all the rows that follow the ladder on a sample.
+const WHOLE_STEPS: usize = 2;
+/// The dense table, its factors and their copies in the certificate, for each cell of the whole table.
+const BYTES_PER_CELL: f64 = 80.0;
+/// Directions this far below the first are rounding.
+const FAINT: f64 = 1e-14;
+
+/// Whether validation should try the model. With more columns than rows, a learnt metric's thin features serve instead.
+pub(super) fn suits(observed: &Observations, monitor: &Monitor) -> bool {
+    let (rows, columns) = (observed.rows(), observed.columns());
+    let whole = step_seconds(observed);
+    let sampled = whole * prepared::sample_rows(observed) as f64 / rows as f64;
+    (2..=MOST_COLUMNS.min(rows)).contains(&columns)
+        && observed.lines(Side::Rows).weights.is_none()
+        && sampled <= MOST_STEP_SECONDS
+        && SEARCH_STEPS * sampled + FINISHING_STEPS * whole <= monitor.remaining()
+        && memory::fits(BYTES_PER_CELL * rows as f64 * columns as f64)
+}
+
+fn step_seconds(observed: &Observations) -> f64 {
+    let (cells, columns) = (observed.lines(Side::Rows), observed.columns() as f64);
+    let of_row = |row: usize| {
+        HOLE_SECONDS * (columns - cells.span(row).len() as f64).powi(3) + PRODUCT_SECONDS * columns * columns
+    };
+    (0..cells.lines()).map(of_row).sum()
+}
+
+/// Estimates the covariance, and states the problem whose solution has its conditional means.
+pub(super) fn state(
+    observed: &Observations,
+    preparation: Preparation,
+    covariance: Covariance,
+    monitor: &Monitor,
+) -> Result<Stated> {
+    let (rows, columns) = (observed.rows(), observed.columns());
+    if columns > MOST_COLUMNS || observed.lines(Side::Rows).weights.is_some() {
+        return Err(Error::Invalid(format!(
+            "the covariance model takes at most {MOST_COLUMNS} columns, and no weights"
+        )));
+    }
+    memory::require("the covariance model", BYTES_PER_CELL * rows as f64 * columns as f64)?;
+    let mut transform = Transform::estimate(observed, preparation, None);
+    let mut model = estimate(observed, &transform, covariance, monitor)?;
+    for ((offset, scale), mean) in
+        transform.lists.column_offsets.iter_mut().zip(&transform.lists.column_scales).zip(&mut model.mean)
+    {
+        *offset += scale * std::mem::take(mean);
+    }
+    let Eigen { values, vectors } = eigen(&model.covariance)?;
+    let least = values[columns - 1];
+    let gamma = three_digits(2.0 / least);
+    let mut metric = Metric::identity(rows, columns);
+    metric.columns.diagonal.fill(least - gamma.recip());
+    metric.columns.features = scale_columns(vectors, values.iter().map(|value| (value - least).sqrt()));
+
+    let has_time = monitor.has_time_for(0.5 * FINISHING_STEPS * step_seconds(observed));
+    let start = if has_time { Some(solution(&model, prepared::dense(observed, &transform), gamma)?) } else { None };
+    let penalty = Penalty::new().gamma(gamma);
+    Ok(Stated {
+        penalty,
+        transform,
+        metric: Some(metric),
+        learnt: None,
+        covariance: Some(covariance),
+        start,
+        validation: None,
+    })
+}
+
+fn estimate(
+    observed: &Observations,
+    transform: &Transform,
+    covariance: Covariance,
+    monitor: &Monitor,
+) -> Result<Gaussian> {
+    let (sample, last) = (sample(observed), covariance.shrinkage);
+    let (table, prior) = (prepared::dense(&sample, transform), prepared::prior(&sample, transform, monitor)?.0);
+    let mut estimator = Estimator::new(&prior, covariance.heavy_tails)?;
+    for shrinkage in LADDER.into_iter().filter(|&rung| rung > last).chain([last]) {
+        estimator.settle(&table, shrinkage, monitor)?;
+    }
+    if sample.rows() < observed.rows() && !monitor.stopped() {
+        let table = prepared::dense(observed, transform);
+        for _ in 0..WHOLE_STEPS {
+            estimator.step(&table, last, monitor)?;
+        }
+    }
+    Ok(estimator.model)
+}
+
+fn solution(model: &Gaussian, table: DMatrix<f64>, gamma: f64) -> Result<Factors> {
+    let filled = model.filled(table);
+    let smoothing = DMatrix::identity(filled.nrows(), filled.nrows()) - &model.precision / gamma;
+    let parts = svd(&times(&smoothing, &filled).transpose())?;
+    let rank = parts.s.iter().take_while(|&&value| value > FAINT * parts.s[0]).count();
+    Ok(Factors { u: parts.u, s: parts.s, v: parts.v }.leading(rank))
+}
+
+/// `K = diag(b) + G G'`.
+pub(super) fn dense_metric(columns: &LineMetric) -> DMatrix<f64> {
+    outer(&columns.features, &columns.features) + DMatrix::from_diagonal(&columns.diagonal)
+}
+
+/// The standard deviation of each hole on the prepared scale, with one column a row.
+pub(super) fn deviations(
+    observed: &Observations,
+    transform: &Transform,
+    (columns, gamma): (&LineMetric, f64),
+    heavy_tails: bool,
+) -> Result<DMatrix<f64>> {
+    let width = observed.columns();
+    let model = Gaussian::new(DVector::zeros(width), dense_metric(columns) + DMatrix::identity(width, width) / gamma)?;
+    Ok(model.deviations(prepared::dense(observed, transform), heavy_tails))
+}

@@ -1,0 +1,74 @@
+//! The pattern of a table's holes, and held-out cells that copy it.
+
+use rand::RngExt;
+
+use crate::linalg::random::Random;
+use crate::linalg::sparse::Sparse;
+use crate::problem::completion::observations::Observations;
+use crate::problem::side::Side;
+
+/// Holes come in runs if a hole beside a cell raises that cell's chance of being one by this much.
+const CLUSTERING: f64 = 0.25;
+/// They come in blocks if the lines' counts vary this many times as much as chance would make them.
+const DISPERSION: f64 = 3.0;
+/// The share of the cells that a fold hides in the holes' pattern.
+const COPIED_SHARE: f64 = 0.07;
+
+/// Whether the typical column is at least a third full.
+pub(crate) fn is_table(observed: &Observations) -> bool {
+    let cells = observed.lines(Side::Columns);
+    let mut counts: Vec<usize> =
+        (0..cells.lines()).map(|column| cells.span(column).len()).filter(|&count| count > 0).collect();
+    counts.sort_unstable();
+    counts.get(counts.len() / 2).is_some_and(|&typical| typical >= 4 && 3 * typical >= observed.rows())
+}
+
+/// Whether a table's holes come in runs or blocks, so that scattered cells would be easier to fill than they are.
+pub(super) fn are_patterned(observed: &Observations) -> bool {
+    let sides = [Side::Rows, Side::Columns];
+    is_table(observed) && sides.into_iter().any(|side| is_patterned(observed.lines(side), observed.lines(side.other())))
+}
+
+/// Looks along the lines of `cells`. Empty lines of either side are no holes that a fit could learn to fill.
+fn is_patterned(cells: &Sparse, across: &Sparse) -> bool {
+    let mut places = vec![0; across.lines()];
+    let mut width = 0;
+    for (index, place) in places.iter_mut().enumerate() {
+        *place = width;
+        width += usize::from(!across.span(index).is_empty());
+    }
+    let (mut lines, mut holes, mut squares, mut runs) = (0.0, 0.0, 0.0, 0.0);
+    for indices in (0..cells.lines()).map(|line| cells.line(line).indices).filter(|indices| !indices.is_empty()) {
+        let (own, mut next) = ((width - indices.len()) as f64, 0);
+        for place in indices.iter().map(|&index| places[index as usize]).chain([width]) {
+            runs += f64::from(place > next);
+            next = place + 1;
+        }
+        (lines, holes, squares) = (lines + 1.0, holes + own, squares + own * own);
+    }
+    let (mean, share) = (holes / lines, holes / (lines * width as f64));
+    let after_a_hole = 1.0 - runs / holes;
+    after_a_hole > share + CLUSTERING || squares / lines - mean * mean > DISPERSION * mean * (1.0 - share)
+}
+
+/// Marks the cells, counted row by row, that lie under the holes when the table is moved down by a random number of rows.
+/// That keeps runs along a row and whole blocks. A row keeps at least one cell.
+pub(super) fn copy_pattern(observed: &Observations, random: &mut Random) -> Vec<bool> {
+    let (cells, rows) = (observed.lines(Side::Rows), observed.rows());
+    let (first, shift) =
+        (random.random_range(0..rows as u64) as usize, random.random_range(1..rows.max(2) as u64) as usize);
+    let (mut hidden, mut count) = (vec![false; cells.count()], 0);
+    for row in (0..rows).map(|step| (first + step) % rows) {
+        if count as f64 >= COPIED_SHARE * cells.count() as f64 {
+            break;
+        }
+        let donor = cells.line((row + shift) % rows).indices;
+        let under_holes: Vec<usize> =
+            cells.span(row).filter(|&at| donor.binary_search(&cells.indices[at]).is_err()).collect();
+        if under_holes.len() < cells.span(row).len() {
+            count += under_holes.len();
+            under_holes.into_iter().for_each(|at| hidden[at] = true);
+        }
+    }
+    hidden
+}

@@ -1,0 +1,100 @@
+//! The natural limits of the data: what its values show that no fill may pass.
+
+use super::holes::is_table;
+use super::logs::has_negative;
+use super::spacing::distinct;
+use crate::problem::completion::observations::Observations;
+use crate::problem::side::Side;
+
+/// A range, whose open ends are the largest finite numbers.
+pub(super) type Range = (f64, f64);
+pub(super) const UNLIMITED: Range = (f64::MIN, f64::MAX);
+
+/// In a table with both signs, so many values of one sign are not chance.
+const ONE_SIGN: usize = 8;
+/// So many equal values make a column constant.
+const CONSTANT: usize = 3;
+/// The most points of a scale for a whole matrix, as from 0 to 10 in halves, and for one column.
+const WHOLE_SCALE: usize = 21;
+const COLUMN_SCALE: usize = 11;
+/// The cells for each point that show a scale. A column among others that are on no scale needs half as many.
+const CELLS_PER_POINT: usize = 5;
+/// Values pile up at an end if more than a few, and one in this many, are there.
+const PILE: (usize, usize) = (3, 50);
+/// A row is constant if the chance that its cells agree, at their value's frequency, is below this.
+const CHANCE: f64 = 1e-5;
+const CONSTANT_ROW: usize = 6;
+
+/// Each column's range. Outside a table, all have that of the whole.
+pub(super) fn of_columns(observed: &Observations) -> Vec<Range> {
+    let (cells, unit) = (observed.lines(Side::Columns), observed.units().value);
+    let on_one_scale = is_scale(&cells.values, WHOLE_SCALE, 2 * CELLS_PER_POINT);
+    let in_units = |(low, high): Range| ((low * unit).max(f64::MIN), (high * unit).min(f64::MAX));
+    let open = (f64::NEG_INFINITY, f64::INFINITY);
+    let whole = if on_one_scale { extremes(&cells.values) } else { signed(&cells.values, open) };
+    if !is_table(observed) {
+        return vec![in_units(piled(&cells.values, whole)); cells.lines()];
+    }
+    let of_column = |column: usize| {
+        let values = cells.line(column).values;
+        let (least, most) = extremes(values);
+        let halves = if on_one_scale { 2 * CELLS_PER_POINT } else { CELLS_PER_POINT };
+        if least == most && values.len() >= CONSTANT || is_scale(values, COLUMN_SCALE, halves) {
+            (least, most)
+        } else if on_one_scale || values.len() < ONE_SIGN {
+            whole
+        } else {
+            piled(values, signed(values, whole))
+        }
+    };
+    (0..cells.lines()).map(of_column).map(in_units).collect()
+}
+
+/// Each row's range, if a table on one scale has a row that gives one answer throughout; otherwise empty.
+pub(super) fn of_rows(observed: &Observations) -> Vec<Range> {
+    let (cells, unit) = (observed.lines(Side::Rows), observed.units().value);
+    let Some(points) = distinct(&cells.values, WHOLE_SCALE).filter(|_| is_table(observed)) else { return Vec::new() };
+    let share = |point: &f64| cells.values.iter().filter(|value| *value == point).count() as f64 / cells.count() as f64;
+    let shares: Vec<f64> = points.iter().map(share).collect();
+    let of_row = |row: usize| {
+        let values = cells.line(row).values;
+        let (least, most) = extremes(values);
+        let share = points.iter().position(|&point| point == least).map_or(1.0, |at| shares[at]);
+        let chance: f64 = values.iter().map(|_| share).product();
+        if least == most && values.len() >= CONSTANT_ROW && chance < CHANCE {
+            (least * unit, least * unit)
+        } else {
+            UNLIMITED
+        }
+    };
+    let ranges: Vec<Range> = (0..cells.lines()).map(of_row).collect();
+    if ranges.iter().all(|&range| range == UNLIMITED) { Vec::new() } else { ranges }
+}
+
+/// The least and the greatest; the wrong way round for no values.
+pub(super) fn extremes(values: &[f64]) -> Range {
+    values.iter().fold((f64::INFINITY, f64::NEG_INFINITY), |(least, most), &value| (least.min(value), most.max(value)))
+}
+
+/// Whether the values take at most `most` points, with half of `halves` cells for each.
+fn is_scale(values: &[f64], most: usize, halves: usize) -> bool {
+    distinct(values, most).is_some_and(|points| !points.is_empty() && 2 * values.len() >= halves * points.len())
+}
+
+/// The range, kept to the values' sign if they have only one.
+fn signed(values: &[f64], (low, high): Range) -> Range {
+    if !has_negative(values) {
+        (low.max(0.0), high)
+    } else if values.iter().all(|&value| value <= 0.0) {
+        (low, high.min(0.0))
+    } else {
+        (low, high)
+    }
+}
+
+/// The range, closed at each end where the values pile up, as at 100% or at a limit of detection.
+fn piled(values: &[f64], (low, high): Range) -> Range {
+    let piles_at = |end: f64| values.iter().filter(|&&value| value == end).count() > PILE.0 + values.len() / PILE.1;
+    let (least, most) = extremes(values);
+    (if piles_at(least) { least } else { low }, if piles_at(most) { most } else { high })
+}
