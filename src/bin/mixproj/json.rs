@@ -48,8 +48,7 @@ pub fn result(solution: &Solution, seconds: Seconds, own: Value) -> Value {
 }
 
 pub fn completion(fit: &Fit, observed: &Observations, test: Option<Score>, seconds: Seconds) -> Value {
-    let validation =
-        |found: &Validation| json!({ "rmse": found.rmse, "baseline_rmse": found.baseline_rmse, "count": found.count });
+    let validation = |found: &Validation| json!({ "rmse": found.rmse, "baseline_rmse": found.baseline_rmse, "count": found.count, "patterned": found.patterned });
     let own = json!({
         "observed": observed.count(),
         "test": test,

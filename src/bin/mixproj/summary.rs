@@ -66,9 +66,10 @@ pub fn completion(fit: &Fit, dataset: &Dataset, Extras { score, counts, options 
     let (solution, validation) = (&fit.solution, fit.validation.as_ref());
     let compared = |found: &Validation| {
         format!(
-            "RMSE {} on {} held-out cells; column means give {}",
+            "RMSE {} on {} held-out cells{}; column means give {}",
             number(found.rmse),
             found.count,
+            if found.patterned { ", most in the pattern of the real holes" } else { "" },
             number(found.baseline_rmse)
         )
     };

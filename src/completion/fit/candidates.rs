@@ -48,22 +48,34 @@ impl Candidates {
         Self { is_table, units: if alike { Vec::new() } else { spreads }, preparations, logs }
     }
 
-    /// These, with the first preparation again under each of the logarithms. The plainest stays last.
-    pub fn with_logs(mut self) -> Self {
-        let first = self.preparations[0];
-        self.preparations.splice(1..1, self.logs.drain(..).map(|log| Preparation { log, ..first }));
+    /// These, with some of them again under each of the logarithms. The plainest stays last.
+    pub fn with_logs(mut self, options: &FitOptions) -> Self {
+        let logs = std::mem::take(&mut self.logs);
+        let with_effects = |preparation: &Preparation| preparation.has_joint_effects();
+        let mut added = Vec::new();
+        for log in logs {
+            let under = self.under(log, options);
+            added.extend(under.first());
+            added.extend(under.into_iter().skip(1).find(with_effects));
+        }
+        self.preparations.splice(1..1, added);
         self
     }
 
-    /// The preparations under a logarithm that is already chosen. Logarithms have no natural zero, and those of some
-    /// columns alone share no unit.
-    pub fn under(&self, log: Log) -> Vec<Preparation> {
-        let suits = |preparation: &&Preparation| match log {
+    /// The preparations under a logarithm that is already chosen. Logarithms have no natural zero. Those of some columns
+    /// alone share no unit, and those of all do, whatever the columns' spreads.
+    pub fn under(&self, log: Log, options: &FitOptions) -> Vec<Preparation> {
+        let suits = |preparation: &Preparation| match log {
             Log::None => true,
             Log::Skewed => preparation.center != Center::None && preparation.scales(Side::Columns),
             Log::All => preparation.center != Center::None,
         };
-        self.preparations.iter().filter(suits).map(|&preparation| Preparation { log, ..preparation }).collect()
+        let mut preparations = self.preparations.clone();
+        let effects = options.preparation(Center::Both, Scale::None);
+        if log == Log::All && !preparations.contains(&effects) {
+            preparations.push(effects);
+        }
+        preparations.into_iter().filter(suits).map(|preparation| Preparation { log, ..preparation }).collect()
     }
 
     /// The preparations with the effect penalties that the data itself suggests, unless `options` fix them.

@@ -3,9 +3,8 @@
 use nalgebra::DMatrix;
 use serde::Serialize;
 
-use super::covariance::deviations;
 use super::features::Features;
-use super::validation::{column_moments, split};
+use super::validation::{Fold, HeldCell, column_moments, split};
 use super::{Fit, fit_with_features, what_is_left};
 use crate::error::{Error, Result};
 use crate::limits::monitor::Monitor;
@@ -30,6 +29,8 @@ pub(crate) struct Scored {
     /// The size of the fill's error and of the mean's on the prepared scale, in units of the cell's [`Spread`]. `None`
     /// in a column that has no scale.
     pub scores: Option<[f64; 2]>,
+    /// Whether it was hidden in the holes' own pattern.
+    pub is_copied: bool,
 }
 
 /// How well one column is filled.
@@ -56,10 +57,9 @@ pub(super) enum Spread {
 
 impl Spread {
     pub fn of(fit: &Fit, observed: &Observations) -> Result<Self> {
-        Ok(match fit.covariance_problem().zip(fit.covariance) {
-            Some((problem, model)) => {
-                Self::Conditional(deviations(observed, &fit.transform, problem, model.heavy_tails)?)
-            }
+        let heavy_tails = fit.covariance.is_some_and(|covariance| covariance.heavy_tails);
+        Ok(match fit.covariance_model()? {
+            Some(model) => Self::Conditional(model.deviations(observed, &fit.transform, heavy_tails)),
             None => Self::ByRow(fit.transform.lists.row_scales.clone()),
         })
     }
@@ -90,18 +90,7 @@ impl Fit {
                 if matches!(refit.solution.status, Status::TimeLimit | Status::Interrupted) {
                     break;
                 }
-                let (spread, fills, means) =
-                    (Spread::of(&refit, &fold.train)?, refit.fills(), column_moments(&fold.train));
-                cells.extend(fold.held.iter().map(|&(row, column, value)| {
-                    let (fill, mean, transform) =
-                        (fills.get(row, column), means.restore(column, 0.0), &refit.transform);
-                    let score = |guess: f64| {
-                        (transform.standardise(column, guess) - transform.standardise(column, value)).abs()
-                            / spread.get(row, column)
-                    };
-                    let has_scale = transform.lists.column_scales.get(column) != Some(&0.0);
-                    Scored { column, value, fill, mean, scores: has_scale.then(|| [score(fill), score(mean)]) }
-                }));
+                cells.extend(self.score(&refit, &fold)?);
             }
             if cells.is_empty() {
                 return Err(Error::Invalid(
@@ -110,6 +99,30 @@ impl Fit {
             }
             Ok(HeldOut { cells })
         })
+    }
+
+    /// A covariance from fewer cells has wider spreads, by more than its errors grow, while the fit's own has narrower
+    /// ones. A cell's score is the geometric mean of the two.
+    fn score(&self, refit: &Fit, fold: &Fold) -> Result<Vec<Scored>> {
+        let mut spreads = vec![(Spread::of(refit, &fold.train)?, &refit.transform)];
+        if self.covariance.is_some() {
+            spreads.push((Spread::of(self, &fold.train)?, &self.transform));
+        }
+        let (fills, means) = (refit.fills(), column_moments(&fold.train));
+        let scored = |(at, &(row, column, value)): (usize, &HeldCell)| {
+            let (fill, mean) = (fills.get(row, column), means.restore(column, 0.0));
+            let score = |guess: f64| {
+                let each = spreads.iter().map(|(spread, transform)| {
+                    (transform.standardise(column, guess) - transform.standardise(column, value)).abs()
+                        / spread.get(row, column)
+                });
+                each.product::<f64>().powf((spreads.len() as f64).recip())
+            };
+            let has_scale = refit.transform.lists.column_scales.get(column) != Some(&0.0);
+            let scores = has_scale.then(|| [score(fill), score(mean)]);
+            Scored { column, value, fill, mean, scores, is_copied: fold.is_copied.get(at) == Some(&true) }
+        };
+        Ok(fold.held.iter().enumerate().map(scored).collect())
     }
 
     pub(super) fn check_shape(&self, observed: &Observations) -> Result<()> {

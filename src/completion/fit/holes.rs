@@ -51,23 +51,28 @@ fn is_patterned(cells: &Sparse, across: &Sparse) -> bool {
     after_a_hole > share + CLUSTERING || squares / lines - mean * mean > DISPERSION * mean * (1.0 - share)
 }
 
-/// Marks the cells, counted row by row, that lie under the holes when the table is moved down by a random number of rows.
-/// That keeps runs along a row and whole blocks. A row keeps at least one cell.
+/// Marks the cells, counted row by row, that lie under the holes when the table is moved along its longer side by a random
+/// number of lines. That keeps runs and whole blocks, and their place on the shorter side. A line keeps at least one cell.
 pub(super) fn copy_pattern(observed: &Observations, random: &mut Random) -> Vec<bool> {
-    let (cells, rows) = (observed.lines(Side::Rows), observed.rows());
-    let (first, shift) =
-        (random.random_range(0..rows as u64) as usize, random.random_range(1..rows.max(2) as u64) as usize);
+    let side = if observed.rows() >= observed.columns() { Side::Rows } else { Side::Columns };
+    let (cells, by_row) = (observed.lines(side), observed.lines(Side::Rows));
+    let lines = cells.lines();
+    let first = random.random_range(0..lines as u64) as usize;
+    let shift = random.random_range(1..lines.max(2) as u64) as usize;
     let (mut hidden, mut count) = (vec![false; cells.count()], 0);
-    for row in (0..rows).map(|step| (first + step) % rows) {
+    for line in (0..lines).map(|step| (first + step) % lines) {
         if count as f64 >= COPIED_SHARE * cells.count() as f64 {
             break;
         }
-        let donor = cells.line((row + shift) % rows).indices;
-        let under_holes: Vec<usize> =
-            cells.span(row).filter(|&at| donor.binary_search(&cells.indices[at]).is_err()).collect();
-        if under_holes.len() < cells.span(row).len() {
-            count += under_holes.len();
-            under_holes.into_iter().for_each(|at| hidden[at] = true);
+        let (own, donor) = (cells.line(line).indices, cells.line((line + shift) % lines).indices);
+        let under_holes: Vec<u32> = own.iter().copied().filter(|index| donor.binary_search(index).is_err()).collect();
+        if under_holes.len() == own.len() {
+            continue;
+        }
+        count += under_holes.len();
+        for index in under_holes {
+            let (row, column) = if side == Side::Rows { (line, index) } else { (index as usize, line as u32) };
+            hidden[by_row.span(row).start + by_row.line(row).indices.partition_point(|&other| other < column)] = true;
         }
     }
     hidden

@@ -11,6 +11,8 @@ use crate::problem::side::Side;
 
 /// A column's error is drawn towards that of all columns as if by this many more held-out cells.
 const COLUMN_PRIOR: f64 = 10.0;
+/// With this many cells in the holes' own pattern, the scattered ones are left out, as they are easier to fill.
+const ENOUGH_COPIED: usize = 50;
 /// Fewer equal values than this do not show that a column is constant.
 const CONSTANT: usize = 3;
 
@@ -50,7 +52,9 @@ impl Fit {
     ) -> Result<Intervals<'a>> {
         Intervals::check_level(level).and(self.check_shape(observed))?;
         let (spread, columns) = (Spread::of(self, observed)?, observed.columns());
-        let scored = || held_out.cells.iter().filter_map(|cell| Some((cell.column.min(columns - 1), cell.scores?)));
+        let has_pattern = held_out.cells.iter().filter(|cell| cell.is_copied).count() >= ENOUGH_COPIED;
+        let like_holes = || held_out.cells.iter().filter(|cell| cell.is_copied || !has_pattern);
+        let scored = || like_holes().filter_map(|cell| Some((cell.column.min(columns - 1), cell.scores?)));
         let [overall, of_means] = [0, 1].map(|at| {
             root_mean_square(scored().map(|(_, scores)| scores[at]).filter(|score| score.is_finite()))
                 .max(f64::MIN_POSITIVE)

@@ -2,7 +2,7 @@
 
 use super::transform::Transform;
 use super::validation::{Fold, HeldCell, Trial, Validation, column_moments};
-use crate::linalg::scalar::{median, root_mean_square};
+use crate::linalg::scalar::root_mean_square;
 use crate::problem::completion::observations::Observations;
 use crate::problem::factors::Factors;
 use crate::problem::side::Side;
@@ -13,6 +13,9 @@ const UNBOUNDED_CLIP_MARGIN: f64 = 0.98;
 const PILE: (usize, usize) = (4, 200);
 /// A row counts as at most this many times the typical row's size, so that a few large ones do not decide for all.
 const LARGE_ROW: f64 = 4.0;
+/// Positive rows whose ninth decile of size is this many times the first, such as countries' populations, are wrong by
+/// factors. All but the smallest tenth then count alike.
+const UNLIKE_ROWS: f64 = 100.0;
 
 pub(super) struct Judge {
     /// What each row's errors are multiplied by.
@@ -97,6 +100,7 @@ impl Judge {
             baseline_rmse: means.rmse,
             relative_error: best.relative_to(means),
             count: errors.len(),
+            patterned: folds.iter().any(|fold| !fold.is_copied.is_empty()),
             standardised: !self.units.is_empty(),
             trials,
             sampled: Vec::new(),
@@ -127,7 +131,11 @@ fn row_weights(observed: &Observations) -> Vec<f64> {
     }
     let sizes = rows
         .line_sums(|row, at| rows.values[at].abs() / usual[rows.indices[at] as usize] / rows.span(row).len() as f64);
-    let most = LARGE_ROW * median(sizes.iter().copied().filter(|&size| size > 0.0).collect()).unwrap_or(1.0);
+    let mut sorted: Vec<f64> = sizes.iter().copied().filter(|&size| size > 0.0).collect();
+    sorted.sort_by(f64::total_cmp);
+    let decile = |number: usize| sorted.get(sorted.len() * number / 10).copied().unwrap_or(1.0);
+    let by_factors = decile(9) > UNLIKE_ROWS * decile(1) && rows.values.iter().all(|&value| value > 0.0);
+    let most = if by_factors { decile(1) } else { LARGE_ROW * decile(5) };
     sizes.iter().map(|&size| if size > most { most / size } else { 1.0 }).collect()
 }
 

@@ -58,8 +58,13 @@ pub(super) fn candidates(observed: &Observations, is_table: bool) -> Vec<Log> {
     if is_table && columns().any(is_skewed) {
         logs.push(Log::Skewed);
     }
+    let is_typical = |side: Side| {
+        let cells = observed.lines(side);
+        let lines = (0..cells.lines()).map(|line| cells.line(line).values).filter(|values| !values.is_empty());
+        median(lines.map(skewness).collect()).is_some_and(|typical| typical > SKEWED)
+    };
     let all_skewed = if is_table {
-        median(columns().map(skewness).collect()).is_some_and(|typical| typical > SKEWED)
+        is_typical(Side::Columns) || observed.columns() > observed.rows() && is_typical(Side::Rows)
     } else {
         skewness(&cells.values) > VERY_SKEWED
     };

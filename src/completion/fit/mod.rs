@@ -67,8 +67,9 @@ pub struct Fit {
     pub covariance: Option<Covariance>,
     pub(crate) transform: Transform,
     pub(crate) learnt: Option<Learnt>,
-    /// Made when the first new row is asked for.
+    /// One of these is made when the first new row is asked for.
     row_system: OnceLock<RowSystem>,
+    covariance_model: OnceLock<covariance::Model>,
 }
 
 /// Prepares the data, chooses what `options` leave open, and solves on all the data.
@@ -162,7 +163,16 @@ impl Fit {
         transform: Transform,
         learnt: Option<Learnt>,
     ) -> Self {
-        Self { penalty, solution, validation, covariance: None, transform, learnt, row_system: OnceLock::new() }
+        Self {
+            penalty,
+            solution,
+            validation,
+            covariance: None,
+            transform,
+            learnt,
+            row_system: OnceLock::new(),
+            covariance_model: OnceLock::new(),
+        }
     }
 
     /// A solution of [`complete`], on the values as they are.

@@ -2,13 +2,12 @@
 
 use nalgebra::{DMatrix, DVector};
 
-use super::covariance::dense_metric;
 use super::learn::evidence::balance;
 use super::learn::pattern::features_of;
 use super::parts::Learnt;
 use super::transform::Transform;
 use crate::error::{Error, Result};
-use crate::linalg::dense::{cholesky, scale_columns};
+use crate::linalg::dense::scale_columns;
 use crate::problem::completion::metric::{LineMetric, Metric};
 use crate::problem::completion::roots::Roots;
 use crate::problem::penalty::Penalty;
@@ -38,17 +37,6 @@ pub(super) struct NewRow<'a> {
 }
 
 impl RowSystem {
-    /// Under the covariance model a row combines every column of the metric's root, whatever the solution's rank.
-    pub fn of_covariance(columns: &LineMetric, gamma: f64) -> Result<Self> {
-        let root = cholesky(dense_metric(columns)).ok_or_else(|| Error::Numerical("the metric is singular".into()))?;
-        let count = root.ncols();
-        Ok(Self {
-            loadings: root.lower_triangle(),
-            ridges: vec![gamma.recip(); count],
-            regression: DMatrix::zeros(0, count),
-        })
-    }
-
     pub fn new(solution: &Solution, penalty: &Penalty, learnt: Option<&Learnt>) -> Result<Self> {
         let (adapted, rate, markup) =
             learnt.map_or((0, 0.0, 1.0), |learnt| (learnt.adapted, learnt.rate, learnt.markup));

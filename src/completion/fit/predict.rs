@@ -1,12 +1,13 @@
 //! Predictions in the data's own units.
 
-use super::Fit;
+use std::sync::OnceLock;
+
 use super::logs::inverse;
 use super::new_rows::{NewRow, RowSystem};
 use super::transform::{Center, Transform};
+use super::{Fit, covariance};
 use crate::error::{Error, Result};
 use crate::linalg::scalar::root_mean_square;
-use crate::problem::completion::metric::LineMetric;
 use crate::problem::completion::observations::{Observations, check_value};
 use crate::problem::factors::Factors;
 use crate::problem::side::Side;
@@ -79,22 +80,20 @@ impl Fit {
                 .map(|column| transform.estimate_cell(&self.solution.factors, featured, Some(column)))
                 .collect());
         }
-        let system = match self.row_system.get() {
-            Some(system) => system,
-            None => {
-                let system = match self.covariance_problem() {
-                    Some((columns, gamma)) => RowSystem::of_covariance(columns, gamma)?,
-                    None => RowSystem::new(&self.solution, &self.penalty, self.learnt.as_ref())?,
-                };
-                self.row_system.get_or_init(|| system)
-            }
-        };
+        if let Some(model) = self.covariance_model()? {
+            return Ok(model.estimate(entries, transform));
+        }
+        let system =
+            made_once(&self.row_system, || RowSystem::new(&self.solution, &self.penalty, self.learnt.as_ref()))?;
         system.estimate(&NewRow { entries, like }, transform, self.solution.metric.as_ref(), self.learnt.as_ref())
     }
 
-    /// The columns' metric and `gamma`, if they are the covariance model's.
-    pub(super) fn covariance_problem(&self) -> Option<(&LineMetric, f64)> {
-        self.covariance.and(self.solution.metric.as_ref()).map(|metric| &metric.columns).zip(self.penalty.gamma)
+    /// The covariance model, if the problem is its own.
+    pub(super) fn covariance_model(&self) -> Result<Option<&covariance::Model>> {
+        let (Some(_), Some(metric), Some(gamma)) = (self.covariance, &self.solution.metric, self.penalty.gamma) else {
+            return Ok(None);
+        };
+        made_once(&self.covariance_model, || covariance::Model::new(&metric.columns, gamma)).map(Some)
     }
 
     /// The root mean square error of the predictions for the fit's own cells.
@@ -113,5 +112,12 @@ impl Fit {
     /// The root mean square error of the predictions for some `(row, column, value)` cells.
     pub(crate) fn rmse(&self, cells: impl IntoIterator<Item = (Option<usize>, Option<usize>, f64)>) -> f64 {
         root_mean_square(cells.into_iter().map(|(row, column, value)| self.predict(row, column) - value))
+    }
+}
+
+fn made_once<T>(place: &OnceLock<T>, make: impl FnOnce() -> Result<T>) -> Result<&T> {
+    match place.get() {
+        Some(made) => Ok(made),
+        None => make().map(|made| place.get_or_init(|| made)),
     }
 }

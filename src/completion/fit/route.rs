@@ -26,8 +26,9 @@ const STATING_BYTES: f64 = 50.0;
 const SMALL_TABLE: usize = 100_000;
 /// With this many rows a column, the covariance is known well enough that no low-rank fit is tried on a large table.
 const TALL: usize = 10;
-/// The whole path is walked only if a part of it, on one fold, comes within this factor of the covariance model's error.
-const PROMISING: f64 = 1.01;
+/// A low-rank fit is the best of many trials, and with a rank limit may not be provable. So it must gain at least this
+/// share of the covariance model's error, and more than chance gives: one over the root of the held-out cells.
+const LEAST_GAIN: f64 = 0.01;
 /// A low-rank fit keeps no exact relation unless it is all but exact itself, so it must then leave this share of the error.
 const WORTH_A_RELATION: f64 = 0.5;
 /// An error this far below the means' leaves nothing to gain.
@@ -69,7 +70,7 @@ pub(super) fn state(
     if candidates.is_table && may_be_covariance && covariance::suits(observed, monitor) {
         return Table { observed, candidates, options, monitor, seed }.state();
     }
-    let candidates = candidates.with_logs();
+    let candidates = candidates.with_logs(options);
     let small_table = candidates.is_table && observed.count() <= SMALL_TABLE && features.is_empty();
     let no_metric = options.metric == Some(MetricParts::OFF) || settings.exact.is_some();
     if no_metric || small_table && learnt_parts.is_none() {
@@ -101,8 +102,9 @@ impl Table<'_> {
         let validation = judge.record(found.verdict, &folds, trials.clone());
 
         let is_whole = sample.rows() == observed.rows();
-        let to_beat =
-            validation.relative_error.unwrap_or(0.0) * if found.relations > 0 { WORTH_A_RELATION } else { 1.0 };
+        let chance = (validation.count as f64).sqrt().recip();
+        let margin = if found.relations > 0 { WORTH_A_RELATION } else { 1.0 - chance.max(LEAST_GAIN) };
+        let to_beat = margin * validation.relative_error.unwrap_or(0.0);
         let rival = if monitor.stopped() || to_beat < EXACT || !is_whole {
             None
         } else {
@@ -127,7 +129,7 @@ impl Table<'_> {
     /// The best low-rank problem under the logarithm that the covariance model chose, if one is worth validating.
     fn low_rank(&self, found: &Found, folds: &[Fold], judge: &Judge) -> Result<Option<Stated>> {
         let Self { observed, options, monitor, seed, .. } = *self;
-        let preparations = self.candidates.under(found.preparation.log);
+        let preparations = self.candidates.under(found.preparation.log, options);
         if observed.count() > SMALL_TABLE {
             if observed.rows() >= TALL * observed.columns() {
                 return Ok(None);
@@ -137,12 +139,15 @@ impl Table<'_> {
                 .validated(candidates, options, None)
                 .map(Some);
         }
+        // The whole path is walked only if a part of it beats the covariance model on one fold.
         // Data of an exact low rank has it only as it is, so where columns share a unit the plainest is tried too.
         let mut tried: Vec<Preparation> = vec![preparations[0]];
-        tried.extend(preparations[1..].last().filter(|_| self.candidates.units.is_empty()));
+        if self.candidates.units.is_empty() || found.preparation.log == Log::All {
+            tried.extend(preparations[1..].last());
+        }
         let glance = choose(observed, &folds[..1], judge, &tried, options, monitor, seed)?;
         let least = glance.validation.trials.iter().fold(f64::INFINITY, |least, trial| least.min(trial.error));
-        if least > PROMISING * found.first_fold_error || monitor.stopped() {
+        if least > found.first_fold_error || monitor.stopped() {
             return Ok(None);
         }
         let choice = choose(observed, folds, judge, &preparations, options, monitor, seed)?;

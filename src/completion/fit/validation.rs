@@ -33,6 +33,9 @@ pub struct Validation {
     pub relative_error: Option<f64>,
     /// The held-out cells, over all folds.
     pub count: usize,
+    /// Whether most of them copy the pattern of the real holes, which come in runs or blocks.
+    #[serde(default)]
+    pub patterned: bool,
     /// Whether the trials' errors are in units of each column's standard deviation, as they are when the
     /// columns may have units of their own.
     pub standardised: bool,
@@ -72,14 +75,18 @@ pub(super) struct Fold {
     pub train: Observations,
     /// Row by row.
     pub held: Vec<HeldCell>,
+    /// Which of those lie in the holes' own pattern; empty if the holes have none.
+    pub is_copied: Vec<bool>,
 }
 
 /// At least one fold, and otherwise at most `most`.
 pub(super) fn split(observed: &Observations, seed: u64, most: usize) -> Vec<Fold> {
     let dealer = Dealer::new(observed, seed);
     let fold = |part: usize| {
-        let hidden = dealer.hidden(part);
-        Fold { train: observed.subset(|at| !hidden[at]), held: marked(observed, &hidden) }
+        let copied = dealer.copied(part);
+        let hidden = dealer.hidden(part, &copied);
+        let is_copied = copied.iter().zip(&hidden).filter(|(_, hidden)| **hidden).map(|(copied, _)| *copied).collect();
+        Fold { train: observed.subset(|at| !hidden[at]), held: marked(observed, &hidden), is_copied }
     };
     let wanted = (ENOUGH_HELD * dealer.parts).div_ceil(observed.count().max(1));
     (0..wanted.min(dealer.parts).min(most.max(1))).map(fold).collect()
@@ -87,7 +94,8 @@ pub(super) fn split(observed: &Observations, seed: u64, most: usize) -> Vec<Fold
 
 /// The cells that the first fold holds out, with no copy of the others.
 pub(super) fn first_held(observed: &Observations, seed: u64) -> Vec<HeldCell> {
-    marked(observed, &Dealer::new(observed, seed).hidden(0))
+    let dealer = Dealer::new(observed, seed);
+    marked(observed, &dealer.hidden(0, &dealer.copied(0)))
 }
 
 /// Deals the cells, counted row by row, to the folds.
@@ -108,14 +116,21 @@ impl<'a> Dealer<'a> {
         Self { observed, seed, parts, labels, patterned: are_patterned(observed) }
     }
 
+    /// Whether each cell is held out of a fold in the holes' pattern; empty if they have none.
+    fn copied(&self, part: usize) -> Vec<bool> {
+        if !self.patterned {
+            return Vec::new();
+        }
+        copy_pattern(self.observed, &mut stream(self.seed, Purpose::Validation, FIRST_PATTERN_STREAM + part as u64))
+    }
+
     /// Whether each cell is held out of a fold.
-    fn hidden(&self, part: usize) -> Vec<bool> {
+    fn hidden(&self, part: usize, copied: &[bool]) -> Vec<bool> {
         let scattered = self.labels.iter().map(|&label| usize::from(label) == part);
         if !self.patterned {
             return scattered.collect();
         }
-        let mut random = stream(self.seed, Purpose::Validation, FIRST_PATTERN_STREAM + part as u64);
-        let mut hidden = copy_pattern(self.observed, &mut random);
+        let mut hidden = copied.to_vec();
         let own = scattered.enumerate().filter(|(_, is_own)| *is_own);
         own.step_by(SCATTERED_STEP).for_each(|(at, _)| hidden[at] = true);
         hidden

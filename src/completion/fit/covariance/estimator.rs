@@ -3,7 +3,7 @@
 use nalgebra::{DMatrix, DVector};
 use rayon::prelude::*;
 
-use super::gaussian::{BLOCK, Gaussian, Row};
+use super::gaussian::{BLOCK, Gaussian};
 use crate::error::Result;
 use crate::limits::monitor::Monitor;
 use crate::linalg::dense::{outer, scale_columns};
@@ -39,7 +39,7 @@ pub(super) struct Estimator<'a> {
     pub model: Gaussian,
 }
 
-/// Over the rows that have a cell: their number and weight, their weighted centred sum and products, and the lower
+/// Over the rows that have a cell: their number and weight, their weighted centred sum and products, and the upper
 /// triangle of their holes' covariance.
 struct Sums {
     rows: f64,
@@ -80,7 +80,7 @@ impl<'a> Estimator<'a> {
         let shift = first / weight;
         let scatter = (second / weight - &shift * shift.transpose()) * rows + holes;
         let mut covariance = (scatter + &self.prior.covariance * shrinkage) / (rows + shrinkage);
-        covariance.fill_upper_triangle_with_lower_triangle();
+        covariance.fill_lower_triangle_with_upper_triangle();
         let next = floored(&self.model.mean + shift, covariance)?;
         let change =
             (next.precision.diagonal().component_div(&self.model.precision.diagonal())).add_scalar(-1.0).amax();
@@ -98,15 +98,15 @@ impl<'a> Estimator<'a> {
                 return None;
             }
             let mut weights = vec![0.0; block.len() / width];
-            let filled = self.model.condition(block, true, |Row { number, holes, covariance, typicality }| {
-                if holes.len() == width {
+            let filled = self.model.condition(block, true, |row| {
+                if row.holes.len() == width {
                     return;
                 }
-                (weights[number], sums.rows) = (if self.heavy_tails { typicality } else { 1.0 }, sums.rows + 1.0);
-                for (at, &hole) in holes.iter().enumerate() {
+                weights[row.number] = if self.heavy_tails { row.typicality } else { 1.0 };
+                sums.rows += 1.0;
+                for (at, &hole) in row.holes.iter().enumerate() {
                     let target = &mut sums.holes.as_mut_slice()[hole * width..][..width];
-                    let source = &covariance[at * holes.len() + at..];
-                    holes[at..].iter().zip(source).for_each(|(&other, entry)| target[other] += entry);
+                    row.holes.iter().zip(row.covariances(at)).for_each(|(&other, entry)| target[other] += entry);
                 }
             });
             let weighted = scale_columns(filled.clone(), weights.iter().copied());

@@ -6,6 +6,7 @@
 use nalgebra::{DMatrix, DVector};
 use rayon::prelude::*;
 
+use super::systems::{LANES, Systems};
 use crate::error::{Error, Result};
 use crate::linalg::dense::{cholesky, solve_factored, times};
 
@@ -26,10 +27,17 @@ pub(super) struct Row<'a> {
     /// Its place in the block.
     pub number: usize,
     pub holes: &'a [usize],
-    /// The lower triangle of the holes' covariance, column by column in a square; empty unless asked for.
-    pub covariance: &'a [f64],
-    /// What heavy tails divide that covariance by, and multiply the row's weight by.
+    /// What heavy tails divide the holes' covariance by, and multiply the row's weight by.
     pub typicality: f64,
+    systems: &'a Systems,
+    lane: usize,
+}
+
+impl Row<'_> {
+    /// The covariances of one hole with the earlier ones and itself, if they were asked for.
+    pub fn covariances(&self, at: usize) -> impl DoubleEndedIterator<Item = f64> {
+        self.systems.inverse_row(self.lane, at)
+    }
 }
 
 impl Gaussian {
@@ -54,10 +62,11 @@ impl Gaussian {
         let width = self.mean.len();
         table.as_mut_slice().par_chunks_mut(BLOCK * width).for_each(|block| {
             let mut deviations = vec![0.0; block.len()];
-            self.condition(block, true, |Row { number, holes, covariance, typicality }| {
-                for (at, &hole) in holes.iter().enumerate() {
-                    let variance = covariance[at * holes.len() + at] / if heavy_tails { typicality } else { 1.0 };
-                    deviations[number * width + hole] = variance.sqrt();
+            self.condition(block, true, |row| {
+                for (at, &hole) in row.holes.iter().enumerate() {
+                    let variance = row.covariances(at).next_back().unwrap_or(0.0);
+                    deviations[row.number * width + hole] =
+                        (variance / if heavy_tails { row.typicality } else { 1.0 }).sqrt();
                 }
             });
             block.copy_from_slice(&deviations);
@@ -75,90 +84,53 @@ impl Gaussian {
                 .for_each(|(value, mean)| *value = if value.is_nan() { 0.0 } else { *value - mean });
         }
         let pulls = times(&self.precision, &filled);
-        let (mut holes, mut system) = (Vec::new(), System::default());
-        let rows = filled.as_mut_slice().chunks_exact_mut(width).zip(pulls.as_slice().chunks_exact(width));
-        for (number, (row, pull)) in rows.enumerate() {
-            holes.clear();
-            holes.extend((0..width).filter(|&column| block[number * width + column].is_nan()));
-            system.solve(&self.precision, &holes, pull, with_covariance);
-            holes.iter().zip(&system.solution).for_each(|(&hole, &value)| row[hole] = value);
-            let distance: f64 = row.iter().zip(pull).map(|(value, pull)| value * pull).sum();
-            let typicality = (FREEDOM + (width - holes.len()) as f64) / (FREEDOM + distance.max(0.0));
-            visit(Row { number, holes: &holes, covariance: &system.inverse, typicality });
+        let (holes, mut systems) = (Holes::of(block, width), Systems::default());
+        let mut numbers: Vec<usize> = (0..filled.ncols()).collect();
+        // Rows with about as many holes share a vector.
+        numbers.sort_by_key(|&number| std::cmp::Reverse(holes.of_row(number).len()));
+        for group in numbers.chunks(LANES) {
+            systems.reset(holes.of_row(group[0]).len());
+            for (lane, &number) in group.iter().enumerate() {
+                let holes = holes.of_row(number);
+                for (at, &hole) in holes.iter().enumerate() {
+                    let column = &self.precision.as_slice()[hole * width..][..width];
+                    systems.set_row(lane, at, holes.iter().map(|&other| column[other]), -pulls[(hole, number)]);
+                }
+            }
+            systems.solve(with_covariance);
+            for (lane, &number) in group.iter().enumerate() {
+                let holes = holes.of_row(number);
+                holes.iter().enumerate().for_each(|(at, &hole)| filled[(hole, number)] = systems.solution(lane, at));
+                let distance = filled.column(number).dot(&pulls.column(number));
+                let typicality = (FREEDOM + (width - holes.len()) as f64) / (FREEDOM + distance.max(0.0));
+                visit(Row { number, holes, typicality, systems: &systems, lane });
+            }
         }
         filled
     }
 }
 
-/// The system of one row's holes. These are too small for a library's routines to pay their way.
-#[derive(Default)]
-struct System {
-    factor: Vec<f64>,
-    solution: Vec<f64>,
-    inverse: Vec<f64>,
-    /// The rows of the factor's inverse.
-    inverse_factor: Vec<f64>,
+/// The holes' columns, row after row.
+struct Holes {
+    starts: Vec<usize>,
+    columns: Vec<usize>,
 }
 
-#[inline(always)]
-fn add_multiple(target: &mut [f64], factor: f64, source: &[f64]) {
-    target.iter_mut().zip(source).for_each(|(target, source)| *target += factor * source);
-}
-
-impl System {
-    fn solve(&mut self, precision: &DMatrix<f64>, holes: &[usize], pull: &[f64], invert: bool) {
-        let (order, width) = (holes.len(), pull.len());
-        self.factor.clear();
-        for &hole in holes {
-            let column = &precision.as_slice()[hole * width..][..width];
-            self.factor.extend(holes.iter().map(|&other| column[other]));
+impl Holes {
+    fn of(block: &[f64], width: usize) -> Self {
+        let (mut starts, mut columns, mut count) = (vec![0], vec![0; block.len()], 0);
+        for row in block.chunks_exact(width) {
+            // A branch on each cell would be mispredicted at every hole.
+            for (column, value) in row.iter().enumerate() {
+                columns[count] = column;
+                count += usize::from(value.is_nan());
+            }
+            starts.push(count);
         }
-        self.solution.clear();
-        self.solution.extend(holes.iter().map(|&hole| -pull[hole]));
-        self.factorise(order);
-        for at in (0..order).rev() {
-            let column = &self.factor[at * order + at..(at + 1) * order];
-            let known: f64 = column[1..].iter().zip(&self.solution[at + 1..]).map(|(entry, value)| entry * value).sum();
-            self.solution[at] = (self.solution[at] - known) / column[0];
-        }
-        self.inverse.clear();
-        if invert {
-            self.invert(order);
-        }
+        Self { starts, columns }
     }
 
-    /// Cholesky's factorisation in place, with the forward substitution.
-    fn factorise(&mut self, order: usize) {
-        for at in 0..order {
-            let (done, rest) = self.factor.split_at_mut(at * order);
-            let column = &mut rest[at..order];
-            let least = f64::EPSILON * column[0];
-            for earlier in done.chunks_exact(order) {
-                add_multiple(column, -earlier[at], &earlier[at..]);
-            }
-            column[0] = column[0].max(least);
-            let scale = column[0].sqrt().recip();
-            column.iter_mut().for_each(|entry| *entry *= scale);
-            let value = self.solution[at] * scale;
-            self.solution[at] = value;
-            add_multiple(&mut self.solution[at + 1..], -value, &column[1..]);
-        }
-    }
-
-    fn invert(&mut self, order: usize) {
-        self.inverse.resize(order * order, 0.0);
-        self.inverse_factor.clear();
-        self.inverse_factor.resize(order * order, 0.0);
-        for at in 0..order {
-            let (done, rest) = self.inverse_factor.split_at_mut(at * order);
-            let (row, scale) = (&mut rest[..=at], self.factor[at * order + at].recip());
-            for (earlier, source) in done.chunks_exact(order).enumerate() {
-                add_multiple(&mut row[..=earlier], -scale * self.factor[earlier * order + at], source);
-            }
-            row[at] = scale;
-            for (column, target) in self.inverse.chunks_exact_mut(order).take(at + 1).enumerate() {
-                add_multiple(&mut target[column..=at], row[column], &row[column..]);
-            }
-        }
+    fn of_row(&self, number: usize) -> &[usize] {
+        &self.columns[self.starts[number]..self.starts[number + 1]]
     }
 }

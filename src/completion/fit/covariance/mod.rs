@@ -9,6 +9,7 @@ mod gaussian;
 mod prepared;
 mod relations;
 mod search;
+mod systems;
 
 use nalgebra::{DMatrix, DVector};
 
@@ -32,6 +33,8 @@ pub(super) use search::{Found, search};
 
 /// The most columns. The solution has their number as its rank, and a step costs by the cube of a row's holes.
 const MOST_COLUMNS: usize = 1000;
+/// With more columns than rows, the model is tried only up to this many. A learnt metric's thin features serve beyond.
+const MOST_COLUMNS_BEYOND_ROWS: usize = 200;
 /// Validation tries the model only if one step on the sample takes at most about this many seconds of a core.
 const MOST_STEP_SECONDS: f64 = 0.4;
 /// The seconds of a core for the cube of a row's holes, and for the square of the columns in a row's dense products.
@@ -47,12 +50,12 @@ const BYTES_PER_CELL: f64 = 80.0;
 /// Directions this far below the first are rounding.
 const FAINT: f64 = 1e-14;
 
-/// Whether validation should try the model. With more columns than rows, a learnt metric's thin features serve instead.
+/// Whether validation should try the model.
 pub(super) fn suits(observed: &Observations, monitor: &Monitor) -> bool {
     let (rows, columns) = (observed.rows(), observed.columns());
     let whole = step_seconds(observed);
     let sampled = whole * prepared::sample_rows(observed) as f64 / rows as f64;
-    (2..=MOST_COLUMNS.min(rows)).contains(&columns)
+    (2..=rows.clamp(MOST_COLUMNS_BEYOND_ROWS, MOST_COLUMNS)).contains(&columns)
         && observed.lines(Side::Rows).weights.is_none()
         && sampled <= MOST_STEP_SECONDS
         && SEARCH_STEPS * sampled + FINISHING_STEPS * whole <= monitor.remaining()
@@ -131,26 +134,43 @@ fn estimate(
 }
 
 fn solution(model: &Gaussian, table: DMatrix<f64>, gamma: f64) -> Result<Factors> {
-    let filled = model.filled(table);
-    let smoothing = DMatrix::identity(filled.nrows(), filled.nrows()) - &model.precision / gamma;
-    let parts = svd(&times(&smoothing, &filled).transpose())?;
+    let parts = svd(&solved_rows(model, table, gamma).transpose())?;
     let rank = parts.s.iter().take_while(|&&value| value > FAINT * parts.s[0]).count();
     Ok(Factors { u: parts.u, s: parts.s, v: parts.v }.leading(rank))
 }
 
-/// `K = diag(b) + G G'`.
-pub(super) fn dense_metric(columns: &LineMetric) -> DMatrix<f64> {
-    outer(&columns.features, &columns.features) + DMatrix::from_diagonal(&columns.diagonal)
+/// `z - inverse(S) z / gamma` for each filled row `z`.
+fn solved_rows(model: &Gaussian, table: DMatrix<f64>, gamma: f64) -> DMatrix<f64> {
+    let mut rows = model.filled(table);
+    let pulls = times(&model.precision, &rows);
+    rows.zip_apply(&pulls, |value, pull| *value -= pull / gamma);
+    rows
 }
 
-/// The standard deviation of each hole on the prepared scale, with one column a row.
-pub(super) fn deviations(
-    observed: &Observations,
-    transform: &Transform,
-    (columns, gamma): (&LineMetric, f64),
-    heavy_tails: bool,
-) -> Result<DMatrix<f64>> {
-    let width = observed.columns();
-    let model = Gaussian::new(DVector::zeros(width), dense_metric(columns) + DMatrix::identity(width, width) / gamma)?;
-    Ok(model.deviations(prepared::dense(observed, transform), heavy_tails))
+/// The model, as it is read back from its problem.
+#[derive(Clone, Debug)]
+pub(super) struct Model {
+    gaussian: Gaussian,
+    gamma: f64,
+}
+
+impl Model {
+    pub fn new(columns: &LineMetric, gamma: f64) -> Result<Self> {
+        let diagonal = DMatrix::from_diagonal(&columns.diagonal.add_scalar(gamma.recip()));
+        let covariance = outer(&columns.features, &columns.features) + diagonal;
+        Ok(Self { gaussian: Gaussian::new(DVector::zeros(covariance.nrows()), covariance)?, gamma })
+    }
+
+    /// The standard deviation of each hole on the prepared scale, with one column a row.
+    pub fn deviations(&self, observed: &Observations, transform: &Transform, heavy_tails: bool) -> DMatrix<f64> {
+        self.gaussian.deviations(prepared::dense(observed, transform), heavy_tails)
+    }
+
+    /// The estimates for every column of a row with these `(column, value)` entries, before clipping.
+    pub fn estimate(&self, entries: &[(usize, f64)], transform: &Transform) -> Vec<f64> {
+        let mut row = DMatrix::from_element(self.gaussian.mean.len(), 1, f64::NAN);
+        entries.iter().for_each(|&(column, value)| row[column] = transform.standardise(column, value));
+        let solved = solved_rows(&self.gaussian, row, self.gamma);
+        solved.iter().enumerate().map(|(column, &value)| transform.restore(column, value)).collect()
+    }
 }
