@@ -13,10 +13,10 @@ pub(crate) const ZERO_LEVELS: [f64; 3] = [1e-9, 1e-6, 1e-3];
 /// An objective below this, in solver units, is within the method's error of zero.
 const NEAR_ZERO: f64 = 1e-5;
 /// A variable past this has run away. The cost may have outgrown a weak penalty, so the round is tried again at a multiple
-/// of the stiffness, up to a multiple of the first.
+/// of the penalty parameter, up to a multiple of the first.
 pub(crate) const RUNAWAY: f64 = 1e11;
-const RETRY_GROWTH: f64 = 40.0;
-const MOST_RETRY_GROWTH: f64 = 1e3;
+const RETRY_FACTOR: f64 = 40.0;
+const MOST_RETRY_FACTOR: f64 = 1e3;
 /// The evaluations are spread so that there are this many updates of the multipliers at least, and at most the last.
 const FULL_ROUNDS: usize = 8;
 const LEAST_EVALUATIONS: usize = 50;
@@ -27,10 +27,10 @@ const FIRST_TOLERANCE: f64 = 1e-2;
 const TIGHTENING: f64 = 0.3;
 const OVER_VIOLATION: f64 = 10.0;
 const LEAST_LENGTH: f64 = 1e-3;
-/// A round that leaves more than this share of the violation raises the stiffness by a factor, as far as `f64` bears.
+/// A round that leaves more than this share of the violation raises the penalty by a factor, as far as `f64` bears.
 const SLOW: f64 = 0.4;
-const STIFFENING: f64 = 4.0;
-const MOST_STIFFNESS: f64 = 1e12;
+const PENALTY_FACTOR: f64 = 4.0;
+const MOST_PENALTY: f64 = 1e12;
 /// A round that leaves more than this share has stalled.
 const STALLED: f64 = 0.9;
 const MOST_STALLS: usize = 7;
@@ -54,14 +54,14 @@ pub(crate) trait Smooth {
     /// Writes the gradient of `cost_weight * cost + multipliers . rows` at the point last evaluated.
     fn gradient(&mut self, x: &[f64], cost_weight: f64, multipliers: &[f64], gradient: &mut [f64]);
 
-    /// Writes the minimiser of `g + stiffness / 2 * |. - source|^2`, and returns `g` there.
-    fn nearest(&self, source: &[f64], stiffness: f64, target: &mut [f64]) -> Result<f64>;
+    /// Writes the minimiser of `g + penalty / 2 * |. - source|^2`, and returns `g` there.
+    fn nearest(&self, source: &[f64], penalty: f64, target: &mut [f64]) -> Result<f64>;
 }
 
 #[derive(Clone, Copy)]
 pub(crate) struct Schedule {
     /// The first weight of the squared violations. A low one lets the point wander.
-    pub stiffness: f64,
+    pub penalty_parameter: f64,
     /// The gradient that counts as zero, over the point's length.
     pub accuracy: f64,
     /// The violation that counts as none.
@@ -71,7 +71,7 @@ pub(crate) struct Schedule {
 
 enum Reason {
     Converged,
-    /// A violation that stays as the stiffness grows is at a local minimum of the violation.
+    /// A violation that stays as the penalty grows is at a local minimum of the violation.
     LocallyInfeasible,
     EvaluationLimit,
     Stopped,
@@ -107,40 +107,40 @@ impl<'a, P: Smooth> Augmented<'a, P> {
 
     /// Moves `x` towards a local minimum.
     pub fn minimise(&mut self, x: &mut DVector<f64>, schedule: Schedule) -> Result<()> {
-        let Schedule { mut stiffness, accuracy, feasibility, mut evaluations } = schedule;
+        let Schedule { penalty_parameter: mut penalty, accuracy, feasibility, mut evaluations } = schedule;
         let (mut tolerance, mut before, mut stalls) = (accuracy.max(FIRST_TOLERANCE), f64::INFINITY, 0);
         let per_round = schedule.evaluations / FULL_ROUNDS + LEAST_EVALUATIONS;
         for _ in 0..MOST_ROUNDS {
             let (start, monitor) = (x.clone(), self.monitor);
             let (allowed, enough) = (evaluations.min(per_round), tolerance * (x.norm() + LEAST_LENGTH));
-            let (mut left, function) = (allowed, |x: &[f64], slope: &mut [f64]| self.value(x, 1.0, stiffness, slope));
+            let (mut left, function) = (allowed, |x: &[f64], slope: &mut [f64]| self.value(x, 1.0, penalty, slope));
             let settled = descend(function, x, enough, f64::NEG_INFINITY, &mut left, monitor)?;
             evaluations -= allowed - left;
-            if x.amax() > RUNAWAY && stiffness < MOST_RETRY_GROWTH * schedule.stiffness {
-                (*x, stiffness) = (start, RETRY_GROWTH * stiffness);
+            if x.amax() > RUNAWAY && penalty < MOST_RETRY_FACTOR * schedule.penalty_parameter {
+                (*x, penalty) = (start, RETRY_FACTOR * penalty);
                 continue;
             } else if x.amax() > RUNAWAY {
                 break;
             }
-            let violation = self.update_multipliers(x, stiffness)?;
+            let violation = self.update_multipliers(x, penalty)?;
             let feasible = violation <= feasibility;
             stalls = if violation > STALLED * before && violation > feasibility { stalls + 1 } else { 0 };
             let stationary = tolerance <= accuracy && (settled || left > 0);
             if termination(feasible && stationary, stalls, evaluations, monitor.stopped()).is_some() {
                 break;
             } else if violation > SLOW * before && !feasible && (settled || stalls > 0) {
-                stiffness = (STIFFENING * stiffness).min(MOST_STIFFNESS);
+                penalty = (PENALTY_FACTOR * penalty).min(MOST_PENALTY);
             }
             (before, tolerance) = (violation, (TIGHTENING * tolerance).min(OVER_VIOLATION * violation).max(accuracy));
         }
         Ok(())
     }
 
-    /// Takes the multipliers that `x` suggests, and returns its violation, which is their change over the stiffness.
-    fn update_multipliers(&mut self, x: &DVector<f64>, stiffness: f64) -> Result<f64> {
-        self.value(x.as_slice(), 1.0, stiffness, &mut vec![0.0; x.len()])?;
+    /// Takes the multipliers that `x` suggests, and returns its violation, which is their change over the penalty.
+    fn update_multipliers(&mut self, x: &DVector<f64>, penalty: f64) -> Result<f64> {
+        self.value(x.as_slice(), 1.0, penalty, &mut vec![0.0; x.len()])?;
         let changes = self.suggested.iter().zip(&self.multipliers).map(|(new, old)| (new - old).abs());
-        let violation = changes.fold(0.0, f64::max) / stiffness;
+        let violation = changes.fold(0.0, f64::max) / penalty;
         self.multipliers.copy_from_slice(&self.suggested);
         Ok(violation)
     }
@@ -161,17 +161,17 @@ impl<'a, P: Smooth> Augmented<'a, P> {
         Ok(())
     }
 
-    fn value(&mut self, x: &[f64], cost_weight: f64, stiffness: f64, gradient: &mut [f64]) -> Result<f64> {
+    fn value(&mut self, x: &[f64], cost_weight: f64, penalty: f64, gradient: &mut [f64]) -> Result<f64> {
         let Self { problem, multipliers, shifted, suggested, .. } = self;
         let cost = problem.evaluate(x, shifted)?;
-        shifted.iter_mut().zip(&*multipliers).for_each(|(row, multiplier)| *row += multiplier / stiffness);
+        shifted.iter_mut().zip(&*multipliers).for_each(|(row, multiplier)| *row += multiplier / penalty);
         if !shifted.iter().sum::<f64>().is_finite() {
             return Ok(f64::INFINITY);
         }
-        let mut value = cost_weight * cost + problem.nearest(shifted, stiffness, suggested)?;
+        let mut value = cost_weight * cost + problem.nearest(shifted, penalty, suggested)?;
         for (suggested, shifted) in suggested.iter_mut().zip(&*shifted) {
-            *suggested = stiffness * (shifted - *suggested);
-            value += 0.5 * *suggested * *suggested / stiffness;
+            *suggested = penalty * (shifted - *suggested);
+            value += 0.5 * *suggested * *suggested / penalty;
         }
         problem.gradient(x, cost_weight, suggested, gradient);
         Ok(value)

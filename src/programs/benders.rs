@@ -1,4 +1,5 @@
-//! The paper's outer approximation for a general problem: a master over `Y` with optimality and feasibility cuts.
+//! The paper's outer approximation for a rank-constrained program: a master over `Y` with optimality and
+//! feasibility cuts.
 //!
 //! Fixing `Y` in the relaxation leaves a convex problem. Its dual point bounds the objective by a linear function
 //! of `Y`. When it is infeasible, its ray gives a linear function of `Y` that no feasible `Y` makes positive.

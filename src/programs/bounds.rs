@@ -1,9 +1,9 @@
-//! The stages of a general problem that raise its bound.
+//! The stages of a rank-constrained program that raise its bound.
 
 use std::sync::Arc;
 
 use super::local::{Freedom, Start, refine};
-use super::points::{ROUNDING_SHAKE, ROUNDING_STIFFNESS, accuracy};
+use super::points::{ROUNDING_PENALTY_PARAMETER, ROUNDING_SHAKE, accuracy};
 use super::ranked::{Ranked, Root};
 use super::stages::Stages;
 use crate::certificate::conic::ranges::limit_size;
@@ -160,8 +160,13 @@ impl Stages<'_, '_> {
             let start = Start::of(standard, point)?
                 .leading(rank)
                 .shaken(ROUNDING_SHAKE, &mut stream(settings.seed, Purpose::Restart, number >> 8));
-            let found =
-                refine(standard, &start, Freedom::Whole(ROUNDING_STIFFNESS, None), accuracy(settings), monitor)?;
+            let found = refine(
+                standard,
+                &start,
+                Freedom::Whole(ROUNDING_PENALTY_PARAMETER, None),
+                accuracy(settings),
+                monitor,
+            )?;
             Ok(Vec::from_iter(found.map(|point| (point.objective, point))))
         };
         let problem = Ranked::new(self.solver, Box::new(improve), Default::default(), outer);

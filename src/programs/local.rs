@@ -1,4 +1,4 @@
-//! Burer-Monteiro refinement of a general problem: the matrix is a product of thin factors.
+//! Burer-Monteiro refinement of a rank-constrained program: the matrix is a product of thin factors.
 //!
 //! With `R` the factor, a semidefinite matrix is `R R'`, a symmetric one `R diag(signs) R'`, and a rectangular one
 //! the top rows of `R` times the transposed rest. The penalty is charged on the eigenvalues of `R'R`, halved for a
@@ -25,7 +25,8 @@ const MOST_WORK: usize = 4_000_000_000;
 const EVALUATIONS: (usize, usize) = (1_500, 20_000);
 /// A violation costs objective when it is removed, so it is held to this share of the accuracy.
 const FEASIBILITY_SHARE: f64 = 0.1;
-const SUBSPACE_STIFFNESS: f64 = 10.0;
+/// The augmented Lagrangian's first, with the column space fixed. A lower one lets the point wander further.
+const SUBSPACE_PENALTY_PARAMETER: f64 = 10.0;
 /// A sampled direction of one sign takes this weight of the relaxation's directions of the other.
 const OTHER_SIGN: f64 = 0.3;
 /// A factor whose entries are smaller is taken for zero, and is shaken as one of unit size.
@@ -123,7 +124,7 @@ pub(crate) enum Freedom<'a> {
     Restore,
     /// Minimise with the column space fixed, which is the paper's `f(Y)`.
     Subspace,
-    /// Minimise, from this stiffness and from a relaxation's dual point if there is one.
+    /// Minimise, from this penalty parameter and from a relaxation's dual point if there is one.
     Whole(f64, Option<&'a [f64]>),
 }
 
@@ -154,8 +155,11 @@ pub(crate) fn refine(
     monitor: &Monitor,
 ) -> Result<Option<Point>> {
     let mut refinement = Refinement::new(standard, start, Form::Exact, monitor);
-    let (stiffness, dual) =
-        if let Freedom::Whole(stiffness, dual) = freedom { (stiffness, dual) } else { (SUBSPACE_STIFFNESS, None) };
+    let (penalty_parameter, dual) = if let Freedom::Whole(penalty_parameter, dual) = freedom {
+        (penalty_parameter, dual)
+    } else {
+        (SUBSPACE_PENALTY_PARAMETER, None)
+    };
     let Refinement { solver, x, evaluations, .. } = &mut refinement;
     if freedom == Freedom::Subspace {
         solver.problem.subspace = Some(svd(&start.factor.rows(0, standard.entries.nrows()).into())?.u);
@@ -165,7 +169,12 @@ pub(crate) fn refine(
     if freedom != Freedom::Restore {
         solver.minimise(
             x,
-            Schedule { stiffness, accuracy, feasibility: FEASIBILITY_SHARE * accuracy, evaluations: *evaluations },
+            Schedule {
+                penalty_parameter,
+                accuracy,
+                feasibility: FEASIBILITY_SHARE * accuracy,
+                evaluations: *evaluations,
+            },
         )?;
     }
     refinement.finish()

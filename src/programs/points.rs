@@ -1,4 +1,4 @@
-//! The stages of a general problem that look for solutions.
+//! The stages of a rank-constrained program that look for solutions.
 
 use rayon::prelude::*;
 
@@ -19,10 +19,10 @@ const GAP_SHARE: f64 = 0.01;
 const ACCURACIES: (f64, f64) = (1e-8, 1e-6);
 /// A rounding is near a solution, so it is shaken only enough to leave a saddle, and is held firmly.
 pub(super) const ROUNDING_SHAKE: f64 = 1e-3;
-pub(super) const ROUNDING_STIFFNESS: f64 = 30.0;
+pub(super) const ROUNDING_PENALTY_PARAMETER: f64 = 30.0;
 /// Restarts take these in turn, as no one setting suits every problem.
 const RESTART_SHAKES: [f64; 2] = [0.1, 0.5];
-const RESTART_STIFFNESS: [f64; 3] = [10.0, 1.0, 100.0];
+const RESTART_PENALTY_PARAMETERS: [f64; 3] = [10.0, 1.0, 100.0];
 /// The restarts share this much arithmetic an evaluation, within a range. With no solution yet, they are multiplied.
 const RESTART_WORK: usize = 2_000_000;
 const RESTARTS: (usize, usize) = (2, 32);
@@ -84,7 +84,7 @@ impl Stages<'_, '_> {
             if stages.ledger.is_done() && stages.is_precise() {
                 return Ok(());
             }
-            stages.attempt(&rounded.shaken(ROUNDING_SHAKE, random), Freedom::Whole(ROUNDING_STIFFNESS, dual))
+            stages.attempt(&rounded.shaken(ROUNDING_SHAKE, random), Freedom::Whole(ROUNDING_PENALTY_PARAMETER, dual))
         })
     }
 
@@ -127,7 +127,7 @@ impl Stages<'_, '_> {
                 refine(
                     standard,
                     &start,
-                    Freedom::Whole(RESTART_STIFFNESS[number % 3], None),
+                    Freedom::Whole(RESTART_PENALTY_PARAMETERS[number % 3], None),
                     accuracy(settings),
                     monitor,
                 )
@@ -166,7 +166,8 @@ impl Stages<'_, '_> {
         let most = if phi.frobenius > 0.0 || phi.cap.is_finite() { 0 } else { phi.rank };
         let mut unbounded = false;
         for rank in (0..=most).filter(|&rank| rank < 4 || rank + 2 > most) {
-            let freedom = if phi.nuclear > 0.0 { Freedom::Whole(RESTART_STIFFNESS[0], None) } else { Freedom::Restore };
+            let freedom =
+                if phi.nuclear > 0.0 { Freedom::Whole(RESTART_PENALTY_PARAMETERS[0], None) } else { Freedom::Restore };
             if let Some(ray) = find(&recession, rank, freedom, &is_ray)? {
                 let left = if phi.rank == phi.full_rank { phi.rank } else { phi.rank - ray.factors.rank() };
                 let known = self.ledger.best().is_some_and(|point| point.factors.rank() <= left);

@@ -1,5 +1,5 @@
-//! The tree for a general problem. A node is a region of null vectors, bounded by the whole relaxation or by the
-//! paper's master problem.
+//! The tree for a rank-constrained program. A node is a region of null vectors, bounded by the whole relaxation
+//! or by the paper's master problem.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};

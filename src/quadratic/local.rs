@@ -13,7 +13,7 @@ use crate::problem::quadratic::scaled::Scaled;
 use crate::problem::solution::Solution;
 
 /// A sample is near a solution, so it is held firmly, and refined well inside the tolerance.
-const REFINEMENT: Schedule = Schedule { stiffness: 30.0, accuracy: 1e-7, feasibility: 1e-9, evaluations: 0 };
+const REFINEMENT: Schedule = Schedule { penalty_parameter: 30.0, accuracy: 1e-7, feasibility: 1e-9, evaluations: 0 };
 /// A refinement may take this many terms, which is a fraction of a second, within a range of evaluations.
 const MOST_WORK: usize = 200_000_000;
 const EVALUATIONS: (usize, usize) = (500, 6_000);

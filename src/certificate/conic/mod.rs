@@ -64,20 +64,21 @@ fn whole_ray_proves(problem: &Conic, ray: &[f64]) -> Result<bool> {
     Ok(lagrangian.least() > 0.0)
 }
 
-/// The inequality `cost_scale * objective >= sum + residuals . v - tilt * T`, where `T` is the total size of the
-/// cones with no size bound.
+/// The inequality `cost_scale * objective >= sum + residuals . v - trace_slope * T`, where `T` is the total size of
+/// the cones with no size bound.
 pub(crate) struct Lagrangian<'a> {
     problem: &'a Conic,
     sum: Sum,
     residuals: Vec<Sum>,
-    tilt: f64,
+    trace_slope: f64,
 }
 
 impl<'a> Lagrangian<'a> {
-    /// Unless `tilted`, the dual point is repaired so that the tilt is zero.
-    pub fn new(problem: &'a Conic, dual: &[f64], cost_scale: f64, tilted: bool) -> Result<Self> {
+    /// With `charge_trace`, the dual residuals of those cones go into `trace_slope`. Without it, the dual point is moved
+    /// into their dual cones, and `trace_slope` is zero.
+    pub fn new(problem: &'a Conic, dual: &[f64], cost_scale: f64, charge_trace: bool) -> Result<Self> {
         let residuals = problem.cost.iter().map(|cost| Sum::of(cost_scale * cost)).collect();
-        let mut this = Self { problem, sum: Sum::of(cost_scale * problem.offset), residuals, tilt: 0.0 };
+        let mut this = Self { problem, sum: Sum::of(cost_scale * problem.offset), residuals, trace_slope: 0.0 };
         if dual.len() != problem.rows() || dual.iter().any(|value| !value.is_finite()) {
             this.sum.add(f64::NAN);
             return Ok(this);
@@ -100,7 +101,7 @@ impl<'a> Lagrangian<'a> {
                         .for_each(|&(variable, factor)| this.residuals[variable].add(-dual_residual * factor));
                 }
                 None if cone.kind == Kind::Nonnegative => dual[cone.rows.start] = 0.0,
-                None if tilted => this.tilt = this.tilt.max(dual_residual),
+                None if charge_trace => this.trace_slope = this.trace_slope.max(dual_residual),
                 None => cone.size().into_iter().for_each(|(row, weight)| this.subtract(row, dual_residual * weight)),
             }
         }
@@ -123,16 +124,16 @@ impl<'a> Lagrangian<'a> {
         self.residuals[variable].take()
     }
 
-    /// The least that the right side can be, with no tilt.
+    /// The least that the right side can be, where `trace_slope` is zero.
     pub fn least(&self) -> f64 {
-        self.least_growing(|_| [f64::INFINITY, 0.0])[0]
+        self.least_in_trace(|_| [f64::INFINITY, 0.0])[0]
     }
 
     /// `[a, b]` such that the right side is at least `a - b * T`. Where a range is no help, `trace_bound` gives
     /// `[c, d]` such that the variable's magnitude is at most `c + d * T`.
-    pub fn least_growing(&self, trace_bound: impl Fn(usize) -> [f64; 2]) -> [f64; 2] {
+    pub fn least_in_trace(&self, trace_bound: impl Fn(usize) -> [f64; 2]) -> [f64; 2] {
         let (problem, mut sum, residuals) = (self.problem, self.sum, &self.residuals);
-        let (mut budgeted, mut tilt) = (vec![false; residuals.len()], Sum::of(self.tilt));
+        let (mut budgeted, mut trace_slope) = (vec![false; residuals.len()], Sum::of(self.trace_slope));
         for budget in &problem.budgets {
             // The worst case spends the budget on the most negative residuals first.
             let claim = |&variable: &usize| (residuals[variable].least(), problem.ranges[variable].1);
@@ -153,11 +154,15 @@ impl<'a> Lagrangian<'a> {
                 f64::NEG_INFINITY => {
                     let (slope, [base, rate]) = (slopes[0].abs().max(slopes[1].abs()), trace_bound(variable));
                     sum.add(-slope * base);
-                    tilt.add(slope * rate);
+                    trace_slope.add(slope * rate);
                 }
                 worst => sum.add(worst),
             }
         }
-        if sum.least().is_nan() || tilt.most().is_nan() { [f64::NEG_INFINITY, 0.0] } else { [sum.least(), tilt.most()] }
+        if sum.least().is_nan() || trace_slope.most().is_nan() {
+            [f64::NEG_INFINITY, 0.0]
+        } else {
+            [sum.least(), trace_slope.most()]
+        }
     }
 }

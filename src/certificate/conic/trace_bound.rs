@@ -77,8 +77,8 @@ impl TraceBound {
     pub fn most_size(&self, problem: &Conic, dual: &[f64]) -> Result<f64> {
         let mut lagrangian = Lagrangian::new(problem, dual, 0.0, true)?;
         self.size.iter().for_each(|&(row, weight)| lagrangian.subtract(row, weight));
-        let [least, tilt] = lagrangian.least_growing(|variable| self.variables[variable]);
-        Ok(if tilt < 0.999 { -least / (1.0 - tilt) * WIDER } else { f64::INFINITY })
+        let [least, trace_slope] = lagrangian.least_in_trace(|variable| self.variables[variable]);
+        Ok(if trace_slope < 0.999 { -least / (1.0 - trace_slope) * WIDER } else { f64::INFINITY })
     }
 
     /// Whether a ray, which must lie strictly inside the dual cones, proves that no point is feasible.

@@ -1,4 +1,4 @@
-//! The sensor model as a general problem, and a bound for networks too large for that.
+//! The sensor model as a rank-constrained program, and a bound for networks too large for that.
 
 use std::collections::VecDeque;
 use std::f64::consts::SQRT_2;

@@ -1,4 +1,4 @@
-//! The convex relaxation of a general problem, as a conic program that every solution extends to.
+//! The convex relaxation of a rank-constrained program, as a conic program that every solution extends to.
 //!
 //! `Y` stands for the projection onto the matrix's columns. The Frobenius term becomes `trace Theta` with
 //! `[Y X; X' Theta] >= 0`. The nuclear term and the spectral bound need a semidefinite matrix `P` whose eigenvalues

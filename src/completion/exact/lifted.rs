@@ -32,7 +32,7 @@ const PATIENCE: f64 = 0.04;
 const LAST_ROOT_PATIENCE: f64 = 0.005;
 /// The first `rho` of a lift on submatrices, of a whole one at rank 1 and of one above, over the objective's curvature.
 /// They were measured on the paper's grid, and the solver adjusts them as it goes.
-const STIFFNESS: [f64; 3] = [2.0, 25.0, 5.0];
+const FIRST_RHO: [f64; 3] = [2.0, 25.0, 5.0];
 /// A node holds the matrix as a dense one, of at most this many cells. Up to the second, its covariance is decomposed.
 const MOST_CELLS: f64 = 1e7;
 const MOST_COVARIED: usize = 1000;
@@ -167,12 +167,12 @@ impl Lifts<'_, '_> {
             .entries()
             .for_each(|entry| weights[(entry.line as usize, entry.index as usize)] = entry.weight);
         let dual = program.first_dual(&guess, &weights.select_rows(&program.kept[0]).select_columns(&program.kept[1]));
-        let stiffness = match (node.lift.is_whole(program.kept.each_ref().map(Vec::len)), node.lift.rank) {
-            (false, _) => STIFFNESS[0],
-            (true, 1) => STIFFNESS[1],
-            (true, _) => STIFFNESS[2],
+        let rho = match (node.lift.is_whole(program.kept.each_ref().map(Vec::len)), node.lift.rank) {
+            (false, _) => FIRST_RHO[0],
+            (true, 1) => FIRST_RHO[1],
+            (true, _) => FIRST_RHO[2],
         };
-        Ok(State::at(&program.conic, &program.point(&guess)?, &dual, stiffness * node.lift.ceiling / (energy * energy)))
+        Ok(State::at(&program.conic, &program.point(&guess)?, &dual, rho * node.lift.ceiling / (energy * energy)))
     }
 
     fn keep(&self, bound: f64, lift: &Lift, dual: &[f64]) {

@@ -24,11 +24,11 @@ use crate::problem::maps::network::{Model, Network};
 /// The dimensions that a map starts with beyond its own.
 const EXTRA: usize = 3;
 /// Attempts take these in turn, as no one setting unfolds every network: the noise on a classical scaling and the width of its
-/// stress, and the noise on a flattened relaxation and the firmness that it settles with.
+/// stress, and the noise on a flattened relaxation and the scale of the penalty parameter that it settles with.
 const START_NOISE: [f64; 5] = [0.02, 0.02, 0.3, 0.1, 1.0];
 const START_WIDTHS: [f64; 3] = [1.0, 0.3, 0.1];
 const FLAT_NOISE: [f64; 3] = [1e-4, 0.03, 0.3];
-const FLAT_FIRMNESS: [f64; 2] = [0.1, 0.01];
+const FLAT_PENALTY_SCALES: [f64; 2] = [0.1, 0.01];
 
 /// A map of low stress. The attempts take turns among the kinds of start, and later ones stray further.
 pub(crate) fn draw(
@@ -68,5 +68,5 @@ pub(crate) fn flatten(
         flat = flat * f64::from(kept > 0) + mixed / (dimension as f64).sqrt();
     }
     flat += gaussian(dimension, map.ncols(), random) * FLAT_NOISE[attempt % 3];
-    settle(network, model, flat, FLAT_FIRMNESS[attempt % 2], monitor)
+    settle(network, model, flat, FLAT_PENALTY_SCALES[attempt % 2], monitor)
 }

@@ -16,14 +16,15 @@ const EVALUATIONS: (usize, usize) = (100, 8_000);
 const ACCURACY: f64 = 1e-7;
 const SMALL: usize = 200;
 /// At this multiple of the price, a squared distance that is a tenth off already pulls with the whole price.
-const STIFFNESS: f64 = 10.0;
+const PENALTY_PARAMETER: f64 = 10.0;
 
-/// The local minimum near a map, with its objective. A low `firmness` lets the map move further.
+/// The local minimum near a map, with its objective. `penalty_scale` multiplies the first penalty parameter, and
+/// a low one lets the map move further.
 pub(crate) fn settle(
     network: &Network,
     model: &Model,
     mut map: DMatrix<f64>,
-    firmness: f64,
+    penalty_scale: f64,
     monitor: &Monitor,
 ) -> Result<(f64, DMatrix<f64>)> {
     let valued = |mut map: DMatrix<f64>| {
@@ -41,11 +42,11 @@ pub(crate) fn settle(
         (best.0 / (x.norm_squared() + 1e-9)).clamp(1.0, model.price.max(1.0)),
         (MOST_WORK / size).clamp(EVALUATIONS.0, EVALUATIONS.1),
     );
-    let (accuracy, stiffness) =
-        (ACCURACY * if size > SMALL { force } else { 1.0 }, STIFFNESS * firmness * model.price.max(1.0));
+    let (accuracy, penalty_parameter) =
+        (ACCURACY * if size > SMALL { force } else { 1.0 }, PENALTY_PARAMETER * penalty_scale * model.price.max(1.0));
     solver.minimise(
         &mut x,
-        Schedule { stiffness, accuracy, feasibility: ACCURACY / model.price.max(1.0), evaluations },
+        Schedule { penalty_parameter, accuracy, feasibility: ACCURACY / model.price.max(1.0), evaluations },
     )?;
     for restored in [false, true] {
         if restored {
@@ -96,8 +97,8 @@ impl Smooth for Sensor<'_> {
         hold_anchors(&self.network.anchors, dimension, gradient);
     }
 
-    fn nearest(&self, source: &[f64], stiffness: f64, target: &mut [f64]) -> Result<f64> {
-        let threshold = self.model.price / stiffness;
+    fn nearest(&self, source: &[f64], penalty_parameter: f64, target: &mut [f64]) -> Result<f64> {
+        let threshold = self.model.price / penalty_parameter;
         target.iter_mut().zip(source).for_each(|(target, value)| *target = value - value.clamp(-threshold, threshold));
         Ok(self.model.price * target.iter().map(|value| value.abs()).sum::<f64>())
     }

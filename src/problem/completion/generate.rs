@@ -10,7 +10,7 @@ use crate::error::{Error, Result};
 use crate::linalg::random::{Purpose, Random, gaussian, stream};
 use crate::problem::factors::Factors;
 
-/// A recipe for a random instance: the product of two standard normal factors, of which some cells
+/// The parameters of a random instance: the product of two standard normal factors, of which some cells
 /// are observed.
 ///
 /// ```

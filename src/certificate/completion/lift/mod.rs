@@ -306,7 +306,7 @@ fn key(rank_one: bool, (i, j): Place, (p, q): Place) -> [u32; 4] {
     ordered.map(|index| index as u32)
 }
 
-/// A recipe may come from a file, so nothing in it is taken on trust.
+/// A `Lift` may come from a file, so nothing in it is taken on trust.
 fn check(lift: &Lift, shape: [usize; 2]) -> Result<()> {
     let within = |lines: &[usize], size: usize| {
         lines.is_sorted_by(|a, b| a < b) && lines.last().is_some_and(|&last| last < size)

@@ -165,9 +165,9 @@ impl<T: Real> Coupled<T> {
 
         // The gradient step, which tells apart directions of equal value by their slopes. At the ridge system's
         // solution the loss's descent direction is the ridge times that solution.
-        let stiffest = system.live.iter().map(|&at| steps[at]).fold(f64::MIN_POSITIVE, f64::max);
+        let most_curvature = system.live.iter().map(|&at| steps[at]).fold(f64::MIN_POSITIVE, f64::max);
         let is_live = |at: usize| f64::from(self.values[at] > 0.0);
-        let stretches: Vec<f64> = (0..width).map(|at| is_live(at) + system.ridges[at] / stiffest).collect();
+        let stretches: Vec<f64> = (0..width).map(|at| is_live(at) + system.ridges[at] / most_curvature).collect();
         let stretched: Vec<f64> = (0..width).map(|at| stretches[at] * self.values[at]).collect();
         result.combine(&stretches, &self.factors[side as usize].basis, &stretched);
         result.combine(&vec![1.0; width], &residual, &(0..width).map(|at| 1.0 - is_live(at)).collect::<Vec<_>>());
@@ -178,7 +178,7 @@ impl<T: Real> Coupled<T> {
         let mut directions = rotation.directions(&stretches, &system.ridges, system.live.len());
         if rule.has_one_slope() {
             let steps: Vec<f64> = rotation.mixed(&steps).iter().map(|step| step + rule.phi.frobenius).collect();
-            rotation.mix_live(&mut directions, &steps, stiffest)?;
+            rotation.mix_live(&mut directions, &steps, most_curvature)?;
         }
         self.rotate(side, &result, &rotation, system.live.len());
 
