@@ -25,6 +25,10 @@ const SPEED: f64 = 5e9;
 const BYTES_PER_LINE: f64 = 400.0;
 const BYTES_PER_ENTRY: f64 = 100.0;
 const BYTES_PER_FILL: f64 = 24.0;
+/// Far above the usual number of factorisations. A solve that is cut off here still gives a bound.
+const MOST_ITERATIONS: u32 = 100;
+/// However rough the gap may be, the residuals stay below this, as the bound is charged for the dual one.
+const LOOSEST_FEASIBILITY: f64 = 1e-8;
 
 /// Whether a solve is expected to fit in memory and in the time left.
 pub(crate) fn is_affordable(problem: &Conic, monitor: &Monitor) -> bool {
@@ -81,11 +85,11 @@ pub(crate) fn solve(problem: &Conic, accuracy: f64, monitor: &Monitor) -> Result
     let settings = DefaultSettings {
         verbose: false,
         max_threads: 1,
-        max_iter: 100,
+        max_iter: MOST_ITERATIONS,
         chordal_decomposition_enable: false,
         tol_gap_abs: accuracy,
         tol_gap_rel: accuracy,
-        tol_feas: accuracy.min(1e-8),
+        tol_feas: accuracy.min(LOOSEST_FEASIBILITY),
         ..Default::default()
     };
     // Clarabel panics when one of its decompositions fails.

@@ -4,6 +4,9 @@ use crate::certificate::conic::{bound, proves_infeasible};
 use crate::error::Result;
 use crate::problem::conic::Conic;
 
+/// A point with a larger entry has run away, and its products could overflow.
+const MOST_ENTRY: f64 = 1e100;
+
 /// What a solver took its last iterate for. Only a bound is proved.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Hint {
@@ -37,7 +40,7 @@ impl Solved {
 
     /// The point, if it is one.
     pub fn point(&self) -> Option<&[f64]> {
-        (self.hint == Hint::Point && self.point.iter().all(|value| value.abs() < 1e100)).then_some(&self.point)
+        (self.hint == Hint::Point && self.point.iter().all(|value| value.abs() < MOST_ENTRY)).then_some(&self.point)
     }
 }
 

@@ -24,7 +24,7 @@ const NODE_STEPS: usize = 3_000;
 const ROOT_INTERIOR_ORDER: usize = 52;
 const NODE_INTERIOR_ORDER: usize = 30;
 const GPU_INTERIOR_ORDER: usize = 24;
-/// A bound costs some steps, so one is taken after a fifth more of them, but within these limits.
+/// The fewest and the most steps between two bounds.
 const CHECK_INTERVAL: (usize, usize) = (20, 100);
 /// A ray is looked for while the residual is above this. Its gain, and its distance from the cones, are judged to this share.
 const RAY_RESIDUAL: f64 = 1e-4;
@@ -131,7 +131,7 @@ impl<'a> ConicSolver<'a> {
 
     /// Steps until the next check is due.
     fn advance(&self, solver: &mut Splitting) -> Result<()> {
-        let next_check = solver.steps + (solver.steps / 5).clamp(CHECK_INTERVAL.0, CHECK_INTERVAL.1);
+        let next_check = solver.next_check(CHECK_INTERVAL);
         loop {
             solver.step(self.device)?;
             if solver.steps >= next_check || self.monitor.stopped() {

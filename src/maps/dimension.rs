@@ -24,6 +24,8 @@ const MOST_SEARCHED: usize = 24;
 /// noise gains less.
 const NEXT_GAIN: f64 = 1.6;
 const SECOND_NEXT_GAIN: f64 = 2.5;
+/// The tolerance is widened by this share and this length, so that rounding cannot refute a map that fits.
+const MARGINS: (f64, f64) = (1e-9, 1e-12);
 
 /// The map, and the least dimension that is proved to be needed, which is `None` if none can fit.
 /// `draw` makes a map of a dimension in at most some attempts.
@@ -110,7 +112,7 @@ pub(super) fn prove_more(
 
 /// The Gram matrices of rank at most `rank`, seen from the last point, that fit.
 fn fitting(network: &Network, rank: usize, tolerance: f64) -> Program {
-    let (order, tolerance) = (network.points() - 1, tolerance * (1.0 + 1e-9) + 1e-12);
+    let (order, tolerance) = (network.points() - 1, tolerance * (1.0 + MARGINS.0) + MARGINS.1);
     let mut program = Program::new(Structure::Semidefinite, order, order);
     for &Edge { ends: [from, to], square } in &network.edges {
         let terms =

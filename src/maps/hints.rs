@@ -16,6 +16,8 @@ const MOST_GROUPS: usize = 300;
 /// Each distance that a group lacks lets it flex for free, and multiplies its weight by this.
 const MISSING_WEIGHT: f64 = 0.1;
 const MOST_MISSING: i32 = 3;
+/// A group's differences do not span a direction in which they are shorter than this.
+const LEAST_LENGTH: f64 = 1e-6;
 
 /// The differences within groups of `dimension + 2` points that lack few of their mutual distances, and that
 /// lie in one of the relaxation's `blocks`.
@@ -52,7 +54,7 @@ pub(super) fn places(network: &Network, model: &Model, blocks: Vec<Vec<usize>>) 
             lines[(row, group[at + 1])] - lines[(row, group[0])]
         });
         let (basis, weight) =
-            (orthonormal_basis(&differences, 1e-6)?, 1.0 + model.price * MISSING_WEIGHT.powi(missing));
+            (orthonormal_basis(&differences, LEAST_LENGTH)?, 1.0 + model.price * MISSING_WEIGHT.powi(missing));
         hints.extend((basis.ncols() > model.dimension()).then_some(Subspace { basis, weight }));
     }
     Ok(Places { blocks, hints })

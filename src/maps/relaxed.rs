@@ -39,6 +39,10 @@ const STEPS: (f64, f64) = (300.0, 3_000.0);
 const PRICE_POWER: f64 = 0.75;
 /// The ranges hold a little above the map's objective, so that the map is inside them.
 const CEILING_ROOM: f64 = 1.001;
+/// Added to a trace or a ceiling that may be zero.
+const NEAR_ZERO: f64 = 1e-9;
+/// The Frobenius term's cones, of up to twice the order, count as this many times the work and the rows.
+const DENSE_COST: usize = 8;
 
 pub(super) struct Relaxed {
     network: Network,
@@ -67,15 +71,15 @@ impl Relaxed {
         let (pattern, dense) = (pattern(network, &model), model.phi.frobenius > 0.0);
         let blocks = if dense { vec![(0..lines(network).nrows()).collect()] } else { pattern.cliques.clone() };
         let work = blocks.iter().map(|block| (block.len() as f64).powi(3) + BLOCK_WORK).sum::<f64>()
-            * if dense { 8.0 } else { 1.0 };
-        let rows: usize =
-            blocks.iter().map(|block| block.len() * block.len() / 2).sum::<usize>() * if dense { 8 } else { 1 };
+            * if dense { DENSE_COST as f64 } else { 1.0 };
+        let rows: usize = blocks.iter().map(|block| block.len() * block.len() / 2).sum::<usize>()
+            * if dense { DENSE_COST } else { 1 };
         let bytes = BYTES_PER_ROW * (rows + 3 * network.edges.len()) as f64 + BYTES_PER_PAIR * (points * points) as f64;
         if work > MOST_WORK[usize::from(exact)] || !memory::fits(bytes) {
             return Ok(None);
         }
         // Where there is little misfit, its price would drown the trace in the solver's tolerance.
-        let share = network.misfit(map) / (map.norm_squared() + 1e-9);
+        let share = network.misfit(map) / (map.norm_squared() + NEAR_ZERO);
         let unit = power_of_two(share.sqrt().max(model.price.powf(-PRICE_POWER)).min(1.0));
         let (mut standard, objective) =
             (Standard::with_one_unit(&program(network, &model, unit)), model.objective(network, map)?);
@@ -93,7 +97,7 @@ impl Relaxed {
         let ceiling = objective / standard.objective_unit;
         let most_steps = if exact { solver.most_steps } else { (SOLVE_WORK / work).clamp(STEPS.0, STEPS.1) as usize };
         let solver = ConicSolver { most_steps, cutoff: ceiling * (1.0 - 0.5 * settings.gap), ..solver };
-        let root = Arc::new(Root::new(&solver, relaxation, model.dimension(), ceiling * CEILING_ROOM + 1e-9)?);
+        let root = Arc::new(Root::new(&solver, relaxation, model.dimension(), ceiling * CEILING_ROOM + NEAR_ZERO)?);
         Ok(Some(Self { network: network.clone(), model, standard, pattern, blocks, root }))
     }
 

@@ -15,6 +15,9 @@ use crate::linalg::cones;
 use crate::linalg::dense::{Eigen, eigen, outer, scale_columns};
 use crate::linalg::packed::{pack, packed_at, triangle, unpack};
 
+/// An equality always binds, so a first-order method pulls towards it this many times as hard as towards an inequality.
+const EQUALITY_WEIGHT: f64 = 100.0;
+
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Kind {
     Zero,
@@ -258,7 +261,7 @@ impl Conic {
         let first = self.rows();
         self.push_row(&mut function, 1.0);
         let length: f64 = self.row(first).map(|(_, coefficient)| coefficient * coefficient).sum();
-        let weight = if kind == Kind::Zero { 100.0 } else { 1.0 } / if length > 0.0 { length } else { 1.0 };
+        let weight = if kind == Kind::Zero { EQUALITY_WEIGHT } else { 1.0 } / if length > 0.0 { length } else { 1.0 };
         self.cones.push(Cone { kind, rows: first..first + 1, size_bound, weight });
     }
 

@@ -33,6 +33,8 @@ const OTHER_SIGN: f64 = 0.3;
 const LEAST_SIZE: f64 = 1e-3;
 /// Below this share of the strongest, only rounding keeps a direction alive.
 const FAINT: f64 = 1e-7;
+/// Dropping such directions may raise the violation up to this share of the tolerance.
+const HARMLESS_SHARE: f64 = 0.01;
 
 /// A factor, with the scalars.
 #[derive(Clone)]
@@ -130,20 +132,28 @@ pub(crate) enum Freedom<'a> {
 
 /// About the arithmetic of one evaluation.
 pub(crate) fn work(standard: &Standard, rank: usize) -> usize {
+    /// The fixed costs of an evaluation, an eigendecomposition, a projection that finds a root, and one in closed form.
+    const EVALUATION: usize = 1_000;
+    const DECOMPOSITION: usize = 500;
+    const ROOT_FINDING: usize = 2_000;
+    const CLOSED_FORM: usize = 10;
+    /// The passes over an entry of the matrix beside its product, and L-BFGS's over an unknown.
+    const PER_ENTRY: usize = 4;
+    const PER_UNKNOWN: usize = 20;
     let conic = &standard.conic;
     let projection = |kind: Kind| match kind {
-        Kind::Semidefinite(order) => 500 + 3 * order.pow(3),
-        Kind::Exponential | Kind::Power(_) => 2_000,
-        _ => 10,
+        Kind::Semidefinite(order) => DECOMPOSITION + 3 * order.pow(3),
+        Kind::Exponential | Kind::Power(_) => ROOT_FINDING,
+        _ => CLOSED_FORM,
     };
     let cones = conic
         .cones
         .iter()
         .map(|cone| projection(cone.kind) + cone.rows.clone().map(|row| 2 * conic.row(row).len()).sum::<usize>());
-    1_000
+    EVALUATION
         + cones.sum::<usize>()
-        + standard.entries.len() * (4 + rank / 2)
-        + 20 * (standard.entries.nrows() * rank + standard.scalars.len())
+        + standard.entries.len() * (PER_ENTRY + rank / 2)
+        + PER_UNKNOWN * (standard.entries.nrows() * rank + standard.scalars.len())
 }
 
 /// A solution near `start`, if a feasible one is found.
@@ -253,7 +263,7 @@ impl<'a> Refinement<'a> {
         let end = Start { factor, signs: signs.to_vec(), scalars: scalars.to_vec() };
         // Directions that only rounding keeps alive are dropped, unless the constraints need them.
         let (short, whole) = (end.point(standard, FAINT, self.form)?, end.point(standard, 0.0, self.form)?);
-        let is_enough = short.violation <= whole.violation.max(0.01 * Solution::TOLERANCE);
+        let is_enough = short.violation <= whole.violation.max(HARMLESS_SHARE * Solution::TOLERANCE);
         let point = if is_enough { short } else { whole };
         Ok(Some(point).filter(|point| point.violation <= Solution::TOLERANCE && point.objective.is_finite()))
     }

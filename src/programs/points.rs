@@ -35,6 +35,10 @@ const RAY_TRIES: u64 = 4;
 /// The share of the strongest direction below which one is each conic solver's noise.
 const SPLITTING_NOISE: f64 = 1e-4;
 const INTERIOR_NOISE: f64 = 1e-7;
+/// Each rank costs a search, so a ray is sought only at this many of the lowest, and this many of the highest.
+const RAY_RANKS: (usize, usize) = (4, 2);
+/// Under a price each rank costs a refinement, so the step between them grows by one for every this many.
+const EVERY_RANK_BELOW: usize = 12;
 
 /// The accuracy of a refinement that must not be what keeps the gap open.
 pub(super) fn accuracy(settings: &Settings) -> f64 {
@@ -165,7 +169,7 @@ impl Stages<'_, '_> {
         // A quadratic term or a cap stops the matrix from growing, which leaves the scalars.
         let most = if phi.frobenius > 0.0 || phi.cap.is_finite() { 0 } else { phi.rank };
         let mut unbounded = false;
-        for rank in (0..=most).filter(|&rank| rank < 4 || rank + 2 > most) {
+        for rank in (0..=most).filter(|&rank| rank < RAY_RANKS.0 || rank + RAY_RANKS.1 > most) {
             let freedom =
                 if phi.nuclear > 0.0 { Freedom::Whole(RESTART_PENALTY_PARAMETERS[0], None) } else { Freedom::Restore };
             if let Some(ray) = find(&recession, rank, freedom, &is_ray)? {
@@ -204,7 +208,7 @@ impl Stages<'_, '_> {
             && !self.ledger.is_done()
         {
             visit(self, rank)?;
-            rank += 1 + rank / 12;
+            rank += 1 + rank / EVERY_RANK_BELOW;
         }
         Ok(())
     }

@@ -33,6 +33,8 @@ const MOST_GAP: f64 = 1e6;
 const LEAST_WIDTH: f64 = 1e-9;
 const LEAST_SCORE: f64 = 1e-15;
 const BINARY_ERROR: f64 = 1e-6;
+/// A solve aims this share of a step above a possible objective, so that its bound rounds up to the next.
+const ABOVE_STEP: f64 = 1e-6;
 
 #[derive(Clone, Default)]
 pub(crate) struct Node {
@@ -81,7 +83,7 @@ impl Boxes<'_, '_> {
             ))
         });
         // A bound above one objective proves the next.
-        let enough = self.step.map_or(cutoff, |step| ((cutoff / step).ceil() - 1.0 + 1e-6) * step);
+        let enough = self.step.map_or(cutoff, |step| ((cutoff / step).ceil() - 1.0 + ABOVE_STEP) * step);
         let mut solved = ConicSolver { cutoff: enough, ..self.solver }.solve(&conic, start)?;
         let multipliers = solved.dual.split_off(first_cut);
         let binding = BINDING_SHARE * multipliers.iter().fold(0.0, |most, value| value.max(most));

@@ -155,6 +155,8 @@ impl<'a> Improver<'a> {
         const PASSES: usize = 8;
         /// A row that is further off was left so by the descent, and is not just small.
         const NEAR: f64 = 1e-6;
+        /// A row within this share of the tolerance is left alone, as a step onto it may break another.
+        const MET_SHARE: f64 = 0.01;
         let QuadraticProgram { limits, constraints, .. } = &self.scaled.program;
         for _ in 0..PASSES {
             let mut moved = false;
@@ -162,7 +164,7 @@ impl<'a> Improver<'a> {
                 let (miss, size) = self.scaled.miss(row, &x);
                 if miss.abs() > NEAR {
                     return x;
-                } else if miss.abs() <= 0.01 * Solution::TOLERANCE * size {
+                } else if miss.abs() <= MET_SHARE * Solution::TOLERANCE * size {
                     continue;
                 }
                 let mut slopes = vec![0.0; x.len()];

@@ -7,6 +7,10 @@ use crate::problem::affine::Affine;
 
 /// The least violation that counts, where each factor ranges over about `[0, 1]`.
 const LEAST: f64 = 2e-5;
+/// A factor that ranges over less is all but fixed, and scaling it up would show only the solver's noise.
+const LEAST_RANGE: f64 = 1e-9;
+/// A triangle may be found once from each of its pairs.
+const MOST_REPEATS: usize = 3;
 
 /// At most `most` cuts that are not `known`.
 pub(crate) fn separate(
@@ -23,7 +27,7 @@ pub(crate) fn separate(
             value * Some(limits[at].1 - limits[at].0).filter(|width| width.is_finite()).unwrap_or(1.0)
         });
         let size = widths.fold(0.0, f64::hypot);
-        (factor.constant.is_finite() && size > 1e-9).then(|| (number, factor.times(size.recip())))
+        (factor.constant.is_finite() && size > LEAST_RANGE).then(|| (number, factor.times(size.recip())))
     };
     let factors: Vec<(usize, Affine)> = (0..moments.factors()).filter_map(normalised).collect();
     let paired = |factor: &Affine, line: &dyn Fn(usize) -> f64| {
@@ -69,6 +73,6 @@ pub(crate) fn separate(
     }
     found.sort_by(|a, b| b.0.total_cmp(&a.0));
     let fresh: indexmap::IndexSet<Cut> =
-        found.into_iter().map(|(_, cut)| cut).filter(|cut| !known(cut)).take(3 * most).collect();
+        found.into_iter().map(|(_, cut)| cut).filter(|cut| !known(cut)).take(MOST_REPEATS * most).collect();
     fresh.into_iter().take(most).collect()
 }

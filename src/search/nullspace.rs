@@ -21,6 +21,8 @@ const OLD_FAVOUR: f64 = 4.0;
 /// An eigenvalue below this share of the matrix's size, or of the second if that is larger, is a solver's noise.
 const LEAST_EXCESS: f64 = 1e-9;
 const LEAST_SIZE: f64 = 1e-3;
+/// The diagonal scales the directions, so an entry counts as at least this share of the largest.
+const LEAST_DIAGONAL: f64 = 1e-6;
 
 /// Orthonormal directions, one more than the rank, with how much it is likely to gain to flatten `P` on them.
 #[derive(Clone)]
@@ -172,7 +174,7 @@ fn restricted(matrix: &DMatrix<f64>, directions: &DMatrix<f64>) -> DMatrix<f64> 
 
 /// The roots of the diagonal, kept away from zero.
 fn lengths(seen: &DMatrix<f64>) -> DVector<f64> {
-    seen.diagonal().map(|entry| entry.max(1e-6 * seen.amax()).max(1e-100).sqrt())
+    seen.diagonal().map(|entry| entry.max(LEAST_DIAGONAL * seen.amax()).max(1e-100).sqrt())
 }
 
 #[cfg(test)]

@@ -17,6 +17,9 @@ use crate::linalg::dense::{Eigen, eigen, inner, orthogonality_defect, outer, sca
 use crate::linalg::sparse::Sparse;
 use crate::problem::phi::Phi;
 
+/// Keeps `w` finite where there is no Frobenius term.
+const LEAST_INVERSE: f64 = 1e-100;
+
 /// `f(Y) >= constant - <slope, Y>`.
 #[derive(Clone, Debug)]
 pub(crate) struct Cut {
@@ -54,7 +57,7 @@ pub(crate) fn inverse_weights(phi: &Phi, squares: &[f64], give: f64) -> Vec<f64>
         .map(|(index, square)| {
             (if index + 1 < phi.rank { square.sqrt().max(floor) } else { floor } / phi.cap)
                 .max(phi.frobenius)
-                .max(1e-100)
+                .max(LEAST_INVERSE)
         })
         .collect()
 }

@@ -4,6 +4,11 @@ use crate::linalg::scalar::bracket;
 use crate::problem::completion::loss::{Residual, Sums};
 use crate::problem::phi::Phi;
 
+/// Covers a sum of squares that underflow.
+pub(super) const UNDERFLOW: f64 = 1e-290;
+/// A smaller loss may have lost digits to underflow, and gives the bound 0.
+const LEAST_LOSS: f64 = 1e-280;
+
 /// A bound on the relative rounding error of a sum over the cells, or of a dense decomposition on
 /// the shorter side. Cells are summed line by line, so no chain of additions is longer than
 /// rows + columns and a few parts.
@@ -11,10 +16,9 @@ pub(super) fn rounding(residual: &Residual) -> f64 {
     4.0 * (residual.pattern.lines() + residual.order() + residual.border.below.ncols() + 100) as f64 * f64::EPSILON
 }
 
-/// A bound on the rounding error of a computed eigenvalue of `alpha' * alpha`. The constant covers
-/// squares that underflow.
+/// A bound on the rounding error of a computed eigenvalue of `alpha' * alpha`.
 pub(super) fn eigenvalue_margin(residual: &Residual) -> f64 {
-    rounding(residual) * residual.sums.energy + 1e-290
+    rounding(residual) * residual.sums.energy + UNDERFLOW
 }
 
 pub(super) struct Dual {
@@ -52,7 +56,7 @@ impl Dual {
     /// Maximises over the scale `c`. The terms are squared singular values with their multiplicities.
     fn best_scale(&self, phi: &Phi, terms: &[(f64, f64)]) -> f64 {
         let Sums { loss, pairing, pairing_size, .. } = self.sums;
-        if !(loss > 1e-280 && pairing > 0.0 && terms.iter().all(|(square, _)| square.is_finite())) {
+        if !(loss > LEAST_LOSS && pairing > 0.0 && terms.iter().all(|(square, _)| square.is_finite())) {
             return 0.0;
         }
         let terms: Vec<(f64, f64)> = terms

@@ -22,6 +22,11 @@ const EIGENVALUE_SECONDS: f64 = 1.2e-10;
 const CHOLESKY_SECONDS: f64 = 1.5e-11;
 /// A decomposition that is expected to take longer is watched, so that a cancellation need not wait for it.
 const WATCHED_SECONDS: f64 = 0.1;
+/// The lines in one dense product, and between two looks at the clock.
+const BLOCK: usize = 256;
+/// The most parts above this side, where each one's matrix takes much memory, and up to it.
+const LARGE_SIDE: usize = 1000;
+const PARTS: (usize, usize) = (2, 8);
 
 /// About the memory that a certificate of this order takes: the matrix, a part of it or a scaled copy, and a workspace.
 pub(super) fn bytes(order: usize) -> f64 {
@@ -79,10 +84,10 @@ fn decompose<T: Send + 'static>(
     // Each part fills a matrix of its own, which must not cost more than its pairs do.
     let most = if pairs < 4.0 * (side * side) as f64 {
         1
-    } else if side > 1000 {
-        2
+    } else if side > LARGE_SIDE {
+        PARTS.0
     } else {
-        8
+        PARTS.1
     };
     let parts = pattern.parts((pairs as usize / pattern.count().max(1)) / 16 + 1, most);
     let add_lines = if by_pairs > by_blocks { dense_lines } else { sparse_lines };
@@ -112,7 +117,7 @@ fn sparse_lines(residual: &Residual, lines: Range<usize>, monitor: &Monitor) -> 
     let side = residual.order();
     let mut gram = zeros(side, side);
     for line in lines {
-        if line.is_multiple_of(256) && monitor.overdue() {
+        if line.is_multiple_of(BLOCK) && monitor.overdue() {
             return None;
         }
         let (indices, alpha) = (residual.pattern.line(line).indices, &residual.alpha[residual.pattern.span(line)]);
@@ -129,7 +134,7 @@ fn sparse_lines(residual: &Residual, lines: Range<usize>, monitor: &Monitor) -> 
 /// The lower triangle of the lines' Gram matrix, by dense products on a block of lines at a time.
 fn dense_lines(residual: &Residual, lines: Range<usize>, monitor: &Monitor) -> Option<DMatrix<f64>> {
     let side = residual.order();
-    let size = lines.len().clamp(1, 256);
+    let size = lines.len().clamp(1, BLOCK);
     let (mut gram, mut block) = (DMatrix::zeros(side, side), DMatrix::zeros(side, size));
     for first in lines.clone().step_by(size) {
         if monitor.overdue() {

@@ -13,6 +13,9 @@ use crate::linalg::dense::{eigenvalues, project_out};
 use crate::linalg::random::{Random, gaussian};
 use crate::problem::completion::loss::Residual;
 
+/// A new vector below this share of the trace is rounding error: the Krylov space has closed.
+const BREAKDOWN: f64 = 1e-14;
+
 /// Where the top eigenvalue lies.
 pub(super) struct Interval {
     pub lower: f64,
@@ -86,7 +89,7 @@ impl<'a> Lanczos<'a> {
         };
         // When the Krylov space closes, a fresh vector goes on. A larger space only raises the estimate.
         let next =
-            self.image.take().map(orthogonalise).filter(|(length, _)| *length > 1e-14 * self.residual.sums.energy);
+            self.image.take().map(orthogonalise).filter(|(length, _)| *length > BREAKDOWN * self.residual.sums.energy);
         self.couplings.push(next.as_ref().map_or(0.0, |(length, _)| *length));
         let (length, vector) = next.unwrap_or_else(|| orthogonalise(gaussian(side, 1, random)));
         let vector = vector / length;

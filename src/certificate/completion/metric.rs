@@ -7,7 +7,7 @@
 use nalgebra::DMatrix;
 use rayon::prelude::*;
 
-use super::dual::rounding;
+use super::dual::{UNDERFLOW, rounding};
 use crate::linalg::dense::{inner, stack};
 use crate::linalg::sparse::{Sparse, split_by};
 use crate::problem::completion::loss::{Border, Residual};
@@ -24,7 +24,7 @@ pub(super) fn apply(observed: &Observations, residual: &mut Residual) {
     let below = stack(pattern.transpose_times(alpha, &long.features), &inner(&beside, &long.features));
     // Each entry of `N` is a sum of sums over a line, so its error is at most `rounding` times that entry of
     // `|Lr|' |alpha| |Lc|`. The constants cover what underflows.
-    let error = (rounding(residual) * (energy + 1e-290).sqrt() + 1e-200) * roots.amplification();
+    let error = (rounding(residual) * (energy + UNDERFLOW).sqrt() + 1e-200) * roots.amplification();
     residual.sums.energy = energy + squares(&beside) + squares(&below);
     residual.border = Border { beside, below, error };
 }

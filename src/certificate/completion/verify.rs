@@ -22,6 +22,12 @@ const GAP_AGREEMENT: f64 = 1e-12;
 const FIRST_ROUNDING: f64 = 1e-22;
 /// Below this, an objective or its bound may have lost digits to underflow.
 const LEAST_FIGURE: f64 = 1e-280;
+/// Lanczos aims this share below the claim, which is well within the [`agreement`] that is then allowed.
+const GOAL_SLACK: f64 = 1e-10;
+/// Twice the claim's steps leave a quarter of the uncertainty, which puts a true claim within reach. The extra ones let a
+/// fresh start catch up with a short, lucky run.
+const STEPS_FACTOR: usize = 2;
+const EXTRA_STEPS: usize = 60;
 
 /// What [`verify`] found.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -104,7 +110,7 @@ fn verify_as_given(observed: &Observations, penalty: &Penalty, solution: &Soluti
         Some(proof) if !solution.relaxed => {
             (lift::bound(observed, &phi, proof).or_else(|cause| reject(cause.to_string()))?, Certificate::Deterministic)
         }
-        _ => recompute_bound(observed, phi, solution, certified * (1.0 - 1e-10))?,
+        _ => recompute_bound(observed, phi, solution, certified * (1.0 - GOAL_SLACK))?,
     };
     let (bound, most) =
         (units.bound(value), value + if value > 0.0 { agreement(value, energy, level) } else { allowed });
@@ -159,8 +165,7 @@ fn recompute_bound(observed: &Observations, phi: Phi, solution: &Solution, goal:
     let point = in_solver_units(point, observed, "certificate")?;
     let kind = if solution.proof.steps > 0 { Certificate::Probabilistic } else { Certificate::Deterministic };
     let mut certifier = Certifier::new(observed, phi, Some(kind), rand::random())?;
-    // Twice the steps leave a quarter of the uncertainty, which puts a true claim within reach.
-    let most_steps = 2 * solution.proof.steps.min(super::most_steps(&phi)) + 60;
+    let most_steps = STEPS_FACTOR * solution.proof.steps.min(super::most_steps(&phi)) + EXTRA_STEPS;
     let effort = Effort { goal, objective: f64::NEG_INFINITY, most_steps };
     let monitor = Monitor::new(&Settings::new(), |value| value);
     certifier.certify(&point, Residual::new(observed, &point), effort, &monitor)?;

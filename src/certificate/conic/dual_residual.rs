@@ -6,14 +6,23 @@ use crate::linalg::packed::unpack;
 use crate::linalg::scalar::{bracket, largest};
 use crate::problem::conic::Kind;
 
+/// For an exponential or power cone, a point is scaled to entries of at most 1 and shifted along the size's weights.
+/// The first shift covers the rounding of the test that it is inside, and the second takes any such point inside.
+const SHIFT_MARGIN: f64 = 1e-11;
+const MOST_SHIFT: f64 = 8.0;
+
 /// A number `d >= 0` such that `dual . s >= -d * size(s)` for every `s` in the cone.
 pub(super) fn dual_residual(kind: Kind, dual: &[f64]) -> Result<f64> {
     let largest = largest(dual);
     // The size's weights lie well inside each dual cone, so a little more of them covers the test's rounding.
     let searched = |inside: &dyn Fn([f64; 3], f64) -> bool| {
         let point = [dual[0], dual[1], dual[2]].map(|value| value / largest);
-        let least = if inside(point, -1e-11) { -1e-11 } else { bracket(0.0, 8.0, |shift| inside(point, shift)).1 };
-        (least + 1e-11) * largest
+        let least = if inside(point, -SHIFT_MARGIN) {
+            -SHIFT_MARGIN
+        } else {
+            bracket(0.0, MOST_SHIFT, |shift| inside(point, shift)).1
+        };
+        (least + SHIFT_MARGIN) * largest
     };
     Ok(match kind {
         _ if largest == 0.0 => 0.0,

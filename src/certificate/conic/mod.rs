@@ -18,6 +18,12 @@ use crate::problem::conic::{Conic, Kind};
 use dual_residual::dual_residual;
 use sum::{Sum, is_exactly_zero, times};
 
+/// A multiplier below this share of the largest, or of the largest cost, may be set to zero. Any dual point gives a true
+/// bound, so a wrong guess costs only tightness.
+const NOISE: f64 = 1e-6;
+/// Every number up to 10 divides this, so a ray in such ratios becomes whole.
+const COMMON_MULTIPLE: f64 = 5040.0;
+
 /// A lower bound on the objective of every feasible point that lies within the ranges, budgets and size bounds.
 pub(crate) fn bound(problem: &Conic, dual: &[f64]) -> Result<f64> {
     scaled_bound(problem, dual, 1.0)
@@ -30,7 +36,7 @@ pub(crate) fn proves_infeasible(problem: &Conic, ray: &[f64]) -> Result<bool> {
 
 /// The size below which a multiplier is taken for a solver's noise.
 pub(crate) fn negligible(problem: &Conic, dual: &[f64]) -> f64 {
-    1e-6 * largest(dual.iter().chain(&problem.cost))
+    NOISE * largest(dual.iter().chain(&problem.cost))
 }
 
 fn scaled_bound(problem: &Conic, dual: &[f64], cost_scale: f64) -> Result<f64> {
@@ -52,9 +58,8 @@ fn whole_ray_proves(problem: &Conic, ray: &[f64]) -> Result<bool> {
     let unit = rows.iter().fold(f64::MIN_POSITIVE, |most, cone| ray[cone.rows.start].abs().max(most));
     let (mut whole, mut products) = (vec![0.0; problem.rows()], vec![Vec::new(); problem.cost.len()]);
     for cone in rows {
-        // Every ratio of two numbers up to 10 divides this.
         let (row, least) = (cone.rows.start, if cone.kind == Kind::Zero { f64::NEG_INFINITY } else { 0.0 });
-        whole[row] = (5040.0 * ray[row] / unit).round().max(least);
+        whole[row] = (COMMON_MULTIPLE * ray[row] / unit).round().max(least);
         problem.row(row).for_each(|(variable, coefficient)| products[variable].push([whole[row], coefficient]));
     }
     let mut lagrangian = Lagrangian::new(problem, &whole, 0.0, false)?;

@@ -5,7 +5,10 @@ use crate::linalg::packed::triangle;
 use crate::problem::affine::Affine;
 use crate::problem::conic::{Cone, Conic, Kind};
 
+/// Ranges can creep inwards for ever. Another pass, up to this many, follows only one that made a limit finite or left less
+/// than this share of a range.
 const PASSES: usize = 12;
+const PROGRESS: f64 = 0.9;
 const ANY: (f64, f64) = (f64::NEG_INFINITY, f64::INFINITY);
 const NONNEGATIVE: (f64, f64) = (0.0, f64::INFINITY);
 
@@ -118,7 +121,7 @@ fn require(problem: &Conic, row: usize, (low, high): (f64, f64), ranges: &mut [(
             let (low, high) =
                 if coefficient > 0.0 { (old_low.max(-end), old_high) } else { (old_low, old_high.min(end)) };
             let freed = low.is_finite() != old_low.is_finite() || high.is_finite() != old_high.is_finite();
-            progress |= freed || high - low < 0.9 * (old_high - old_low);
+            progress |= freed || high - low < PROGRESS * (old_high - old_low);
             ranges[variable] = (low, high);
         }
     }

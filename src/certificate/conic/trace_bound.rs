@@ -18,6 +18,12 @@ use crate::problem::conic::{Conic, Kind};
 const MOST_TOGETHER: usize = 2_000;
 /// Covers the rounding of any sum here, whose terms are all nonnegative.
 const WIDER: f64 = 1.0 + 1e-6;
+/// The passes in which a row with one unknown variable determines it. Longer chains are left to be determined together.
+const MOST_PASSES: usize = 20;
+/// `B` must be below this, or dividing by `1 - B` would magnify its rounding error.
+const MOST_TRACE_SLOPE: f64 = 0.999;
+/// A ray is tried with these largest entries. A long one outweighs the cost `T`, and a short one has smaller errors in `B`.
+const RAY_SCALES: [f64; 2] = [1e2, 1e5];
 
 pub(crate) struct TraceBound {
     /// `[a, b]` for each variable; `a` is infinite where nothing is known.
@@ -45,7 +51,7 @@ impl TraceBound {
         });
         let trusted = |&(row, slack): &(usize, [f64; 2])| slack[0].is_finite() && problem.cancellations(row).is_empty();
         let mut rows: Vec<(usize, [f64; 2])> = rows.filter(trusted).collect();
-        for _ in 0..20 {
+        for _ in 0..MOST_PASSES {
             let before = rows.len();
             rows.retain(|&(row, slack)| match this.split(problem, row, slack) {
                 (unknown, rest) if unknown.len() == 1 => {
@@ -78,13 +84,13 @@ impl TraceBound {
         let mut lagrangian = Lagrangian::new(problem, dual, 0.0, true)?;
         self.size.iter().for_each(|&(row, weight)| lagrangian.subtract(row, weight));
         let [least, trace_slope] = lagrangian.least_in_trace(|variable| self.variables[variable]);
-        Ok(if trace_slope < 0.999 { -least / (1.0 - trace_slope) * WIDER } else { f64::INFINITY })
+        Ok(if trace_slope < MOST_TRACE_SLOPE { -least / (1.0 - trace_slope) * WIDER } else { f64::INFINITY })
     }
 
     /// Whether a ray, which must lie strictly inside the dual cones, proves that no point is feasible.
     pub fn refutes(&self, problem: &Conic, ray: &[f64]) -> Result<bool> {
         let largest = largest(ray).max(f64::MIN_POSITIVE);
-        for scale in [1e2, 1e5] {
+        for scale in RAY_SCALES {
             let mut dual: Vec<f64> = ray.iter().map(|value| value / largest * scale).collect();
             self.size.iter().for_each(|&(row, weight)| dual[row] -= weight);
             if self.most_size(problem, &dual)? < 0.0 {

@@ -13,20 +13,27 @@ use crate::problem::maps::network::Network;
 
 /// About the most neighbours that the search for cliques looks at.
 const WORK: usize = 5_000_000;
+/// What setting up a clique's eigendecomposition counts as, in neighbours.
+const DECOMPOSITION_WORK: usize = 200;
+/// A stride that is prime visits the distances in a scattered order.
+const STRIDE: usize = 7_919;
+/// A clique with this many more points than dimensions grows no further, which leaves the work for other cliques.
+const SPARE_POINTS: usize = 6;
+/// Covers an eigenvalue's rounding, as a share of the order times the entries' size.
+const ROUNDING: f64 = 1e-11;
 
 /// The least dimension that a map with no error above `tolerance` is proved to need; `None` if there is no such map.
 pub(crate) fn least_dimension(network: &Network, tolerance: f64) -> Result<Option<usize>> {
     let square = |from: usize, to: usize| network.measured(from, to).map(|square| square.max(0.0));
     let (mut least, mut work) = (0, 0);
-    // A stride that is prime visits the distances in a scattered order.
-    for seed in (0..network.edges.len()).map(|at| network.edges[at * 7_919 % network.edges.len()].ends) {
+    for seed in (0..network.edges.len()).map(|at| network.edges[at * STRIDE % network.edges.len()].ends) {
         let mut clique = vec![seed[0]];
         // Each candidate is a neighbour of the whole clique, with its least squared distance to it.
         let mut candidates = network.neighbours[seed[0]].clone();
         let mut next = Some(seed[1]);
         while let Some(point) = next.filter(|_| clique.len() <= MOST_DIMENSION + 1) {
             clique.push(point);
-            work += candidates.len() + 200 + clique.len().pow(2);
+            work += candidates.len() + DECOMPOSITION_WORK + clique.len().pow(2);
             candidates.retain_mut(|(other, nearest)| {
                 square(point, *other).map(|square| *nearest = nearest.min(square)).is_some()
             });
@@ -36,7 +43,7 @@ pub(crate) fn least_dimension(network: &Network, tolerance: f64) -> Result<Optio
             });
             let Some(needed) = needed(&squares, tolerance)? else { return Ok(None) };
             least = least.max(needed);
-            next = next.filter(|_| clique.len() < needed + 6);
+            next = next.filter(|_| clique.len() < needed + SPARE_POINTS);
         }
         if work > WORK {
             break;
@@ -48,6 +55,6 @@ pub(crate) fn least_dimension(network: &Network, tolerance: f64) -> Result<Optio
 fn needed(squares: &DMatrix<f64>, tolerance: f64) -> Result<Option<usize>> {
     let (order, values) = (squares.nrows(), eigenvalues(&double_centred(squares))?);
     let moved = squares.map(|square| tolerance * (2.0 * square.sqrt() + tolerance)).column_sum().max();
-    let margin = 0.5 * moved + 1e-11 * order as f64 * (moved + squares.amax());
+    let margin = 0.5 * moved + ROUNDING * order as f64 * (moved + squares.amax());
     Ok((values.min() >= -margin).then(|| values.iter().filter(|&&value| value > margin).count()))
 }

@@ -12,6 +12,9 @@ use crate::problem::maps::network::{Model, Network};
 use crate::problem::penalty::Penalty;
 use crate::problem::programs::program::{Linear, Program, Structure};
 
+/// Covers the rounding of a path's length.
+const WIDER: f64 = 1.0 + 1e-9;
+
 /// The points as combinations of the lines of the program's matrix, one column a point. With no anchors, that
 /// matrix is the Gram matrix `G`. With them it is `[I X; X' G]`, and an anchor combines the first lines.
 pub(crate) fn lines(network: &Network) -> DMatrix<f64> {
@@ -96,7 +99,7 @@ pub(crate) fn most_square(network: &Network, model: &Model, ceiling: f64) -> f64
             }
         }
     }
-    4.0 * most * most * (1.0 + 1e-9)
+    4.0 * most * most * WIDER
 }
 
 /// A bound from the points' degrees `d`. Cauchy's inequality gives `|x - y|^2 / (d_x + d_y) <= |x|^2 / d_x + |y|^2 / d_y`,

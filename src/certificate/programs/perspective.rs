@@ -30,6 +30,8 @@ pub(crate) struct Perspective {
 const BYTES_PER_ROW: f64 = 450.0;
 /// The same for a term of one of the user's rows, which several copies of the program hold.
 const BYTES_PER_TERM: f64 = 60.0;
+/// Covers the rounding of the norms behind a spectral bound.
+const WIDER: f64 = 1.0 + 1e-9;
 
 impl Perspective {
     /// About the memory that it takes to build and solve.
@@ -157,7 +159,7 @@ impl Perspective {
         let trace =
             own_cone.and_then(|cone| cone.size_bound.as_ref()).map_or(f64::INFINITY, |size_bound| size_bound.constant);
         let by_lines = (sizes.row_sum().max() * sizes.column_sum().max()).sqrt();
-        f64::INFINITY.min(trace).min(sizes.norm()).min(by_lines) * (1.0 + 1e-9)
+        f64::INFINITY.min(trace).min(sizes.norm()).min(by_lines) * WIDER
     }
 }
 

@@ -11,6 +11,10 @@ use crate::problem::quadratic::program::{Quadratic, QuadraticProgram};
 /// The most linear inequalities that enter products, and the most terms in the products of the equalities.
 const MOST_SIDES: usize = 300;
 const MOST_TERMS: usize = 500_000;
+/// A variable whose limits are closer than this, beside their size, is not stretched to `[-1, 1]`, which would cancel digits.
+const LEAST_RADIUS: f64 = 1e-5;
+/// That stretch makes the semidefinite cone's coefficients about 32 times a cut's, in squares.
+const CONE_WEIGHT: f64 = 1.0 / 32.0;
 
 /// A constraint that every point within some limits keeps.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -67,7 +71,7 @@ impl Moments {
         }
         // The cone is on 1 and the variables moved to [-1, 1].
         let centred = |(variable, &(low, high)): (usize, &(f64, f64))| match 0.5 * (high - low) {
-            radius if radius.is_finite() && radius > 1e-5 * (1.0 + low.abs()) => {
+            radius if radius.is_finite() && radius > LEAST_RADIUS * (1.0 + low.abs()) => {
                 Affine::new(-0.5 * (low + high), [(variable, 1.0)]).times(radius.recip())
             }
             _ => single(variable),
@@ -77,8 +81,7 @@ impl Moments {
         let entries: Vec<Affine> =
             triangle(count + 1).map(|(row, column)| this.product(&lines[row], &lines[column])).collect();
         this.base.cone(Kind::Semidefinite(count + 1), entries);
-        // That move makes its coefficients about 32 times a cut's, in squares.
-        this.base.weigh_last(1.0 / 32.0);
+        this.base.weigh_last(CONE_WEIGHT);
         this
     }
 

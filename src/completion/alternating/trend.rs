@@ -1,5 +1,10 @@
 //! When a falling sequence of objectives has all but arrived.
 
+/// A window is one part in this many of the run, so a longer run looks further back, past the pauses that restarts cause.
+const WINDOWS: usize = 8;
+/// A rate is kept from the extremes that one lucky or idle window suggests.
+const RATES: (f64, f64) = (0.1, 0.95);
+
 /// The best objective after each sweep.
 #[derive(Default)]
 pub(crate) struct Trend {
@@ -34,9 +39,8 @@ impl Trend {
         (windows * self.window() as f64).clamp(0.0, (USUAL as usize + 2 * self.best.len()) as f64) as u64 + 1
     }
 
-    /// A longer run looks further back, past the pauses that restarts cause.
     fn window(&self) -> usize {
-        (self.best.len() / 8).max(1)
+        (self.best.len() / WINDOWS).max(1)
     }
 
     /// The falls over the last two windows.
@@ -47,9 +51,9 @@ impl Trend {
     }
 }
 
-/// The factor from one fall to the next, kept from the extremes that one lucky or idle window suggests.
+/// The factor from one fall to the next.
 fn rate(before: f64, after: f64) -> f64 {
-    (after / before).clamp(0.1, 0.95)
+    (after / before).clamp(RATES.0, RATES.1)
 }
 
 #[cfg(test)]

@@ -24,7 +24,7 @@ use crate::problem::side::Side;
 use crate::search::tree::{Branching, Expansion, split_point};
 
 const MOST_STEPS: usize = 10_000;
-/// A bound costs many steps, so one is taken after a fifth more of them, but within these limits.
+/// The fewest and the most steps between two bounds. A lift's bound costs many steps.
 const CHECK_INTERVAL: (usize, usize) = (20, 200);
 /// A node's solve ends when two checks gain less than this share of its gap.
 const PATIENCE: f64 = 0.04;
@@ -40,6 +40,8 @@ const MOST_COVARIED: usize = 1000;
 const LEAST_SCALE: f64 = 1e-3;
 /// A direction whose variance is below this share of the energy is settled, and is not split.
 const LEAST_VARIANCE: f64 = 1e-12;
+/// Covers the rounding of a direction's length, so that its first interval holds every solution.
+const WIDER: f64 = 1.0 + 1e-9;
 
 /// Whether a node's solve has no more to gain. `gained` is the bound's rise over two checks, and `repair` how far the dual
 /// objective lies above the bound, which is little near convergence.
@@ -115,7 +117,7 @@ impl Branching for Lifts<'_, '_> {
                 monitor.step(Stage::Search, None);
                 continue;
             }
-            next_check = solver.steps + (solver.steps / 5).clamp(CHECK_INTERVAL.0, CHECK_INTERVAL.1);
+            next_check = solver.next_check(CHECK_INTERVAL);
             let proved = conic::bound(&conic, solver.dual())?.min(node.lift.ceiling);
             if node.intervals.is_empty() && phi.price == 0.0 {
                 self.keep(proved, &node.lift, solver.dual());
@@ -221,7 +223,7 @@ impl Lifts<'_, '_> {
             directions.column(widest).iter().zip(&program.mean(point)).map(|(weight, value)| weight * value).sum();
         node.directions = Some(directions);
         Ok(if variance > LEAST_VARIANCE * program.energy {
-            node.split(widest, middle, program.energy.sqrt() * (1.0 + 1e-9))
+            node.split(widest, middle, program.energy.sqrt() * WIDER)
         } else {
             Vec::new()
         })

@@ -32,6 +32,8 @@ const BINDING: f64 = 1e-6;
 const LEAST_EXCESS: f64 = 1e-8;
 /// An earlier direction is split again if it shows this share of that eigenvalue.
 const OLD_DIRECTION_SHARE: f64 = 0.3;
+/// Covers the rounding of a slab's rows, whose terms are at most about 1.
+const MARGIN: f64 = 1e-12;
 
 #[derive(Clone, Debug)]
 pub(super) struct Slab {
@@ -103,7 +105,7 @@ impl Region {
             });
         }
         for Slab { direction, intervals } in self.slabs.iter().map(Arc::as_ref) {
-            let mut secant = Affine::paired(&(direction * direction.transpose()), &shares, -1.0).plus(1e-12);
+            let mut secant = Affine::paired(&(direction * direction.transpose()), &shares, -1.0).plus(MARGIN);
             for (column, &(low, high)) in basis.column_iter().zip(intervals) {
                 let along = |factor: f64| {
                     column
@@ -116,7 +118,7 @@ impl Region {
                 secant.terms.extend(along(low + high));
                 for (sign, end) in [(1.0, low), (-1.0, high)].into_iter().filter(|(_, end)| rank > 1 && end.abs() < 1.0)
                 {
-                    conic.at_least_zero(Affine::new(1e-12 - sign * end, along(sign)), None);
+                    conic.at_least_zero(Affine::new(MARGIN - sign * end, along(sign)), None);
                 }
             }
             conic.at_least_zero(secant, None);
@@ -158,7 +160,7 @@ impl Region {
             return Ok(self.split_again(place, &relaxed.basis));
         }
         // A length just under 1 keeps each `v_j` inside `[-1, 1]` despite rounding.
-        let direction = vectors.column(0).normalize() * (1.0 - 1e-12);
+        let direction = vectors.column(0).normalize() * (1.0 - MARGIN);
         let (middles, splits) = (relaxed.basis.tr_mul(&direction), self.rank.min(MOST_SPLITS));
         let child = |choice: usize| {
             let interval = |column: usize| match (split_point((-1.0, 1.0), middles[column]), column < splits) {

@@ -26,8 +26,9 @@ const BATCH: usize = 32;
 const POOL: usize = 20_000;
 /// The cuts that a node takes from the pool in one round.
 const POOL_CUTS: usize = 4;
-/// The nodes of the first master problem. Each later one gets a quarter more.
+/// The nodes of the first master problem. Each later one gets one part in this many more.
 const FIRST_NODES: usize = 32;
+const NODE_PARTS: usize = 4;
 /// A master problem discards nodes within this multiple of the gap that it still shows.
 const MASTER_SLACK: f64 = 1.2;
 /// A rounding up to this multiple of the incumbent may beat it once refined.
@@ -104,7 +105,7 @@ pub(super) fn multi_tree(context: &SearchContext, ledger: &mut Ledger, relaxed: 
             ledger.offer(problem.master.improve(rank, &points[..group.len()], &evaluations, WORTH_REFINING * best)?);
             problem.pool.extend(evaluations.into_iter().map(|evaluation| Arc::new(evaluation.cut)));
         }
-        budget += budget / 4;
+        budget += budget / NODE_PARTS;
         problem.pool.drain(..problem.pool.len().saturating_sub(POOL));
     }
     ledger.standing.counts.cuts = problem.master.cuts.into_inner();

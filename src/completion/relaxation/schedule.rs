@@ -32,10 +32,26 @@ const PROGRESS: f64 = 0.9;
 /// While the objective has more than this share of the gap left to fall, a stall takes this many times as long.
 const FLAT_SHARE: f64 = 0.01;
 const FALLING_PATIENCE: usize = 5;
+/// A working rank has this many dead directions, and one more for every so many live ones. Each makes a sweep dearer.
+const LEAST_ROOM: usize = 3;
+const LIVE_PER_ROOM: usize = 8;
+/// With fewer dead directions than this it grows, by one part in this many of the live ones.
+const FEWEST_DEAD: usize = 2;
+const GROWING_PARTS: usize = 2;
+/// It shrinks only to at most this fraction of itself, and a long run waits longer, by one part in this many of its sweeps.
+const SHRUNK: (usize, usize) = (2, 3);
+const SHRINKING_PARTS: usize = 4;
+/// So that checks take a small part of the time, one is overdue only after this many times its cost, and this share of the
+/// run. One that is expected to succeed waits for the last share of its cost.
+const OVERDUE_COSTS: f64 = 2.0;
+const OVERDUE_SHARE: f64 = 0.25;
+const WAIT_SHARE: f64 = 0.5;
+/// Progress slows as a run goes on, so a stall takes longer by one part in this many of the sweeps up to the last progress.
+const STALL_PARTS: usize = 2;
 
 /// A working rank with room beyond `live` directions for the residual's leading ones.
 pub(super) fn roomy(live: usize) -> usize {
-    (live + 3 + live / 8).next_multiple_of(WIDTH_STEP)
+    (live + LEAST_ROOM + live / LIVE_PER_ROOM).next_multiple_of(WIDTH_STEP)
 }
 
 pub(super) struct Schedule {
@@ -89,27 +105,29 @@ impl Schedule {
     pub fn resize(&mut self, spectrum: &Spectrum, most: usize) -> Option<usize> {
         let (live, width) = (spectrum.live(), spectrum.values.len());
         // Far from convergence the residual is large, and brings to life directions that die again.
-        let weakest = spectrum.values[width.saturating_sub(2)];
+        let weakest = spectrum.values[width.saturating_sub(FEWEST_DEAD)];
         let fading =
             weakest < FADING * std::mem::replace(&mut self.weakest, weakest) && self.since_resize < MOST_FADING_SWEEPS;
-        let crowded = live + 2 > width && width < most && self.since_resize >= SWEEPS_TO_GROW && !fading;
-        let idle = 3 * roomy(live) <= 2 * width && self.since_resize >= SWEEPS_TO_SHRINK + self.sweeps / 4;
+        let crowded = live + FEWEST_DEAD > width && width < most && self.since_resize >= SWEEPS_TO_GROW && !fading;
+        let idle = SHRUNK.1 * roomy(live) <= SHRUNK.0 * width
+            && self.since_resize >= SWEEPS_TO_SHRINK + self.sweeps / SHRINKING_PARTS;
         if !(crowded || idle) {
             return None;
         }
         (self.since_resize, self.trend) = (0, Trend::default());
-        Some(if crowded { roomy(live + live / 2).max(width + 1).min(most) } else { roomy(live) })
+        Some(if crowded { roomy(live + live / GROWING_PARTS).max(width + 1).min(most) } else { roomy(live) })
     }
 
     /// Whether a certificate now is likely to show a gap within `tolerance`, or is overdue.
     pub fn check_due(&mut self, tolerance: f64) -> bool {
         let settled = self.trend.remaining() <= SETTLED_SHARE * tolerance * self.trend.latest().min(f64::MAX);
         self.settled_sweeps += usize::from(settled);
-        let (waited, patience) = (self.since_check as f64, (2.0 * self.check_cost).max(0.25 * self.sweeps as f64));
+        let waited = self.since_check as f64;
+        let patience = (OVERDUE_COSTS * self.check_cost).max(OVERDUE_SHARE * self.sweeps as f64);
         let overdue = waited >= patience.max(OVERDUE_SWEEPS)
             || self.settled_sweeps as f64 >= patience.max(OVERDUE_SETTLED_SWEEPS);
         let rested = self.slope_error <= self.wanted_slope_error.unwrap_or(SLOPE_ERROR_PER_GAP * tolerance);
-        overdue || settled && rested && waited >= (0.5 * self.check_cost).clamp(1.0, MOST_WAIT)
+        overdue || settled && rested && waited >= (WAIT_SHARE * self.check_cost).clamp(1.0, MOST_WAIT)
     }
 
     /// Takes in the gap at a check. Returns whether it has stopped shrinking, after `patience` sweeps.
@@ -122,6 +140,6 @@ impl Schedule {
         }
         let flat = self.trend.remaining() <= FLAT_SHARE * gap * self.trend.latest();
         self.sweeps - self.last_progress.1
-            >= (patience + self.last_progress.1 / 2) * if flat { 1 } else { FALLING_PATIENCE }
+            >= (patience + self.last_progress.1 / STALL_PARTS) * if flat { 1 } else { FALLING_PATIENCE }
     }
 }

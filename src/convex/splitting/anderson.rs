@@ -7,6 +7,15 @@ use crate::problem::conic::Conic;
 /// The most steps remembered, and the most numbers that they may take.
 const MEMORY: usize = 8;
 const MOST_NUMBERS: usize = 40_000_000;
+/// An extrapolation is undone if the squared change after it is this many times the one before.
+const SAFEGUARD: f64 = 2.0;
+/// Successive differences are nearly parallel, so their Gram matrix's diagonal is raised by this share. A larger
+/// coefficient than the second would magnify their errors, and clears the memory.
+const REGULARISATION: f64 = 1e-4;
+const MOST_COEFFICIENT: f64 = 1e4;
+/// A chunk stays in the cache, and keeps a sum in `f32` short. Its lanes are summed apart, so that they vectorise.
+const CHUNK: usize = 2048;
+const LANES: usize = 32;
 
 /// Differences are kept in `f32`: they only steer, and reading them is most of the cost.
 pub(super) struct Anderson {
@@ -42,7 +51,7 @@ impl Anderson {
     pub fn advance(&mut self, problem: &Conic, w: &mut [f64], change: &[f64], moved: f64) {
         if let Some((plain, _, before)) = &self.last
             && self.taken > 0
-            && moved > 2.0 * before
+            && moved > SAFEGUARD * before
         {
             // The extrapolation made things worse: go back to the plain iterate before it.
             w.copy_from_slice(plain);
@@ -83,17 +92,18 @@ impl Anderson {
         }
         (*earlier, *before, self.taken) = (weighted, moved, self.taken + 1);
         let mut gram = self.gram.view((0, 0), (used, used)).into_owned();
-        gram.set_diagonal(&(gram.diagonal() * (1.0 + 1e-4)));
-        let Some(mix) = gram.cholesky().map(|factor| factor.solve(&right)).filter(|mix| mix.amax() < 1e4) else {
+        gram.set_diagonal(&(gram.diagonal() * (1.0 + REGULARISATION)));
+        let Some(mix) = gram.cholesky().map(|factor| factor.solve(&right)).filter(|mix| mix.amax() < MOST_COEFFICIENT)
+        else {
             return self.forget();
         };
         pulp::Arch::new().dispatch(
             #[inline(always)]
             || {
-                for (number, part) in w.chunks_mut(2048).enumerate() {
+                for (number, part) in w.chunks_mut(CHUNK).enumerate() {
                     for (differences, &share) in self.iterates.iter().zip(&mix) {
                         part.iter_mut()
-                            .zip(&differences[2048 * number..])
+                            .zip(&differences[CHUNK * number..])
                             .for_each(|(w, &difference)| *w -= share * f64::from(difference));
                     }
                 }
@@ -106,13 +116,13 @@ impl Anderson {
 #[inline(always)]
 fn dots(shared: &[f32], others: [&[f32]; 2]) -> [f64; 2] {
     let mut totals = [0.0; 2];
-    for (number, part) in shared.chunks(2048).enumerate() {
+    for (number, part) in shared.chunks(CHUNK).enumerate() {
         for (total, other) in totals.iter_mut().zip(others) {
             let ((groups, rest), (other_groups, other_rest)) =
-                (part.as_chunks::<32>(), other[2048 * number..][..part.len()].as_chunks::<32>());
-            let mut sums = [0.0_f32; 32];
+                (part.as_chunks::<LANES>(), other[CHUNK * number..][..part.len()].as_chunks::<LANES>());
+            let mut sums = [0.0_f32; LANES];
             for (left, right) in groups.iter().zip(other_groups) {
-                (0..32).for_each(|lane| sums[lane] += left[lane] * right[lane]);
+                (0..LANES).for_each(|lane| sums[lane] += left[lane] * right[lane]);
             }
             *total += f64::from(
                 sums.iter().sum::<f32>() + rest.iter().zip(other_rest).map(|(left, right)| left * right).sum::<f32>(),

@@ -27,6 +27,10 @@ const BALANCE: f64 = 0.7;
 const MOST_CHANGE: f64 = 4.0;
 /// A change forgets the acceleration's history, so a small one is not made.
 const LEAST_LOG_CHANGE: f64 = 0.5;
+/// Keeps the relative residual finite at a point of zeros.
+const LEAST_SQUARED_SIZE: f64 = 1e-12;
+/// A bound costs some steps, so one is taken only after the run has grown by one part in this many.
+const CHECK_PARTS: usize = 5;
 
 /// Where a solve stands. It can start another on the same program with more rows.
 #[derive(Clone, Debug)]
@@ -93,6 +97,11 @@ impl<'a> Splitting<'a> {
         &self.dual
     }
 
+    /// The step at which to take the next bound, between `least` and `most` steps from now.
+    pub fn next_check(&self, (least, most): (usize, usize)) -> usize {
+        self.steps + (self.steps / CHECK_PARTS).clamp(least, most)
+    }
+
     /// How far the last step was from a solution: the larger of its relative primal and dual residuals.
     pub fn residual(&self) -> f64 {
         let (mut gap, mut primal, mut dual) = (0.0, 0.0, 0.0);
@@ -107,7 +116,7 @@ impl<'a> Splitting<'a> {
             }
         }
         let has_cost = self.problem.cost.iter().any(|&cost| cost != 0.0);
-        (gap / (if has_cost { primal.min(dual) } else { primal } + 1e-12)).sqrt()
+        (gap / (if has_cost { primal.min(dual) } else { primal } + LEAST_SQUARED_SIZE)).sqrt()
     }
 
     /// One step.

@@ -11,9 +11,10 @@ use crate::problem::conic::Conic;
 
 /// A row with more terms would fill the factor, so it enters by the Woodbury identity.
 const DENSE_ROW: usize = 300;
-/// With more pairs of terms than this in the sparse rows, a tenth as many terms make a row dense.
+/// With more pairs of terms than this in the sparse rows, a long row counts as dense too.
 const MOST_PAIRS: usize = 20_000_000;
-/// So they do if the dense rows' images then take at most this many numbers.
+const LONG_ROW: usize = DENSE_ROW / 10;
+/// So it does if the dense rows' images then take at most this many numbers.
 const CHEAP_IMAGES: usize = 400_000;
 /// The most numbers that those may take.
 const MOST_IMAGES: usize = 200_000_000;
@@ -26,6 +27,15 @@ const MOMENT: f64 = 0.1;
 /// What a pair of terms takes until the factor is made, and what an entry of the factor takes.
 const BYTES_PER_PAIR: f64 = 90.0;
 const BYTES_PER_FILL: f64 = 16.0;
+/// The diagonal is raised by this share, or to the second where it is zero, which keeps the system definite when the rows do
+/// not determine every variable. The factorisation need then replace only a pivot that has vanished.
+const SHIFT: f64 = 1e-13;
+const EMPTY_DIAGONAL: f64 = 1e-8;
+const LEAST_PIVOT: f64 = 1e-300;
+/// Past this many variables, the ordering takes minutes unless it sets aside the few that are joined to very many. The
+/// second multiplies its threshold for that.
+const MANY_COUPLED: usize = 20_000;
+const DENSE_SCALE: f64 = 0.15;
 
 pub(super) struct Normal {
     /// The variables that share a sparse row with another, and the factor of their part of the system.
@@ -47,8 +57,8 @@ impl Normal {
             lengths.filter(|&length| length <= longest).map(|length| length * length / 2).sum()
         };
         let crowded = pairs_up_to(DENSE_ROW) > MOST_PAIRS;
-        let long = (0..problem.rows()).filter(|&row| problem.row(row).len() > DENSE_ROW / 10).count();
-        let longest = if crowded || long * count <= CHEAP_IMAGES { DENSE_ROW / 10 } else { DENSE_ROW };
+        let long = (0..problem.rows()).filter(|&row| problem.row(row).len() > LONG_ROW).count();
+        let longest = if crowded || long * count <= CHEAP_IMAGES { LONG_ROW } else { DENSE_ROW };
         let dense: Vec<(usize, f64)> = weighted().filter(|&(row, _)| problem.row(row).len() > longest).collect();
         let (image_numbers, pair_count) = (dense.len() * count.max(dense.len()), pairs_up_to(longest) as f64);
         let dense_terms: usize = dense.iter().map(|&(row, _)| problem.row(row).len()).sum();
@@ -72,8 +82,9 @@ impl Normal {
                 );
             }
         }
-        // The shift keeps the system definite when the rows do not determine every variable.
-        diagonal.iter_mut().for_each(|entry| *entry = if *entry > 0.0 { *entry * (1.0 + 1e-13) } else { 1e-8 });
+        diagonal
+            .iter_mut()
+            .for_each(|entry| *entry = if *entry > 0.0 { *entry * (1.0 + SHIFT) } else { EMPTY_DIAGONAL });
         let mut places = vec![usize::MAX; count];
         pairs.iter().for_each(|&(first, second, _)| (places[first], places[second]) = (0, 0));
         let coupled: Vec<usize> = (0..count).filter(|&variable| places[variable] == 0).collect();
@@ -82,15 +93,14 @@ impl Normal {
         let (rows, (columns, values)) =
             pairs.into_iter().map(|(first, second, value)| (places[first], (places[second], value))).unzip();
         let upper = CscMatrix::new_from_triplets(coupled.len(), coupled.len(), rows, columns, values);
-        // The ordering takes minutes unless it sets aside the few variables that are joined to very many.
-        let dense_scale = if coupled.len() > 20_000 { 0.15 } else { 1.0 };
+        let dense_scale = if coupled.len() > MANY_COUPLED { DENSE_SCALE } else { 1.0 };
         let ordered = if coupled.is_empty() {
             Some(Default::default())
         } else {
             Fill::of_pattern(&upper.colptr, &upper.rowval, dense_scale)
         };
         let Some((_, ordering)) = ordered.filter(|(fill, _)| affords(*fill)) else { return Ok(None) };
-        let settings = QDLDLSettings { regularize_eps: 1e-300, perm: Some(ordering), ..Default::default() };
+        let settings = QDLDLSettings { regularize_eps: LEAST_PIVOT, perm: Some(ordering), ..Default::default() };
         let factor = (!coupled.is_empty()).then(|| QDLDLFactorisation::new(&upper, Some(settings))).transpose();
         let factor =
             factor.map_err(|cause| Error::Numerical(format!("a least-squares system cannot be factored: {cause}")))?;

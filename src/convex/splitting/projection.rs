@@ -14,10 +14,18 @@ use crate::problem::conic::{Conic, Kind};
 
 /// Smaller matrices are always decomposed in full.
 const TRACKED_ORDER: usize = 80;
-/// The negative eigenvectors that are tracked too, so that one that turns positive is already held.
+/// The negative eigenvectors that are tracked too, so that one that turns positive is already held: this many, and one
+/// more for every so many positive ones.
 const SPARE: usize = 6;
+const POSITIVES_PER_SPARE: usize = 8;
+/// A tracking step works on twice the basis, so it saves work only if the order is this many times the basis's width.
+const ORDER_PER_WIDTH: usize = 5;
 /// A full decomposition after this many steps finds any eigenvector that tracking has lost.
 const OLDEST: usize = 100;
+/// Unit residuals with less than this outside the basis add no direction, as normalising it would magnify its rounding.
+const LEAST_NEW_LENGTH: f64 = 1e-5;
+/// An eigenvalue below this share of the largest is rounding error.
+const ROUNDING: f64 = 1e-14;
 
 pub(super) struct Projection {
     /// One for each cone.
@@ -76,8 +84,8 @@ impl Tracker {
                 eigen(&unpack(source, order))?
             }
         };
-        let width = positives(&eigen) + SPARE + positives(&eigen) / 8;
-        if order >= TRACKED_ORDER && 5 * width <= order {
+        let width = positives(&eigen) + SPARE + positives(&eigen) / POSITIVES_PER_SPARE;
+        if order >= TRACKED_ORDER && ORDER_PER_WIDTH * width <= order {
             self.basis = Some(eigen.vectors.columns(0, width.min(eigen.values.len())).into());
         }
         self.positive_part(&eigen, source, target);
@@ -103,7 +111,7 @@ impl Tracker {
             residual.try_normalize_mut(0.0);
         }
         project_out(&mut residuals, view(&basis));
-        let mut fresh = orthonormal_basis(&residuals, 1e-5)?;
+        let mut fresh = orthonormal_basis(&residuals, LEAST_NEW_LENGTH)?;
         project_out(&mut fresh, view(&basis));
         let join = |left: DMatrix<f64>, right: &DMatrix<f64>| {
             DMatrix::from_vec(order, width + right.ncols(), [left.as_slice(), right.as_slice()].concat())
@@ -146,16 +154,17 @@ impl Tracker {
 
 /// The eigenvalues that are above zero by more than rounding.
 fn positives(eigen: &Eigen) -> usize {
-    let floor = 1e-14 * eigen.values.amax();
+    let floor = ROUNDING * eigen.values.amax();
     eigen.values.iter().take_while(|&&value| value > floor).count()
 }
 
 /// Copies the upper triangle to the lower, in tiles that stay in the cache.
 fn mirror(matrix: &mut DMatrix<f64>) {
+    const TILE: usize = 16;
     let (order, entries) = (matrix.nrows(), matrix.as_mut_slice());
-    for top in (0..order).step_by(16) {
-        for column in 0..order.min(top + 16) {
-            for row in top.max(column + 1)..order.min(top + 16) {
+    for top in (0..order).step_by(TILE) {
+        for column in 0..order.min(top + TILE) {
+            for row in top.max(column + 1)..order.min(top + TILE) {
                 entries[column * order + row] = entries[row * order + column];
             }
         }

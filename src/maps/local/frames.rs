@@ -13,6 +13,8 @@ const MOST_TIES: usize = 20;
 /// The pieces share this many turns, within a range of rounds.
 const MOST_TURNS: usize = 10_000;
 const ROUNDS: (usize, usize) = (2, 300);
+/// A round that gains less than this share is at the rounding level.
+const SETTLED: f64 = 1e-13;
 
 /// Centres a map and turns it so that its spread falls from axis to axis, each pointing to its furthest point.
 pub(crate) fn principal_axes(mut map: DMatrix<f64>) -> Result<DMatrix<f64>> {
@@ -88,7 +90,7 @@ pub(crate) fn interlock(pieces: &mut [&mut DMatrix<f64>], fixed: DMatrix<f64>, r
             **piece = times(&outer(&eigen(&-&total)?.vectors, &eigen(&own)?.vectors), piece);
             total += outer(piece, piece);
         }
-        if before - total.norm_squared() <= 1e-13 * before {
+        if before - total.norm_squared() <= SETTLED * before {
             break;
         }
     }

@@ -5,7 +5,7 @@ use std::collections::BinaryHeap;
 use nalgebra::{DMatrix, DVector};
 use rand::RngExt;
 
-use super::stress::{Stress, blame, width};
+use super::stress::{LEAST_LENGTH, Stress, blame, width};
 use crate::error::Result;
 use crate::limits::monitor::Monitor;
 use crate::linalg::random::{Random, gaussian};
@@ -142,7 +142,7 @@ fn places(known: &[(usize, f64)], map: &DMatrix<f64>, width: f64, random: &mut R
             let mut total = 0.0;
             pull.fill(0.0);
             for &(other, square) in known {
-                let length = place.metric_distance(&map.column(other)).max(1e-12);
+                let length = place.metric_distance(&map.column(other)).max(LEAST_LENGTH);
                 let error = length - square.max(0.0).sqrt();
                 let weight = (1.0 + (error / wide.max(width)).powi(2)).recip();
                 pull.zip_zip_apply(&map.column(other), &place, |pull, there, here| {

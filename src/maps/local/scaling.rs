@@ -15,6 +15,8 @@ use crate::problem::maps::network::Network;
 /// The landmarks' shortest paths may pass over this many distances. More landmarks than the second hardly change the map.
 const PATH_WORK: usize = 20_000_000;
 const MOST_LANDMARKS: usize = 60;
+/// An axis is divided by its eigenvalue's root, so one below this share of the largest is left out.
+const NOISE: f64 = 1e-9;
 
 /// A map of a connected network. Each landmark is the point furthest from those before it.
 pub(super) fn classical(
@@ -39,7 +41,7 @@ pub(super) fn classical(
     }
     let among = squares.select_columns(&landmarks[..count]);
     let (means, Eigen { values, vectors }) = (among.column_mean(), eigen(&double_centred(&among))?);
-    let kept = values.iter().take(dimension).take_while(|&&value| value > 1e-9 * values[0].max(1e-9)).count();
+    let kept = values.iter().take(dimension).take_while(|&&value| value > NOISE * values[0].max(NOISE)).count();
     squares.column_iter_mut().for_each(|mut column| column -= &means);
     let axes = scale_columns(vectors.columns(0, kept).into(), values.iter().map(|value| -0.5 / value.sqrt()));
     Ok(inner(&axes, &squares).resize_vertically(dimension, 0.0))

@@ -30,6 +30,8 @@ const LEAST_EVALUATIONS: usize = 30;
 /// The gradient at which plain least squares ends, and a robust stress, which only prepares for more.
 const EXACT_GRADIENT: f64 = 1e-12;
 const ROUGH_GRADIENT: f64 = 1e-5;
+/// Keeps the direction between two points finite when they coincide.
+pub(super) const LEAST_LENGTH: f64 = 1e-12;
 
 /// The width that suits a map: errors well beyond it are wild.
 pub(super) fn width(network: &Network, map: &DMatrix<f64>) -> f64 {
@@ -109,7 +111,7 @@ impl Stress {
                     x,
                     dimension,
                     edge.ends,
-                    0.5 * weight * (length - measured) / length.max(1e-12),
+                    0.5 * weight * (length - measured) / length.max(LEAST_LENGTH),
                     gradient,
                 );
                 value += part;

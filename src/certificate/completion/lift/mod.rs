@@ -29,6 +29,18 @@ use crate::problem::side::Side;
 
 /// The most rows in a lift's program, which takes about 300 bytes a row to solve.
 pub(crate) const MAX_ROWS: usize = 16_000_000;
+/// A cone of moments has a corner of this share of its cells' typical length. Any is valid, but a saved dual point fits
+/// only the one that it was found with.
+const CORNER_SHARE: f64 = 0.6;
+/// The weights of the perspective's cones and, for each column, of the inequalities that tie `Theta` to a partial lift.
+/// They steer the first-order method, and no bound depends on them.
+const PERSPECTIVE_WEIGHT: f64 = 0.3;
+const COLUMN_WEIGHT: f64 = 10.0;
+/// The shares by which a range and a secant are widened, to cover their rounding.
+const MARGIN: f64 = 1e-12;
+const SECANT_MARGIN: f64 = 1e-13;
+/// Within these scales, the program's coefficients neither overflow nor vanish.
+const SCALES: (f64, f64) = (1e-30, 1e30);
 
 /// A row and a column, among those that have cells.
 type Place = (usize, usize);
@@ -97,7 +109,7 @@ impl Lifted {
         let shape = kept.each_ref().map(Vec::len);
         check(lift, shape)?;
         let (rank, price) = (lift.rank.min(shape[0]).min(shape[1]), phi.price * lift.rank as f64);
-        let room = (lift.ceiling - price).max(0.0) + 1e-12 * lift.ceiling;
+        let room = (lift.ceiling - price).max(0.0) + MARGIN * lift.ceiling;
         let energy = phi.most_energy(rank, room);
         let mut conic = Conic::new();
         let cells = DMatrix::from_fn(shape[0], shape[1], |_, _| conic.variable(-energy.sqrt(), energy.sqrt()));
@@ -143,7 +155,7 @@ impl Lifted {
             coefficients[variable] -= direction[first] * direction[second] * if first == second { 1.0 } else { 2.0 };
         }
         self.cells.iter().zip(direction).for_each(|(&variable, weight)| coefficients[variable] = (low + high) * weight);
-        let slack = 1e-13 * (self.energy * direction.norm_squared() + low * low + high * high);
+        let slack = SECANT_MARGIN * (self.energy * direction.norm_squared() + low * low + high * high);
         let terms = coefficients.into_iter().enumerate().filter(|&(_, coefficient)| coefficient != 0.0);
         conic.at_least_zero(Affine::new(slack - low * high, terms), Some(0.25 * (high - low).powi(2) + 2.0 * slack));
     }
@@ -161,7 +173,7 @@ impl Lifted {
 
     /// `[S, c x; c x', c^2] >= 0`. The corner `c` is of the size of `x`, which keeps the cone well scaled.
     fn add_moments(&mut self, places: &[Place], scale: f64) {
-        let (order, corner) = (places.len(), 0.6 * scale * (places.len() as f64).sqrt());
+        let (order, corner) = (places.len(), CORNER_SHARE * scale * (places.len() as f64).sqrt());
         let weight = self.weight(order);
         self.extras.push(Extra::Moments { places: places.to_vec(), corner, first: self.conic.rows() });
         let Self { conic, moments, cells, energy, rank, .. } = self;
@@ -222,7 +234,7 @@ impl Lifted {
             self.conic.cost[square] += 0.5 * entry.weight;
             self.conic.cost[self.cells[place]] -= entry.weight * entry.value;
             self.conic.ranges[square].1 =
-                self.energy.min((entry.value.abs() + (2.0 * room / entry.weight).sqrt()).powi(2) * (1.0 + 1e-12));
+                self.energy.min((entry.value.abs() + (2.0 * room / entry.weight).sqrt()).powi(2) * (1.0 + MARGIN));
             constant += 0.5 * entry.weight * entry.value * entry.value;
         }
         self.conic.offset += constant * (1.0 - (observed.count() + 4) as f64 * f64::EPSILON);
@@ -233,7 +245,7 @@ impl Lifted {
     fn add_perspective(&mut self, phi: &Phi, whole: bool, scale: f64) {
         let ((n, m), k) = (self.cells.shape(), self.rank as f64);
         let corner = scale * ((n * m) as f64 / k).sqrt();
-        let (unit, weight) = (corner * corner, 0.3);
+        let (unit, weight) = (corner * corner, PERSPECTIVE_WEIGHT);
         let (y, theta) = (self.conic.symmetric(n, unit), self.conic.symmetric(m, self.energy));
         let diagonal: Vec<usize> = theta.diagonal().iter().copied().collect();
         let trace = Affine::new(k * unit, diagonal.iter().map(|&variable| (variable, 1.0)));
@@ -267,7 +279,7 @@ impl Lifted {
             } else {
                 self.conic.at_least_zero(excess, None)
             }
-            self.conic.weigh_last(if whole { 1.0 } else { 10.0 * m as f64 });
+            self.conic.weigh_last(if whole { 1.0 } else { COLUMN_WEIGHT * m as f64 });
         }
         diagonal.iter().for_each(|&variable| self.conic.cost[variable] += 0.5 * phi.frobenius);
         self.conic.budgets.push(Budget { variables: diagonal, total: self.energy });
@@ -277,7 +289,7 @@ impl Lifted {
     /// The nuclear norm is the least `(tr P + tr Q) / 2` with `[P X; X' Q] >= 0`.
     fn add_nuclear(&mut self, phi: &Phi, scale: f64) {
         let (n, m) = self.cells.shape();
-        let most = (self.rank as f64 * self.energy).sqrt() * (1.0 + 1e-12);
+        let most = (self.rank as f64 * self.energy).sqrt() * (1.0 + MARGIN);
         let sides = [n, m].map(|order| self.conic.symmetric(order, most));
         let diagonal: Vec<usize> = sides.iter().flat_map(|side| side.diagonal().data.as_vec().clone()).collect();
         let trace = Affine::new(0.0, diagonal.iter().map(|&variable| (variable, 1.0)));
@@ -312,8 +324,10 @@ fn check(lift: &Lift, shape: [usize; 2]) -> Result<()> {
         lines.is_sorted_by(|a, b| a < b) && lines.last().is_some_and(|&last| last < size)
     };
     let sound = |block: &Block| within(&block.rows, shape[0]) && within(&block.columns, shape[1]);
-    let numbers =
-        lift.rank > 0 && shape[0] > 0 && (0.0..f64::MAX).contains(&lift.ceiling) && (1e-30..1e30).contains(&lift.scale);
+    let numbers = lift.rank > 0
+        && shape[0] > 0
+        && (0.0..f64::MAX).contains(&lift.ceiling)
+        && (SCALES.0..SCALES.1).contains(&lift.scale);
     if numbers && lift.blocks.iter().all(sound) && size(shape, lift) <= MAX_ROWS as f64 {
         Ok(())
     } else {

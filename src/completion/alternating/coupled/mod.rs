@@ -33,6 +33,11 @@ use rotation::Rotation;
 const MOST_RIDGE: f64 = 1e8;
 /// The stationarity error is about the gap that it leaves, and a plain half-sweep's slope error is this many times that.
 const SLOPE_ERROR_PER_GAP: f64 = 5.0;
+/// A direction's `h` is a divisor, so it is at least this.
+const LEAST_CURVATURE: f64 = 1e-60;
+/// Means leave out a direction with less than this share of the largest `h`, or with a smaller second moment than the last.
+const FLAT_SHARE: f64 = 1e-12;
+const LEAST_MOMENT: f64 = 1e-30;
 
 /// How far a half-sweep's conjugate gradients go.
 #[derive(Clone, Copy)]
@@ -257,14 +262,14 @@ impl<T: Real> Coupled<T> {
 
 /// Each direction's `h`, from the loss's second derivative along it.
 fn step_curvatures(curvatures: impl Iterator<Item = f64>, pace: &Pace) -> Vec<f64> {
-    curvatures.map(|curvature| (curvature * pace.boost()).max(1e-60)).collect()
+    curvatures.map(|curvature| (curvature * pace.boost()).max(LEAST_CURVATURE)).collect()
 }
 
 /// One `h` for all directions. Those at the spectral bound mix freely, and their multipliers settle only if every
 /// mixture has the same. The half-sweep is then a Douglas-Rachford step, which is fastest at the curvatures' geometric
 /// mean, with no boost.
 fn shared_step(steps: &[f64]) -> Vec<f64> {
-    let floor = 1e-12 * largest(steps);
+    let floor = FLAT_SHARE * largest(steps);
     let logarithms: Vec<f64> = steps.iter().filter(|&&step| step > floor).map(|step| step.ln()).collect();
     vec![(logarithms.iter().sum::<f64>() / logarithms.len() as f64).exp() / BOOST; steps.len()]
 }
@@ -280,8 +285,9 @@ fn direction_curvatures<'a, T: Real>(vectors: &Table<T>, diagonal: impl Fn(usize
 
 /// Each line's `d`, such that its Hessian is about `d` times the other side's second moments.
 fn line_curvatures<T: Real>(diagonal: &Table<T>, moments: &DMatrix<f64>) -> Vec<T> {
-    let present = moments.diagonal().iter().filter(|&&moment| moment > 1e-30).count() as f64;
-    let weight = |at: usize, _| if moments[(at, at)] > 1e-30 { (present * moments[(at, at)]).recip() } else { 0.0 };
+    let present = moments.diagonal().iter().filter(|&&moment| moment > LEAST_MOMENT).count() as f64;
+    let weight =
+        |at: usize, _| if moments[(at, at)] > LEAST_MOMENT { (present * moments[(at, at)]).recip() } else { 0.0 };
     let means = diagonal.times(&DMatrix::from_fn(diagonal.width, 1, weight));
     (0..means.rows).map(|line| means.row(line)[0]).collect()
 }

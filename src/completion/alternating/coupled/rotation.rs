@@ -10,6 +10,9 @@ use crate::linalg::dense::{Eigen, eigen, inner, scale_columns, scale_rows, svd, 
 
 /// Up to this ratio of squared column lengths, a plain eigendecomposition keeps enough digits of the shortest.
 const MILD_GRADING: f64 = 1e8;
+/// A length is zero if its square is within this many roundings of its terms', or it is below this share of the longest.
+const GRAM_ROUNDINGS: f64 = 30.0;
+const DECOMPOSITION_ERROR: f64 = 1e-15;
 
 /// The live directions come first after it.
 pub(super) struct Rotation {
@@ -117,10 +120,10 @@ impl Rotation {
             let parts = svd(&scale_rows(root, |at| sizes[at]))?;
             (parts.s.as_slice().to_vec(), parts.u)
         };
-        let resolution = (30.0 * precision).sqrt();
+        let resolution = (GRAM_ROUNDINGS * precision).sqrt();
         for (length, mix) in lengths.iter_mut().zip(other.column_iter()) {
             let terms: f64 = mix.iter().zip(&sizes).map(|(share, size)| (share * size).powi(2)).sum();
-            if *length <= resolution * terms.sqrt() + 1e-15 * most.sqrt() {
+            if *length <= resolution * terms.sqrt() + DECOMPOSITION_ERROR * most.sqrt() {
                 *length = 0.0;
             }
         }
