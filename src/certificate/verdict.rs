@@ -107,7 +107,9 @@ impl Solution {
         };
         if self.relaxed {
             sentence += " The point may exceed the rank limit.";
-        } else if let Some(remedy) = remedy.filter(|_| self.gap.is_none_or(|gap| gap >= WIDE_GAP)) {
+        } else if let Some(remedy) = remedy
+            && self.gap.is_none_or(|gap| gap >= WIDE_GAP)
+        {
             sentence += &format!(" {remedy} may prove more.");
         }
         sentence

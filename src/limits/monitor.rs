@@ -262,9 +262,10 @@ impl Monitor {
     }
 
     fn tell(&self, progress: &Progress) {
-        let Some(observer) = self.0.observer.as_ref().filter(|_| !self.0.closed.load(Ordering::Relaxed)) else {
+        let Some(observer) = &self.0.observer else { return };
+        if self.0.closed.load(Ordering::Relaxed) {
             return;
-        };
+        }
         self.0.told.set(progress.seconds);
         if observer(progress) == Control::Cancel {
             self.0.stop.get_or_init(|| (Status::Interrupted, progress.seconds));

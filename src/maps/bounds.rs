@@ -180,12 +180,11 @@ fn relax(
             for attempt in
                 0..=settings.restarts.unwrap_or(if network.points() <= SMALL_PIECE { SMALL_RESTARTS } else { 1 })
             {
-                let Some(unfolded) = unfolded
-                    .as_ref()
-                    .filter(|_| objective - bound > ROUNDING_SHARE * settings.gap * objective && !monitor.stopped())
-                else {
+                let Some(unfolded) = &unfolded else { break };
+                let is_open = objective - bound > ROUNDING_SHARE * settings.gap * objective;
+                if !is_open || monitor.stopped() {
                     break;
-                };
+                }
                 let random = &mut stream(settings.seed, Purpose::Solver, attempt as u64);
                 let found = match attempt {
                     1 if price > 0.0 => settle(network, &model, piece.map.clone(), 1.0, monitor)?,

@@ -35,7 +35,10 @@ pub fn percent(share: f64) -> String {
 fn round_up(value: f64, digits: i32) -> f64 {
     let text = format!("{value:.*e}", digits as usize - 1);
     let nearest: f64 = text.parse().unwrap_or(value);
-    let Some((mantissa, exponent)) = text.split_once('e').filter(|_| nearest < value) else { return nearest };
+    let (mantissa, exponent) = match text.split_once('e') {
+        Some(parts) if nearest < value => parts,
+        _ => return nearest,
+    };
     let (Ok(whole), Ok(exponent)) = (mantissa.replace('.', "").parse::<i64>(), exponent.parse::<i32>()) else {
         return value;
     };

@@ -121,9 +121,8 @@ impl Stages<'_, '_> {
             }
             // Under a price, the ranks next to the best one's are those worth another try.
             let (standard, best) = (&self.standard, self.ledger.best().map(|point| point.factors.rank()));
-            let near = best
-                .filter(|_| standard.phi.price > 0.0)
-                .map(|rank| [rank.saturating_sub(1), rank, rank.saturating_sub(1), rank + 1]);
+            let around = |rank: usize| [rank.saturating_sub(1), rank, rank.saturating_sub(1), rank + 1];
+            let near = if standard.phi.price > 0.0 { best.map(around) } else { None };
             let attempt = |number: usize| {
                 let rank = near.map_or(self.widest(), |ranks| ranks[number % BATCH].clamp(1, standard.phi.rank));
                 let random = &mut stream(settings.seed, Purpose::Restart, number as u64);
@@ -189,11 +188,13 @@ impl Stages<'_, '_> {
 
     /// The rank of the relaxation's point, or the limit if that is lower or binds.
     fn widest(&self) -> usize {
-        let (phi, root) = (self.standard.phi, self.root.as_ref().filter(|root| root.solved.point().is_some()));
-        let noise = root
-            .filter(|_| phi.rank == phi.full_rank)
-            .map(|root| if root.solved.rho.is_some() { SPLITTING_NOISE } else { INTERIOR_NOISE });
-        noise.map_or(phi.rank, |share| self.relaxed.rank(share).max(1))
+        let phi = self.standard.phi;
+        match &self.root {
+            Some(root) if root.solved.point().is_some() && phi.rank == phi.full_rank => {
+                self.relaxed.rank(if root.solved.rho.is_some() { SPLITTING_NOISE } else { INTERIOR_NOISE }).max(1)
+            }
+            _ => phi.rank,
+        }
     }
 
     /// Visits the widest rank and then, under a price, those from zero up that may still be better.

@@ -140,10 +140,11 @@ impl<'a, 'd, T: Send> Ranked<'a, 'd, T> {
                 self.solver.solve(&within(conic, &node.region.clone().unwrap_or_default(), &variables), None)?;
             found.bound = found.bound.max(solved.bound);
             found.matrix = solved.point().map(|point| variables.map(|variable| point[variable]));
-            let Some(matrix) = found.matrix.as_ref().filter(|_| found.bound < cutoff && !self.solver.monitor.stopped())
-            else {
+            let Some(matrix) = &found.matrix else { break };
+            let is_open = found.bound < cutoff && !self.solver.monitor.stopped();
+            if !is_open {
                 break;
-            };
+            }
             let mut rise = 0.0_f64;
             for point in [matrix, &leading_projection(matrix, *rank)?] {
                 let (cut, solved) = Cut::at(&self.solver, relaxation, shares, point)?;
@@ -186,10 +187,9 @@ impl<T: Send> Branching for Ranked<'_, '_, T> {
     fn expand(&self, node: &Node, cutoff: f64) -> Result<Expansion<Self>> {
         let (root, mut node) = (&*node.root, node.clone());
         let mut expansion = Expansion { bound: root.solved.bound, children: Vec::new(), solutions: Vec::new() };
-        let Some(ranked) =
-            root.relaxation.ranked.as_ref().filter(|_| root.can_branch() && !self.solver.monitor.stopped())
-        else {
-            return Ok(expansion);
+        let ranked = match &root.relaxation.ranked {
+            Some(ranked) if root.can_branch() && !self.solver.monitor.stopped() => ranked,
+            _ => return Ok(expansion),
         };
         let cutoff = cutoff.min(root.ceiling);
         let found = if self.outer {
@@ -198,11 +198,16 @@ impl<T: Send> Branching for Ranked<'_, '_, T> {
             self.relax(&mut node, ranked, cutoff)?
         };
         expansion.bound = found.bound.min(root.ceiling);
-        let Some(matrix) = found.matrix.filter(|_| found.bound < cutoff) else { return Ok(expansion) };
+        let matrix = match found.matrix {
+            Some(matrix) if found.bound < cutoff => matrix,
+            _ => return Ok(expansion),
+        };
         let region = node.region.clone().unwrap_or_default();
         let mut regions = region.split(&matrix, root.rank, &self.places)?;
         // A refinement costs many nodes, so a node that is not a leaf gets one by lot.
-        if let Some(point) = found.point.filter(|_| regions.is_empty() || node.number >> (64 - LOT_BITS) == 0) {
+        if let Some(point) = found.point
+            && (regions.is_empty() || node.number >> (64 - LOT_BITS) == 0)
+        {
             expansion.solutions = (self.improve)(&point, root.rank, node.number)?;
         }
         if regions.is_empty() && found.rising {

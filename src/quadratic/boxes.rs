@@ -122,7 +122,9 @@ impl Boxes<'_, '_> {
         let count = self.moments.count();
         if !self.scaled.program.constraints.is_empty() {
             let mut plain = self.moments.program(&node.limits, []);
-            narrow(&mut plain).then_some(())?;
+            if !narrow(&mut plain) {
+                return None;
+            }
             for (at, (limits, &(low, high))) in node.limits.iter_mut().zip(&plain.ranges).enumerate() {
                 *limits = if self.scaled.program.binary[at] { (low.ceil(), high.floor()) } else { (low, high) };
             }

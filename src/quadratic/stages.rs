@@ -103,7 +103,9 @@ impl Stages<'_> {
             self.ledger.raise(solved.bound);
             if solved.point().is_none() || solved.bound.is_infinite() {
                 self.round(&Spread::within(limits), self.restarts())?;
-                if let Some(x) = self.ledger.best().filter(|_| solved.bound == f64::NEG_INFINITY) {
+                if let Some(x) = self.ledger.best()
+                    && solved.bound == f64::NEG_INFINITY
+                {
                     self.ledger.standing.unbounded = self.improver.finds_a_ray(x)?;
                 }
                 self.ledger.explain(Some(solved.hint));

@@ -70,10 +70,10 @@ impl<T> Standing<T> {
         shape: (usize, usize),
         answer: impl FnOnce(T) -> Result<Answer>,
     ) -> Result<Solution> {
-        let best = self.best.take().filter(|_| !self.unbounded);
+        let best = if self.unbounded { None } else { self.best.take() };
         let objective = best.as_ref().map(|(objective, _)| *objective);
         let evidence = Evidence {
-            objective: objective.filter(|_| self.feasible),
+            objective: if self.feasible { objective } else { None },
             bound: self.bound,
             unbounded: self.unbounded,
             rounding: self.rounding,
@@ -87,7 +87,9 @@ impl<T> Standing<T> {
             let objective = in_units(relaxation.objective.max(relaxation.bound));
             Relaxation { objective, bound: in_units(relaxation.bound), device_objective: objective, ..relaxation }
         });
-        self.notes.extend(self.device.fallback.then(|| "the GPU failed, so the CPU went on".to_owned()));
+        if self.device.fallback {
+            self.notes.push("the GPU failed, so the CPU went on".to_owned());
+        }
         Ok(Solution {
             metric: None,
             status,

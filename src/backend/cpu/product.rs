@@ -151,7 +151,7 @@ impl<'a, S: Simd, T: Real> Gather<'a, S, T> {
                 }
             }
             // Weighted squares get a loop of their own, as one loop with the sums would run out of registers.
-            if let Some(weights) = weights.filter(|_| FIRST) {
+            if FIRST && let Some(weights) = weights {
                 factors.iter_mut().zip(weights).for_each(|(factor, &weight)| *factor = T::narrow(weight));
                 let ((pairs, last), (pair_weights, last_weight)) = (indices.as_chunks::<2>(), factors.as_chunks::<2>());
                 for (indices, &weights) in pairs.iter().zip(pair_weights) {

@@ -32,9 +32,10 @@ pub(crate) fn narrow(problem: &mut Conic) -> bool {
     }
     problem.ranges = ranges;
     for at in 0..problem.cones.len() {
-        let size_bound =
-            Some(&problem.cones[at]).filter(|cone| cone.kind != Kind::Zero).map(|cone| most_size(problem, cone));
-        size_bound.into_iter().for_each(|size_bound| limit_size(&mut problem.cones[at], size_bound));
+        if problem.cones[at].kind != Kind::Zero {
+            let most = most_size(problem, &problem.cones[at]);
+            limit_size(&mut problem.cones[at], most);
+        }
     }
     problem.ranges.iter().all(|(low, high)| low <= high)
 }
@@ -105,8 +106,10 @@ fn require(problem: &Conic, row: usize, (low, high): (f64, f64), ranges: &mut [(
         room.add(-least);
         if infinite == 0 && room.most() < 0.0 {
             return None;
+        } else if infinite > 1 {
+            continue;
         }
-        for (variable, coefficient) in problem.row(row).filter(|_| infinite <= 1) {
+        for (variable, coefficient) in problem.row(row) {
             let (coefficient, (old_low, old_high)) = (sign * coefficient, ranges[variable]);
             let mut rest = room;
             match top(coefficient, ranges[variable]) {
@@ -134,20 +137,18 @@ fn most_size(problem: &Conic, cone: &Cone) -> f64 {
     size.iter().for_each(|&(row, weight)| sum.add(weight.abs() * most(problem, row, weight.signum(), &problem.ranges)));
     let is_variable =
         |&(row, _): &(usize, f64)| problem.constants[row] == 0.0 && problem.row(row).map(|term| term.1).eq([1.0]);
-    let plain = matches!(cone.kind, Kind::Semidefinite(2..)) && size.iter().all(is_variable);
-    let diagonal: Vec<usize> =
-        size.iter().filter(|_| plain).flat_map(|&(row, _)| problem.row(row)).map(|term| term.0).collect();
-    f64::INFINITY.min(sum.most()).min(if diagonal.is_sorted_by(|a, b| a < b) {
-        most_total(problem, &diagonal)
-    } else {
-        ANY.1
-    })
+    let by_rows = f64::INFINITY.min(sum.most());
+    if !(matches!(cone.kind, Kind::Semidefinite(2..)) && size.iter().all(is_variable)) {
+        return by_rows;
+    }
+    let diagonal: Vec<usize> = size.iter().flat_map(|&(row, _)| problem.row(row)).map(|term| term.0).collect();
+    if diagonal.is_sorted_by(|a, b| a < b) { by_rows.min(most_total(problem, &diagonal)) } else { by_rows }
 }
 
 /// The least limit that one linear row puts on the sum of some nonnegative variables, which are in order.
 fn most_total(problem: &Conic, variables: &[usize]) -> f64 {
     let (mut best, mut ranges) = (f64::INFINITY, Vec::new());
-    for cone in problem.cones.iter().take_while(|_| !variables.is_empty()) {
+    for cone in &problem.cones {
         let (row, signs) = (cone.rows.start, if cone.kind == Kind::Zero { &[1.0, -1.0][..] } else { &[1.0] });
         if !matches!(cone.kind, Kind::Zero | Kind::Nonnegative) || problem.row(row).len() < variables.len() {
             continue;

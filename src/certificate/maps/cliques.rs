@@ -31,7 +31,9 @@ pub(crate) fn least_dimension(network: &Network, tolerance: f64) -> Result<Optio
         // Each candidate is a neighbour of the whole clique, with its least squared distance to it.
         let mut candidates = network.neighbours[seed[0]].clone();
         let mut next = Some(seed[1]);
-        while let Some(point) = next.filter(|_| clique.len() <= MOST_DIMENSION + 1) {
+        while let Some(point) = next
+            && clique.len() <= MOST_DIMENSION + 1
+        {
             clique.push(point);
             work += candidates.len() + DECOMPOSITION_WORK + clique.len().pow(2);
             candidates.retain_mut(|(other, nearest)| {
@@ -43,7 +45,9 @@ pub(crate) fn least_dimension(network: &Network, tolerance: f64) -> Result<Optio
             });
             let Some(needed) = needed(&squares, tolerance)? else { return Ok(None) };
             least = least.max(needed);
-            next = next.filter(|_| clique.len() < needed + SPARE_POINTS);
+            if clique.len() >= needed + SPARE_POINTS {
+                break;
+            }
         }
         if work > WORK {
             break;

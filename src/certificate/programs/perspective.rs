@@ -81,7 +81,7 @@ impl Perspective {
         let knee = if has_knee { phi.knee(phi.price) * (1.0 - 8.0 * f64::EPSILON) } else { 0.0 };
         let has_shares = !phi.is_convex() && !has_knee && (phi.frobenius > 0.0 || wants_shares && cap.is_finite());
         let order = positive.as_ref().map_or(phi.full_rank, DMatrix::nrows);
-        let shares = has_shares.then(|| shares(&mut conic, order, phi));
+        let shares = if has_shares { Some(shares(&mut conic, order, phi)) } else { None };
         if let Some(positive) = &positive {
             conic.semidefinite(order, None, 1.0, |_, row, column, entry| entry.add(positive[(row, column)], 1.0));
             if cap.is_finite() && (has_shares || cap == phi.cap) {
@@ -132,7 +132,7 @@ impl Perspective {
             }
         }
         let ranked = if wants_shares { shares } else { positive.or(shares) };
-        Self { conic, ranked: ranked.filter(|_| phi.rank < phi.full_rank) }
+        Self { conic, ranked: if phi.rank < phi.full_rank { ranked } else { None } }
     }
 
     /// The relaxation of a semidefinite problem with no regulariser, whose entries outside `cliques` stand in no
@@ -154,8 +154,11 @@ impl Perspective {
     pub fn spectral_bound(&self, standard: &Standard) -> f64 {
         let sizes =
             standard.entries.map(|variable| self.conic.ranges[variable]).map(|(low, high)| low.abs().max(high.abs()));
-        let own_cone =
-            self.conic.cones.get(standard.conic.cones.len()).filter(|_| standard.structure == Structure::Semidefinite);
+        let own_cone = if standard.structure == Structure::Semidefinite {
+            self.conic.cones.get(standard.conic.cones.len())
+        } else {
+            None
+        };
         let trace =
             own_cone.and_then(|cone| cone.size_bound.as_ref()).map_or(f64::INFINITY, |size_bound| size_bound.constant);
         let by_lines = (sizes.row_sum().max() * sizes.column_sum().max()).sqrt();

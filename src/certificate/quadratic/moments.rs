@@ -49,10 +49,10 @@ impl Moments {
         let mut equalities = Vec::new();
         for (low, function, high) in &program.constraints {
             for (kind, functions) in sides(*low, this.lifted(function), *high) {
-                let list = if low == high { &mut equalities } else { &mut this.sides };
-                list.extend(
-                    functions.iter().filter(|_| function.products.is_empty() && function.linear.len() > 1).cloned(),
-                );
+                if function.products.is_empty() && function.linear.len() > 1 {
+                    let list = if low == high { &mut equalities } else { &mut this.sides };
+                    list.extend_from_slice(&functions);
+                }
                 this.base.cone(kind, functions);
             }
         }
@@ -61,7 +61,10 @@ impl Moments {
         let (single, mut terms) = (|variable: usize| Affine::new(0.0, [(variable, 1.0)]), 0);
         for equality in equalities.iter().take(count) {
             terms += equality.terms.len() * count;
-            for variable in (0..count).filter(|_| terms <= MOST_TERMS) {
+            if terms > MOST_TERMS {
+                break;
+            }
+            for variable in 0..count {
                 let product = this.product(equality, &single(variable));
                 this.base.equal_to_zero(product);
             }

@@ -37,8 +37,13 @@ fn fits_in_memory(shape: [usize; 2], lift: &Lift) -> bool {
 pub(super) fn first(observed: &Observations, rank: usize, ceiling: f64, scale: f64, time: f64) -> Option<Lift> {
     let cells: usize = occupied(observed).iter().map(Vec::len).product();
     let bare = Lift { rank, ceiling, scale, blocks: Vec::new(), both_sides: false };
-    let whole = (cells <= WHOLE_FIRST[usize::from(rank > 1)]).then(|| cover(observed, &bare, usize::MAX)).flatten();
-    whole.filter(|whole| seconds(whole) <= time).or_else(|| cover(observed, &bare, 2 * rank + 4))
+    if cells <= WHOLE_FIRST[usize::from(rank > 1)]
+        && let Some(whole) = cover(observed, &bare, usize::MAX)
+        && seconds(&whole) <= time
+    {
+        return Some(whole);
+    }
+    cover(observed, &bare, 2 * rank + 4)
 }
 
 /// The next stronger lift that fits in memory and in `time`: one with the transposes' tensors, which only adds
@@ -69,7 +74,8 @@ fn cover(observed: &Observations, like: &Lift, side: usize) -> Option<Lift> {
         observed.get(kept[0][row], kept[1][column]).map_or(0.0, |_| 1.0)
     });
     let mut blocks = Vec::new();
-    for seed in (0..worth.len()).filter(|_| side < shape[0].max(shape[1])) {
+    let seeds = if side < shape[0].max(shape[1]) { worth.len() } else { 0 };
+    for seed in 0..seeds {
         if worth[seed] < 1.0 {
             continue;
         }
@@ -88,8 +94,9 @@ fn cover(observed: &Observations, like: &Lift, side: usize) -> Option<Lift> {
             lines[axis].extend(best.filter(|(gain, _)| *gain > 0.0).map(|(_, line)| line));
         }
         lines[0].iter().for_each(|&row| lines[1].iter().for_each(|&column| worth[(row, column)] *= COVERED_WORTH));
-        blocks.extend(lines.iter().all(|lines| lines.len() > like.rank).then(|| block(lines)));
+        if lines.iter().all(|lines| lines.len() > like.rank) {
+            blocks.push(block(lines));
+        }
     }
-    let take_whole = side >= shape[0].max(shape[1]) || blocks.is_empty();
-    Some(if take_whole { whole } else { Lift { blocks, ..whole } }).filter(|lift| fits_in_memory(shape, lift))
+    Some(if blocks.is_empty() { whole } else { Lift { blocks, ..whole } }).filter(|lift| fits_in_memory(shape, lift))
 }

@@ -76,8 +76,8 @@ pub(super) fn search(context: &SearchContext, ledger: &mut Ledger) -> Result<()>
             (ledger.bound(), Node { lift, program: None, start: None, directions: None, intervals: Vec::new() })
         })
     };
-    let Some(roots) = context.ranks(ceiling).map(root).collect::<Option<Vec<_>>>().filter(|_| cells <= MOST_CELLS)
-    else {
+    let roots: Option<Vec<_>> = if cells <= MOST_CELLS { context.ranks(ceiling).map(root).collect() } else { None };
+    let Some(roots) = roots else {
         ledger.note("the problem is too large to search: no lift of it fits in memory");
         return Ok(());
     };
@@ -104,13 +104,10 @@ impl Branching for Lifts<'_, '_> {
         let start = node.start.as_deref().cloned().map_or_else(|| self.first_state(&program, node), Ok)?;
         let mut solver = Splitting::new(&conic, start, monitor)?;
         let (mut bound, mut solutions, mut next_check) = (f64::NEG_INFINITY, Vec::new(), CHECK_INTERVAL.0);
-        let stronger = node
-            .intervals
-            .is_empty()
-            .then(|| lift_choice::stronger(observed, &node.lift, monitor.remaining()))
-            .flatten();
+        let is_root = node.intervals.is_empty();
+        let stronger = if is_root { lift_choice::stronger(observed, &node.lift, monitor.remaining()) } else { None };
         let (mut bounds, patience) =
-            (Vec::new(), if node.intervals.is_empty() && stronger.is_none() { LAST_ROOT_PATIENCE } else { PATIENCE });
+            (Vec::new(), if is_root && stronger.is_none() { LAST_ROOT_PATIENCE } else { PATIENCE });
         loop {
             solver.step(&self.context.device)?;
             if solver.steps < next_check && !monitor.stopped() {
@@ -119,7 +116,7 @@ impl Branching for Lifts<'_, '_> {
             }
             next_check = solver.next_check(CHECK_INTERVAL);
             let proved = conic::bound(&conic, solver.dual())?.min(node.lift.ceiling);
-            if node.intervals.is_empty() && phi.price == 0.0 {
+            if is_root && phi.price == 0.0 {
                 self.keep(proved, &node.lift, solver.dual());
             }
             bound = bound.max(proved);
@@ -210,7 +207,7 @@ impl Lifts<'_, '_> {
 
     fn children(&self, mut node: Node, stronger: Option<Lift>, program: &Lifted, point: &[f64]) -> Result<Vec<Node>> {
         if let Some(lift) = stronger {
-            let start = node.start.take().filter(|_| lift.blocks == node.lift.blocks);
+            let start = if lift.blocks == node.lift.blocks { node.start.take() } else { None };
             return Ok(vec![Node { lift, program: None, start, ..node }]);
         } else if !node.lift.is_whole(program.kept.each_ref().map(Vec::len)) {
             return Ok(Vec::new());

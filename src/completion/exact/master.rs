@@ -74,7 +74,11 @@ impl Region {
         let level = conic.variable(0.0, 1.0);
         conic.cost[level] = 1.0;
         let shares = conic.symmetric(order, 1.0);
-        let basis = DMatrix::from_fn(order, rank, |row, column| (row >= column).then(|| conic.variable(-1.0, 1.0)));
+        let basis = DMatrix::from_fn(
+            order,
+            rank,
+            |row, column| if row >= column { Some(conic.variable(-1.0, 1.0)) } else { None },
+        );
         for cut in &self.cuts {
             let mut above = Affine::paired(&cut.slope, &shares, ceiling.recip()).plus(-cut.constant / ceiling);
             above.add(level, 1.0);

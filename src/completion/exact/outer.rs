@@ -159,7 +159,9 @@ impl<'m, 'a> Master<'m, 'a> {
             let (mut region, mut bound, mut idle) =
                 (Region { rank, slabs: Vec::new(), cuts: Vec::new() }, self.price(rank), 0);
             let mut points = vec![leading_projection(&centre, rank)?];
-            points.extend((method == RootCuts::InOut).then(|| centre.clone()));
+            if method == RootCuts::InOut {
+                points.push(centre.clone());
+            }
             for _ in 0..ROOT_ROUNDS {
                 let room = context.tolerance.cutoff(ledger.objective()) - bound.max(ledger.bound());
                 if room <= 0.0 || context.monitor.stopped() {

@@ -101,9 +101,12 @@ impl Normal {
         };
         let Some((_, ordering)) = ordered.filter(|(fill, _)| affords(*fill)) else { return Ok(None) };
         let settings = QDLDLSettings { regularize_eps: LEAST_PIVOT, perm: Some(ordering), ..Default::default() };
-        let factor = (!coupled.is_empty()).then(|| QDLDLFactorisation::new(&upper, Some(settings))).transpose();
-        let factor =
-            factor.map_err(|cause| Error::Numerical(format!("a least-squares system cannot be factored: {cause}")))?;
+        let failed = |cause| Error::Numerical(format!("a least-squares system cannot be factored: {cause}"));
+        let factor = if coupled.is_empty() {
+            None
+        } else {
+            Some(QDLDLFactorisation::new(&upper, Some(settings)).map_err(failed)?)
+        };
         let inverses = diagonal.iter().map(|entry| entry.recip()).collect();
         let mut normal = Self { coupled, factor, inverses, images: DMatrix::zeros(count, 0), small: None };
 
@@ -119,10 +122,10 @@ impl Normal {
                 .sum();
             product + if first == second { dense[first].1.recip() } else { 0.0 }
         };
-        let small = (!dense.is_empty()).then(|| DMatrix::from_fn(dense.len(), dense.len(), entry).cholesky());
-        normal.small = small
-            .map(|small| small.ok_or_else(|| Error::Numerical("a least-squares system is singular".into())))
-            .transpose()?;
+        if !dense.is_empty() {
+            let small = DMatrix::from_fn(dense.len(), dense.len(), entry).cholesky();
+            normal.small = Some(small.ok_or_else(|| Error::Numerical("a least-squares system is singular".into()))?);
+        }
         normal.images = images;
         Ok(Some(normal))
     }
@@ -135,7 +138,9 @@ impl Normal {
             .map(|small| small.solve(&self.images.tr_mul(&DVectorViewMut::from_slice(right, count))));
         let mut part: Vec<f64> = self.coupled.iter().map(|&variable| right[variable]).collect();
         right.iter_mut().zip(&self.inverses).for_each(|(value, inverse)| *value *= inverse);
-        self.factor.iter_mut().for_each(|factor| factor.solve(&mut part));
+        if let Some(factor) = &mut self.factor {
+            factor.solve(&mut part);
+        }
         self.coupled.iter().zip(part).for_each(|(&variable, value)| right[variable] = value);
         if let Some(correction) = correction {
             DVectorViewMut::from_slice(right, count).gemv(-1.0, &self.images, &correction, 1.0);

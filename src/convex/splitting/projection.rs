@@ -18,7 +18,7 @@ const TRACKED_ORDER: usize = 80;
 /// more for every so many positive ones.
 const SPARE: usize = 6;
 const POSITIVES_PER_SPARE: usize = 8;
-/// A tracking step works on twice the basis, so it saves work only if the order is this many times the basis's width.
+/// A tracking step works on twice the basis, so it is taken only if the order is this many times the basis's width.
 const ORDER_PER_WIDTH: usize = 5;
 /// A full decomposition after this many steps finds any eigenvector that tracking has lost.
 const OLDEST: usize = 100;
@@ -77,9 +77,9 @@ impl Projection {
 impl Tracker {
     fn project(&mut self, order: usize, source: &[f64], target: &mut [f64]) -> Result<()> {
         self.age += 1;
-        let eigen = match self.basis.take().filter(|_| self.age < OLDEST) {
-            Some(basis) => self.refine(basis, source)?,
-            None => {
+        let eigen = match self.basis.take() {
+            Some(basis) if self.age < OLDEST => self.refine(basis, source)?,
+            _ => {
                 self.age = 0;
                 eigen(&unpack(source, order))?
             }

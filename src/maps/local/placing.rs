@@ -57,7 +57,9 @@ pub(super) fn grow(
     let (mut map, mut placed, mut counts) = (DMatrix::zeros(dimension, points), vec![false; points], vec![0; points]);
     let (mut waiting, mut edges, mut relaxed) =
         (BinaryHeap::from([(0, 0, random.random_range(0..points))]), Vec::new(), 0);
-    while let Some((.., point)) = waiting.pop().filter(|_| !monitor.stopped()) {
+    while let Some((.., point)) = waiting.pop()
+        && !monitor.stopped()
+    {
         if placed[point] {
             continue;
         }
@@ -76,12 +78,16 @@ pub(super) fn grow(
         let near = found.iter().filter(|(value, _)| *value <= found[0].0 + ABOUT_AS_WELL * stress.width.powi(2));
         let unfolded =
             near.reduce(|best, other| if room(&other.1) > CLEARLY_FURTHER * room(&best.1) { other } else { best });
-        unfolded.into_iter().for_each(|(_, place)| map.set_column(point, place));
+        if let Some((_, place)) = unfolded {
+            map.set_column(point, place);
+        }
         edges.extend(known.iter().map(|&(other, square)| Edge { ends: [point, other], square }));
         placed[point] = true;
         for &(other, _) in network.neighbours[point].iter().filter(|neighbour| !placed[neighbour.0]) {
             counts[other] += 1;
-            waiting.extend((counts[other] <= MOST_NEIGHBOURS).then(|| (counts[other], random.random::<u32>(), other)));
+            if counts[other] <= MOST_NEIGHBOURS {
+                waiting.push((counts[other], random.random::<u32>(), other));
+            }
         }
         if edges.len() > relaxed + relaxed / 8 {
             relaxed = edges.len();

@@ -116,9 +116,12 @@ impl Stress {
                 );
                 value += part;
             }
-            for (point, slopes) in x.chunks(dimension).zip(gradient.chunks_mut(dimension)).filter(|_| penalty > 0.0) {
-                for (coordinate, slope) in point.iter().zip(slopes.iter_mut()).skip(first) {
-                    (value, *slope) = (value + 0.5 * penalty * coordinate * coordinate, *slope + penalty * coordinate);
+            if penalty > 0.0 {
+                for (point, slopes) in x.chunks(dimension).zip(gradient.chunks_mut(dimension)) {
+                    for (coordinate, slope) in point.iter().zip(slopes.iter_mut()).skip(first) {
+                        (value, *slope) =
+                            (value + 0.5 * penalty * coordinate * coordinate, *slope + penalty * coordinate);
+                    }
                 }
             }
             hold_anchors(anchors, dimension, gradient);

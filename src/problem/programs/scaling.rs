@@ -38,7 +38,7 @@ pub(super) fn choose(
     for (size, (low, high)) in sizes[1..].iter_mut().zip(limits) {
         *size = Some(low.max(-high)).filter(|&least| least > 0.0 && least >= 0.5 * high.max(-low));
     }
-    fill(&mut sizes, &hints, |hint, _| hint.constant.filter(|_| hint.forcing));
+    fill(&mut sizes, &hints, |hint, _| if hint.forcing { hint.constant } else { None });
     spread(&mut sizes, &hints);
 
     let mut allowed = vec![None; sizes.len()];
