@@ -3,7 +3,7 @@
 use super::interior;
 use super::solved::{Hint, Solved, bound_by_ranges};
 use super::splitting::{Splitting, State};
-use super::termination::{Criteria, Measures, Reason, termination};
+use super::termination::{Criteria, Measures, Reason, at_ray, termination};
 use crate::backend::shared::Shared;
 use crate::certificate::conic::bound;
 use crate::error::{Error, Result};
@@ -29,8 +29,6 @@ const CHECK_INTERVAL: (usize, usize) = (20, 100);
 /// A ray is looked for while the residual is above this. Its gain, and its distance from the cones, are judged to this share.
 const RAY_RESIDUAL: f64 = 1e-4;
 const RAY_SHARE: f64 = 1e-5;
-/// With no ranges to prove it by, a ray is returned for the caller to try after this many steps.
-const RAY_STEPS: usize = 500;
 /// Chasing a dual point that runs away would soon leave it no digits.
 const MOST_RHO: f64 = 1e7;
 
@@ -102,7 +100,7 @@ impl<'a> ConicSolver<'a> {
             let diverges = steps > CHECK_INTERVAL.0 && residual > RAY_RESIDUAL && looks_like_a_ray(problem, &ray);
             if diverges {
                 let solved = Solved::new(problem, solver.point.clone(), ray, Hint::Infeasible, steps)?;
-                if solved.bound == f64::INFINITY || !problem.is_enclosed() && steps > RAY_STEPS {
+                if at_ray(solved.bound, problem.is_enclosed(), steps).is_some() {
                     return Ok(solved);
                 }
             }

@@ -1,4 +1,4 @@
-//! When the first-order conic solver stops.
+//! When the first-order conic solver stops. Clarabel stops by its own rule, whose settings and statuses are in `interior.rs`.
 
 /// The residuals may be this many times the accuracy, as the bound already charges for them.
 const RESIDUAL_SLACK: f64 = 10.0;
@@ -9,6 +9,8 @@ const ROUGH_RESIDUAL: f64 = 1e-2;
 const HOPELESS_SHARE: f64 = 0.1;
 /// In solver units, no program that has an optimum gets this low.
 const DIVERGED: f64 = -1e12;
+/// With no ranges to prove it by, a ray is returned for the caller to try after this many steps.
+const RAY_STEPS: usize = 500;
 
 #[derive(Clone, Copy)]
 pub(super) struct Criteria {
@@ -44,6 +46,19 @@ pub(super) enum Reason {
     Stopped,
     /// The objective falls without end.
     Diverged,
+    /// A dual ray proves that no point is feasible.
+    Infeasible,
+    /// The dual point moves along a ray, which proves nothing without ranges.
+    LooksInfeasible,
+}
+
+/// Asked before [`termination`] when the dual point's last move looks like a ray. `bound` is what that ray proves.
+pub(super) fn at_ray(bound: f64, enclosed: bool, steps: usize) -> Option<Reason> {
+    if bound == f64::INFINITY {
+        Some(Reason::Infeasible)
+    } else {
+        (!enclosed && steps > RAY_STEPS).then_some(Reason::LooksInfeasible)
+    }
 }
 
 pub(super) fn termination(criteria: Criteria, measures: Measures) -> Option<Reason> {

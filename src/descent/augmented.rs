@@ -71,7 +71,7 @@ pub(crate) struct Schedule {
 
 enum Reason {
     Converged,
-    /// A violation that stays as the penalty grows is at a local minimum of the violation.
+    /// A violation that more rounds do not lower is at a local minimum of the violation.
     LocallyInfeasible,
     EvaluationLimit,
     Stopped,
@@ -86,6 +86,17 @@ fn termination(converged: bool, stalls: usize, evaluations_left: usize, stopped:
         Some(Reason::EvaluationLimit)
     } else {
         stopped.then_some(Reason::Stopped)
+    }
+}
+
+/// Why restoration ends, from half the squared violation now and before the last run.
+fn after_restoring(value: f64, before: f64) -> Option<Reason> {
+    if value < RESTORED {
+        Some(Reason::Converged)
+    } else if value < RESTORING_GAIN * before {
+        None
+    } else {
+        Some(Reason::LocallyInfeasible)
     }
 }
 
@@ -151,7 +162,7 @@ impl<'a, P: Smooth> Augmented<'a, P> {
         let (monitor, mut before) = (self.monitor, f64::INFINITY);
         while evaluations > 0 && !monitor.stopped() {
             let value = self.value(x.as_slice(), 0.0, 1.0, &mut vec![0.0; x.len()])?;
-            if !(RESTORED..RESTORING_GAIN * before).contains(&value) {
+            if after_restoring(value, before).is_some() {
                 break;
             }
             let mut left = evaluations.min(RESTORING_EVALUATIONS);

@@ -4,6 +4,8 @@
 //! form with `p` as a rank price, less `p` times the dimension. That form is convex and zero at zero, so its value
 //! on a sum of semidefinite matrices is at least the sum of its values. Each piece then has its own tree.
 
+use std::ops::ControlFlow;
+
 use nalgebra::DMatrix;
 use rayon::prelude::*;
 
@@ -20,6 +22,7 @@ use crate::problem::phi::Phi;
 use crate::problem::progress::Stage;
 use crate::problem::settings::StopAfter;
 use crate::search::ledger::Ledger;
+use crate::search::termination::next_tree;
 use crate::search::tree::{Tree, tree_bytes};
 
 /// A relaxed map keeps the axes along which it reaches this share of the RMS distance.
@@ -235,10 +238,11 @@ fn search(
         trees.push((at, relaxed.objective_unit(), problem, tree));
     }
     let slack = SEARCHED_SHARE * allowed / trees.len() as f64;
-    while !ledger.is_done() {
-        let gaps = trees.iter_mut().map(|each| (each.3.incumbent * each.1 - shares[each.0].bound, each));
-        let open = gaps.filter(|(gap, (.., tree))| *gap > slack && !tree.is_finished());
-        let Some((_, (at, unit, problem, tree))) = open.max_by(|a, b| a.0.total_cmp(&b.0)) else { break };
+    loop {
+        let unfinished = trees.iter().enumerate().filter(|(_, (.., tree))| !tree.is_finished());
+        let gaps = unfinished.map(|(number, (at, unit, _, tree))| (tree.incumbent * unit - shares[*at].bound, number));
+        let ControlFlow::Continue(widest) = next_tree(ledger.is_done(), gaps, slack) else { break };
+        let (at, unit, problem, tree) = &mut trees[widest];
         let (share, before) = (&mut shares[*at], (tree.nodes, problem.counts()[0]));
         let found = tree.advance(problem, |objective| objective - slack / *unit)?;
         share.bound = share.bound.max(tree.bound() * *unit);

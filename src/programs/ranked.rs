@@ -16,6 +16,7 @@ use crate::linalg::dense::leading_projection;
 use crate::problem::affine::Affine;
 use crate::problem::conic::Conic;
 use crate::search::nullspace::{Places, Region};
+use crate::search::termination::after_cuts;
 use crate::search::tree::{Branching, Expansion, descendant};
 
 /// The rounds of cuts at a node of outer approximation, and the cuts that it keeps.
@@ -134,7 +135,7 @@ impl<'a, 'd, T: Send> Ranked<'a, 'd, T> {
             .map(|(cost, (low, high))| cost.abs() * low.abs().max(high.abs()));
         let highest = ceiling.min(2.0 * (relaxation.offset.abs() + terms.sum::<f64>()) + 1.0);
         let mut found = Bounded { bound: first.bound, matrix: None, point: None, rising: true };
-        for _ in 0..ROUNDS {
+        for rounds in 1.. {
             let (conic, variables) = master(&node.cuts, shares.nrows(), *rank, (first.bound, highest));
             let solved =
                 self.solver.solve(&within(conic, &node.region.clone().unwrap_or_default(), &variables), None)?;
@@ -156,7 +157,7 @@ impl<'a, 'd, T: Send> Ranked<'a, 'd, T> {
                 node.cuts.push(Arc::new(cut));
             }
             found.rising = rise >= RISING_SHARE * (cutoff - found.bound).min(MOST_GAP);
-            if !found.rising {
+            if after_cuts(!found.rising, rounds, ROUNDS).is_some() {
                 break;
             }
         }

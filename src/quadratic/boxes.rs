@@ -16,6 +16,7 @@ use crate::error::Result;
 use crate::linalg::random::{Purpose, stream};
 use crate::problem::conic::Conic;
 use crate::problem::quadratic::scaled::Scaled;
+use crate::search::termination::after_cuts;
 use crate::search::tree::{Branching, Expansion, descendant, split_point};
 
 /// The most cuts of one round. More slow the solve by more than they raise the bound.
@@ -180,7 +181,7 @@ impl Branching for Boxes<'_, '_> {
         let (mut node, cutoff) = (node.clone(), cutoff.min(self.ceiling));
         let mut expansion = Expansion { bound: f64::NEG_INFINITY, children: Vec::new(), solutions: Vec::new() };
         let mut before = f64::NEG_INFINITY;
-        for _ in 0..NODE_ROUNDS {
+        for rounds in 1.. {
             if self.solver.monitor.stopped() {
                 return Ok(expansion);
             }
@@ -188,7 +189,9 @@ impl Branching for Boxes<'_, '_> {
             let reached = node.solved.as_ref().map_or(cutoff, |solved| solved.bound);
             if expansion.bound >= cutoff {
                 return Ok(expansion);
-            } else if !self.cut(&mut node) || reached - before < RISING_SHARE * (cutoff - reached).min(MOST_GAP) {
+            }
+            let tails_off = !self.cut(&mut node) || reached - before < RISING_SHARE * (cutoff - reached).min(MOST_GAP);
+            if after_cuts(tails_off, rounds, NODE_ROUNDS).is_some() {
                 break;
             }
             before = reached;

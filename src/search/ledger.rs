@@ -3,6 +3,7 @@
 use std::sync::{Arc, Mutex, PoisonError};
 
 use super::standing::Standing;
+use super::termination;
 use super::tree::{Branching, Tree, tree_bytes};
 use crate::convex::solved::Hint;
 use crate::error::Result;
@@ -186,7 +187,7 @@ impl<T: Clone + Send + 'static> Ledger<T> {
         let mut tree = Tree::new(problem, roots, self.objective(), tree_bytes());
         self.monitor.step(Stage::Search, None);
         self.raise(tree.bound().min(rest));
-        while !tree.is_finished() && !self.is_done() {
+        while termination::of_tree(tree.is_finished(), || self.is_done(), false).is_none() {
             let (before, solutions) = (tree.nodes, tree.advance(problem, |objective| self.cutoff(objective))?);
             self.offer(solutions);
             self.searched(tree.nodes - before, tree.bound().min(rest));

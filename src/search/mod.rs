@@ -3,4 +3,5 @@
 pub(crate) mod ledger;
 pub(crate) mod nullspace;
 pub(crate) mod standing;
+pub(crate) mod termination;
 pub(crate) mod tree;

@@ -53,13 +53,16 @@ const SPARE_IF_ENOUGH: f64 = 0.5;
 const SPARE_IF_SHORT: f64 = 0.1;
 /// Lanczos and the Ritz block take fourth powers of the residual, which must not underflow.
 const LEAST_ENERGY: f64 = 1e-100;
-/// Lanczos goes on by a third more steps, but at most this many. It gives up on a goal that it cannot meet once more steps
-/// could close only this share of the gap.
+/// Lanczos goes on by one part in this many more steps, but at most the second. It gives up on a goal that it cannot meet
+/// once more steps could close only this share of the gap.
+const ADDED_PARTS: usize = 3;
 const MOST_ADDED_STEPS: usize = 100;
 const FUTILE_SHARE: f64 = 0.25;
 /// This many steps resolve 0.01% of a singular value. Their vectors may hold this many numbers, which is 2 GB.
 const MOST_STEPS: usize = 1200;
 const MOST_LANCZOS_NUMBERS: usize = 250_000_000;
+/// A number takes three times its size while the list of vectors grows and is moved.
+const BYTES_PER_NUMBER: usize = 24;
 /// Measured costs, in passes over the cells: Lanczos, the Gram matrix, and its eigenvalues by the order's cube and square.
 const LANCZOS_PASSES: f64 = 150.0;
 const GRAM_PASSES: f64 = 20.0;
@@ -83,6 +86,45 @@ pub(crate) struct Effort {
     /// once more steps could close only a small part of the gap to it.
     pub objective: f64,
     pub most_steps: usize,
+}
+
+/// Where Lanczos stands after a claim.
+struct Measures {
+    bound: f64,
+    /// The bound if its estimate, which is from below, were the eigenvalue. More steps give no more.
+    hoped: f64,
+    exact: bool,
+    steps_left: bool,
+    has_room: bool,
+}
+
+/// Why Lanczos takes no more steps. The bound holds with any reason.
+enum Reason {
+    GoalReached,
+    GoalUnreachable,
+    /// Its vectors span the whole space.
+    Exact,
+    StepLimit,
+    Stopped,
+    MemoryLimit,
+}
+
+/// `stopped` may record a time limit, so it is asked only if steps remain to be taken.
+fn termination(effort: Effort, measures: Measures, stopped: impl FnOnce() -> bool) -> Option<Reason> {
+    let Measures { bound, hoped, exact, steps_left, has_room } = measures;
+    if bound >= effort.goal {
+        Some(Reason::GoalReached)
+    } else if hoped < effort.goal && hoped - bound <= FUTILE_SHARE * (effort.objective - hoped) {
+        Some(Reason::GoalUnreachable)
+    } else if exact {
+        Some(Reason::Exact)
+    } else if !steps_left {
+        Some(Reason::StepLimit)
+    } else if stopped() {
+        Some(Reason::Stopped)
+    } else {
+        (!has_room).then_some(Reason::MemoryLimit)
+    }
 }
 
 /// Bounds one problem from the residuals of points, and keeps the best bound.
@@ -222,12 +264,11 @@ impl<'a> Certifier<'a> {
             let rest = lanczos.extend(steps, risk, &mut self.random, &|| monitor.overdue())?;
             best = best.max(bound_at(rest.upper)?);
             let hoped = bound_at(rest.lower)?;
-            let futile = hoped < effort.goal && hoped - best <= FUTILE_SHARE * (effort.objective - hoped);
             monitor.step(Stage::Certify, None);
-            let next = (steps + steps.div_ceil(3).min(MOST_ADDED_STEPS)).min(effort.most_steps);
-            // The vectors are moved as their list grows.
-            let has_room = memory::fits((24 * residual.order() * next) as f64);
-            if best >= effort.goal || futile || rest.exact || next <= steps || monitor.stopped() || !has_room {
+            let next = (steps + steps.div_ceil(ADDED_PARTS).min(MOST_ADDED_STEPS)).min(effort.most_steps);
+            let has_room = memory::fits((BYTES_PER_NUMBER * residual.order() * next) as f64);
+            let measures = Measures { bound: best, hoped, exact: rest.exact, steps_left: next > steps, has_room };
+            if termination(effort, measures, || monitor.stopped()).is_some() {
                 return Ok((best, steps));
             }
             steps = next;

@@ -9,7 +9,7 @@ use std::sync::{Arc, PoisonError};
 use nalgebra::DMatrix;
 
 use super::context::SearchContext;
-use super::lift_choice;
+use super::{lift_choice, termination};
 use crate::certificate::completion::lift::Lifted;
 use crate::certificate::conic;
 use crate::completion::ledger::Ledger;
@@ -23,7 +23,6 @@ use crate::problem::progress::Stage;
 use crate::problem::side::Side;
 use crate::search::tree::{Branching, Expansion, split_point};
 
-const MOST_STEPS: usize = 10_000;
 /// The fewest and the most steps between two bounds. A lift's bound costs many steps.
 const CHECK_INTERVAL: (usize, usize) = (20, 200);
 /// A node's solve ends when two checks gain less than this share of its gap.
@@ -42,12 +41,6 @@ const LEAST_SCALE: f64 = 1e-3;
 const LEAST_VARIANCE: f64 = 1e-12;
 /// Covers the rounding of a direction's length, so that its first interval holds every solution.
 const WIDER: f64 = 1.0 + 1e-9;
-
-/// Whether a node's solve has no more to gain. `gained` is the bound's rise over two checks, and `repair` how far the dual
-/// objective lies above the bound, which is little near convergence.
-fn has_converged(gained: f64, repair: f64, allowed: f64, steps: usize) -> bool {
-    gained.max(0.5 * repair) <= allowed || steps >= MOST_STEPS
-}
 
 struct Lifts<'m, 'a> {
     context: &'m SearchContext<'a>,
@@ -120,20 +113,20 @@ impl Branching for Lifts<'_, '_> {
                 self.keep(proved, &node.lift, solver.dual());
             }
             bound = bound.max(proved);
-            let repair =
+            let charge =
                 conic.offset - solver.dual().iter().zip(&conic.constants).map(|(z, c)| z * c).sum::<f64>() - proved;
             let gained = bound - bounds.iter().rev().nth(1).unwrap_or(&f64::NEG_INFINITY);
             bounds.push(bound);
-            let converged = has_converged(gained, repair, patience * (cutoff - bound), solver.steps);
-            if converged && bound < cutoff {
+            let ending = termination::of_lift(gained, charge, patience * (cutoff - bound), solver.steps);
+            if ending.is_some() && bound < cutoff {
                 solutions.extend(self.round(&program, &solver.point, node.lift.rank)?);
                 cutoff = solutions
                     .iter()
                     .fold(cutoff, |cutoff, (objective, _)| cutoff.min(self.context.tolerance.cutoff(*objective)));
             }
-            if bound >= cutoff || monitor.stopped() {
+            if termination::of_region(bound >= cutoff, || monitor.stopped()).is_some() {
                 return Ok(Expansion { bound, children: Vec::new(), solutions });
-            } else if converged {
+            } else if ending.is_some() {
                 let node = Node {
                     program: Some(Arc::clone(&program)),
                     start: Some(Arc::new(solver.state.clone())),

@@ -6,6 +6,7 @@ mod lift_choice;
 mod lifted;
 mod master;
 mod outer;
+mod termination;
 #[cfg(test)]
 mod tests;
 

@@ -8,6 +8,7 @@ use nalgebra::DMatrix;
 use super::context::SearchContext;
 use super::cuts::Evaluation;
 use super::master::{Region, Relaxed};
+use super::termination::{after_master, after_root_round, of_region};
 use crate::certificate::completion::cut::Cut;
 use crate::completion::ledger::Ledger;
 use crate::error::Result;
@@ -17,9 +18,10 @@ use crate::problem::factors::Factors;
 use crate::problem::phi::Phi;
 use crate::problem::progress::Stage;
 use crate::problem::settings::RootCuts;
+use crate::search::termination::{after_cuts, of_tree};
 use crate::search::tree::{Branching, Expansion, Tree, tree_bytes};
 
-const ROOT_ROUNDS: usize = 100;
+/// The most rounds of cuts at a node. Each costs a solve of its relaxation.
 const NODE_ROUNDS: usize = 6;
 /// The projections of one master problem that get a cut, and the most cuts that a pool keeps.
 const BATCH: usize = 32;
@@ -33,11 +35,10 @@ const NODE_PARTS: usize = 4;
 const MASTER_SLACK: f64 = 1.2;
 /// A rounding up to this multiple of the incumbent may beat it once refined.
 const WORTH_REFINING: f64 = 1.02;
-/// Shares of the gap that is left: what a cut gives up to be less steep, the gain below which a root's round is idle, the
-/// distance from `f` at which its cuts are complete, and the rise for which a node takes another round.
+/// Shares of the gap that is left: what a cut gives up to be less steep, the gain below which a root's round is idle, and
+/// the rise for which a node takes another round.
 const FLATTENING_SHARE: f64 = 0.2;
 const IDLE_SHARE: f64 = 1e-3;
-const CLOSED_SHARE: f64 = 0.05;
 const RISING_SHARE: f64 = 0.3;
 /// The in-out method goes this far from the relaxation's solution to the master's, until this many rounds are idle.
 const IN_OUT_STEP: f64 = 0.1;
@@ -80,16 +81,15 @@ pub(super) fn multi_tree(context: &SearchContext, ledger: &mut Ledger, relaxed: 
             context.tolerance.cutoff(best) - MASTER_SLACK * (context.tolerance.cutoff(best) - value).max(0.0)
         };
         ledger.searched(0, tree.bound());
-        while !tree.is_finished() && !ledger.is_done() && tree.nodes < budget {
+        while of_tree(tree.is_finished(), || ledger.is_done(), tree.nodes >= budget).is_none() {
             let before = tree.nodes;
             found.extend(tree.advance(&problem, cutoff)?);
             found.sort_by(|a, b| a.0.total_cmp(&b.0));
             found.truncate(BATCH);
             ledger.searched(tree.nodes - before, tree.bound());
         }
-        if ledger.is_done()
-            || tree.is_finished() && found.iter().all(|(value, _)| *value >= context.tolerance.cutoff(best))
-        {
+        let values = found.iter().map(|(value, _)| *value);
+        if ledger.is_done() || after_master(tree.is_finished(), values, context.tolerance.cutoff(best)).is_some() {
             break;
         }
         found.sort_by_key(|(_, (rank, ..))| *rank);
@@ -162,9 +162,9 @@ impl<'m, 'a> Master<'m, 'a> {
             if method == RootCuts::InOut {
                 points.push(centre.clone());
             }
-            for _ in 0..ROOT_ROUNDS {
+            for rounds in 1.. {
                 let room = context.tolerance.cutoff(ledger.objective()) - bound.max(ledger.bound());
-                if room <= 0.0 || context.monitor.stopped() {
+                if of_region(room <= 0.0, || context.monitor.stopped()).is_some() {
                     break;
                 }
                 let evaluations = self.evaluate(&points, rank, room)?;
@@ -182,7 +182,7 @@ impl<'m, 'a> Master<'m, 'a> {
                 bound = bound.max(solved.bound);
                 // What the cuts prove by themselves, which the relaxation's bound would hide.
                 context.monitor.step(Stage::Certify, Some(bound));
-                if reached + self.price(rank) - bound <= CLOSED_SHARE * room {
+                if after_root_round(reached + self.price(rank) - bound, room, rounds).is_some() {
                     break;
                 }
                 // The in-out method cuts near the relaxation's solution, and turns into Kelley's when it stalls.
@@ -215,7 +215,7 @@ impl<'m, 'a> Master<'m, 'a> {
                 cuts.iter().map(|cut| cut.at(&relaxed.shares) + self.price(region.rank) - bound).fold(0.0, f64::max);
             region.cuts.extend(cuts);
             let rising = rise > RISING_SHARE * (cutoff - bound);
-            if !rising || rounds == NODE_ROUNDS || self.context.monitor.stopped() {
+            if after_cuts(!rising, rounds, NODE_ROUNDS).is_some() || self.context.monitor.stopped() {
                 let children = region.split(&relaxed)?;
                 return Ok(Expansion {
                     bound,

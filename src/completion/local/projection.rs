@@ -61,6 +61,26 @@ struct Point {
     objective: f64,
 }
 
+enum Reason {
+    /// The objective is at the data's rounding level.
+    ExactFit,
+    Converged,
+    StepLimit,
+    Stopped,
+}
+
+fn before_step(objective: f64, rounding: f64, stopped: bool) -> Option<Reason> {
+    if stopped { Some(Reason::Stopped) } else { (objective <= FINISH_SHARE * rounding).then_some(Reason::ExactFit) }
+}
+
+fn after_step(objective: f64, gain: f64, tolerance: f64, steps: usize) -> Option<Reason> {
+    if gain <= FINISH_SHARE * tolerance * objective {
+        Some(Reason::Converged)
+    } else {
+        (steps >= MOST_STEPS).then_some(Reason::StepLimit)
+    }
+}
+
 /// Descends from `start`, whose rank it keeps. `phi` must have no cap.
 pub(crate) fn minimise(context: &Context, phi: &Phi, start: &Factors, stage: Stage, tolerance: f64) -> Result<Factors> {
     let side = context.observed.longer_side();
@@ -68,8 +88,8 @@ pub(crate) fn minimise(context: &Context, phi: &Phi, start: &Factors, stage: Sta
     let balance = start.s.iter().map(|value| if phi.nuclear > 0.0 { value.sqrt() } else { 1.0 });
     let mut point = problem.eliminate(scale_columns(start.basis(side.other()).clone(), balance).transpose());
     let mut damping = FIRST_DAMPING;
-    for _ in 0..MOST_STEPS {
-        if context.monitor.stopped() || point.objective <= FINISH_SHARE * context.rounding {
+    for steps in 1.. {
+        if before_step(point.objective, context.rounding, context.monitor.stopped()).is_some() {
             break;
         }
         let (matrix, slope) = problem.linearise(&point, context.monitor);
@@ -88,12 +108,13 @@ pub(crate) fn minimise(context: &Context, phi: &Phi, start: &Factors, stage: Sta
         let Some((used, better)) = attempts.find_map(|damping| {
             trial(damping).filter(|trial| trial.objective < point.objective).map(|trial| (damping, trial))
         }) else {
+            // No damping gives a step that descends.
             break;
         };
         let gain = point.objective - better.objective;
         (point, damping) = (better, (DAMPING_STEP.recip() * used).max(DAMPINGS.0));
         context.monitor.step(stage, Some(point.objective));
-        if gain <= FINISH_SHARE * tolerance * point.objective {
+        if after_step(point.objective, gain, tolerance, steps).is_some() {
             break;
         }
     }

@@ -31,10 +31,8 @@ const SPARE_DIRECTIONS: usize = 5;
 /// The sweeps in `f32`, and in `f64`, after which a gap that does not shrink has stalled.
 const SINGLE_PATIENCE: usize = 30;
 const DOUBLE_PATIENCE: usize = 150;
-/// To prove the incumbent, the relaxation closes its own gap down to this share of the tolerance, but tries only if that
-/// leaves the second share to spare.
-const LEAST_AIM: f64 = 0.01;
-const PROVING_ROOM: f64 = 0.02;
+/// However near the goal is to the relaxed objective, checks are timed for a gap of at least this share of the reachable one.
+const LEAST_GAP_SHARE: f64 = 0.01;
 
 /// The state of the relaxation. It can be resumed.
 pub(crate) struct Relaxed {
@@ -106,16 +104,18 @@ impl Relaxed {
                 continue;
             }
             let in_double = sweeper.tier() == Tier::Double;
-            let aim = if in_double { tolerance } else { tolerance.max(SINGLE_GAP) };
-            if !schedule.check_due(aim) {
+            // The tolerance, as far as this precision can meet it.
+            let reachable_gap = if in_double { tolerance } else { tolerance.max(SINGLE_GAP) };
+            if !schedule.check_due(reachable_gap) {
                 continue;
             }
 
             let goal = self.check(context, &mut sweeper, certifier, incumbent, tolerance)?;
             let bound = certifier.best().value;
             let gap = relative_gap(self.best.objective, bound, context.rounding);
-            let wanted = aim.min(1.0 - goal / self.best.objective).max(LEAST_AIM * aim);
-            let stalled = schedule.checked(gap, wanted, if in_double { DOUBLE_PATIENCE } else { SINGLE_PATIENCE });
+            // Proving the incumbent takes a smaller gap of the relaxation's own.
+            let gap_at_goal = reachable_gap.min(1.0 - goal / self.best.objective).max(LEAST_GAP_SHARE * reachable_gap);
+            let stalled = schedule.checked(gap, gap_at_goal, if in_double { DOUBLE_PATIENCE } else { SINGLE_PATIENCE });
             if let Some(reason) = termination::after_check(bound + context.rounding, goal, stalled, in_double) {
                 break reason;
             } else if !in_double && (stalled || gap <= SINGLE_GAP) {
@@ -158,10 +158,7 @@ impl Relaxed {
         let residual = Residual::new(context.observed, &factors);
         let point = Candidate::from_sums(context.observed, &phi, Form::Relaxed, factors, residual.sums)?;
         let objective = point.objective.min(self.best.objective);
-        // The margin keeps the reported gap inside the tolerance after the change of units.
-        let within = |value: f64, gap: f64| value * (1.0 - gap * (1.0 - 1e-9));
-        let provable = within(incumbent, tolerance) <= within(objective, PROVING_ROOM * tolerance);
-        let goal = within(if provable { incumbent.max(objective) } else { objective }, tolerance);
+        let goal = termination::goal(objective, incumbent, tolerance);
         certifier.certify(
             &point.factors,
             residual,
