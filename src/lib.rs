@@ -36,6 +36,7 @@ struct Readme;
 mod backend;
 #[doc(hidden)]
 pub mod bench;
+// Why is a bound true? `certificate/mod.rs` has a table of every claim, with the file that proves it.
 mod certificate;
 mod completion;
 mod convex;

@@ -1,4 +1,10 @@
-//! Points from distances. [`embed`] chooses the dimension, draws each connected piece, relaxes, rounds and searches.
+//! Points from distances, by this pipeline:
+//!
+//! 1. [`embed`] states the model, and [`dimension::choose`] draws each connected piece in the dimensions that it tries.
+//! 2. [`prove`] offers that map. [`bounds::raise`] then relaxes and rounds each piece, and searches if the solve is exact.
+//! 3. [`Written`] takes the best map into the user's units, and computes its objective again.
+//!
+//! The relaxation's rows and ranges, on which the bound rests, are in [`crate::certificate::maps::sensor`].
 //!
 //! | Part | Job |
 //! |---|---|

@@ -1,5 +1,9 @@
 //! The penalty `phi` in solver units: its value, its convex relaxation, their proximal maps and its
-//! conjugate `psi`. No other file knows the penalty's formula.
+//! conjugate `psi`.
+//!
+//! Code that takes the formula apart reads the terms' fields, so a new term must visit each use of `frobenius` and `nuclear`.
+//! Bounds rest on those in `certificate/completion/{dual,cut,lift}`, `certificate/programs/perspective.rs`,
+//! `certificate/maps/sensor.rs`, `programs/bounds.rs` and `maps/bounds.rs`.
 
 use nalgebra::DMatrix;
 

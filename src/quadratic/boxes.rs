@@ -19,6 +19,8 @@ use crate::problem::quadratic::scaled::Scaled;
 use crate::search::termination::after_cuts;
 use crate::search::tree::{Branching, Expansion, descendant, split_point};
 
+/// Rounds of cuts gain so much from warm starts that Clarabel is the faster only up to this order.
+const INTERIOR_ORDER: usize = 22;
 /// The most cuts of one round. More slow the solve by more than they raise the bound.
 const CUTS_PER_VARIABLE: usize = 12;
 const LEAST_CUTS: usize = 60;
@@ -66,7 +68,26 @@ impl Node {
     }
 }
 
-impl Boxes<'_, '_> {
+impl<'a, 'd> Boxes<'a, 'd> {
+    /// For the root, whose `limits` hold for objectives up to `ceiling`.
+    pub fn new(
+        scaled: &'a Scaled,
+        improver: &'a Improver<'a>,
+        limits: &[(f64, f64)],
+        ceiling: f64,
+        solver: ConicSolver<'d>,
+        seed: u64,
+    ) -> Self {
+        let moments = Moments::new(&scaled.program, limits);
+        let solver = ConicSolver { interior_order: INTERIOR_ORDER, ..solver };
+        Self { scaled, moments, improver, solver, ceiling, step: scaled.step(), seed, cuts: 0.into() }
+    }
+
+    /// The same for the nodes below the root.
+    pub fn for_nodes(self) -> Self {
+        Self { solver: ConicSolver { interior_order: INTERIOR_ORDER, ..self.solver.for_nodes() }, ..self }
+    }
+
     /// Solves the node's relaxation once, and returns its bound.
     pub fn solve(&self, node: &mut Node, cutoff: f64) -> Result<f64> {
         let Some(conic) = self.program(node) else {

@@ -18,7 +18,6 @@ use std::time::Instant;
 
 use crate::backend::batch::Decomposer;
 use crate::backend::shared::Shared;
-use crate::certificate::quadratic::moments::Moments;
 use crate::convex::solver::ConicSolver;
 use crate::error::{Error, Result};
 use crate::limits::monitor::Monitor;
@@ -32,8 +31,6 @@ use local::{Improver, Spread};
 use stages::{FEW_SAMPLES, Stages};
 use units::{answer, in_solver_units};
 
-/// Rounds of cuts gain so much from warm starts that Clarabel is the faster only up to this order.
-const INTERIOR_ORDER: usize = 22;
 /// What an entry of the lift takes, through its copies, the solve and the cuts.
 const BYTES_PER_MOMENT: f64 = 1_100.0;
 
@@ -84,20 +81,9 @@ fn pipeline(mut stages: Stages, solver: ConicSolver) -> Result<()> {
         return stages.round(&Spread::within(&limits), stages.restarts());
     }
     let Some(ceiling) = stages.narrow(&mut limits, solver)? else { return Ok(()) };
-    let (moments, solver) =
-        (Moments::new(&scaled.program, &limits), ConicSolver { interior_order: INTERIOR_ORDER, ..solver });
-    let boxes = Boxes {
-        scaled,
-        moments,
-        improver: stages.improver,
-        solver,
-        ceiling,
-        step: scaled.step(),
-        seed: settings.seed,
-        cuts: 0.into(),
-    };
+    let boxes = Boxes::new(scaled, stages.improver, &limits, ceiling, solver, settings.seed);
     let root = stages.relax(&boxes, Node::new(limits))?;
-    let boxes = Boxes { solver: ConicSolver { interior_order: solver.interior_order, ..solver.for_nodes() }, ..boxes };
+    let boxes = boxes.for_nodes();
     if settings.exact.is_some() && !stages.ledger.is_done() {
         stages.ledger.search(&boxes, vec![(stages.ledger.bound(), root.clone())], f64::INFINITY)?;
     }

@@ -53,7 +53,10 @@ impl Dual {
         self.best_scale(&weaker, &[(self.energy, 1.0)])
     }
 
-    /// Maximises over the scale `c`. The terms are squared singular values with their multiplicities.
+    /// Maximises `c * pairing - c^2 * loss - sum psi(c * sigma)`, the bound of `c * alpha`, over the scale `c`. The terms are
+    /// squared singular values with their multiplicities.
+    ///
+    /// `c^2 * loss` stands for the loss's conjugate, `1/2 * sum (c * alpha)^2 / w`. That holds only because the loss is a square.
     fn best_scale(&self, phi: &Phi, terms: &[(f64, f64)]) -> f64 {
         let Sums { loss, pairing, pairing_size, .. } = self.sums;
         if !(loss > LEAST_LOSS && pairing > 0.0 && terms.iter().all(|(square, _)| square.is_finite())) {
@@ -64,11 +67,13 @@ impl Dual {
             .map(|&(square, count)| ((square.max(0.0).sqrt() + self.error) * (1.0 + 4.0 * f64::EPSILON), count))
             .collect();
         let falling = |scale: f64| {
+            // The slope in `c` is `pairing - 2 * c * loss - pull`, with `pull = sum sigma * psi'(c * sigma)`.
             let pull: f64 = terms.iter().map(|&(sigma, count)| count * sigma * phi.conjugate(scale * sigma).1).sum();
             pairing <= 2.0 * scale * loss + pull
         };
         // Every scale gives a true bound, so an inexact search costs only tightness.
         let (scale, _) = bracket(0.0, pairing / (2.0 * loss), falling);
+        // `gain = sum psi(c * sigma)`, and `cost` is both conjugates: all that is subtracted from `c * pairing`.
         let gain: f64 = terms.iter().map(|&(sigma, count)| count * phi.conjugate(scale * sigma).0).sum();
         let cost = scale * scale * loss + gain;
         let bound = scale * pairing - cost - self.rounding * (scale * pairing_size + cost);

@@ -2,8 +2,9 @@
 //!
 //! For every feasible `v`, with slack `s = constants + M v` and any `z`,
 //! `cost . v = -z . constants + (cost - M'z) . v + z . s`. The middle term is bounded by the variables'
-//! ranges and budgets. The last is at least `z`'s distance from each dual cone (its dual residual) times that cone's size bound; a cone
-//! with no size bound has its part of `z` moved into the dual cone first.
+//! ranges and [budgets](crate::problem::conic::Budget). The last is at least minus `z`'s distance from each dual cone (its dual
+//! residual) times that cone's [size bound](crate::problem::conic::Cone::size_bound); a cone with no size bound has its part of
+//! `z` moved into the dual cone first. `problem/conic.rs` defines all three.
 
 mod dual_residual;
 pub(crate) mod ranges;

@@ -80,6 +80,9 @@ pub(crate) fn program(network: &Network, model: &Model, unit: f64) -> Program {
 /// A limit on a point's squared distance from the origin, in any map with an objective up to `ceiling` whose
 /// unanchored pieces are centred. Centring never raises the objective, so a bound need hold only for those.
 ///
+/// **The relaxation's ranges come from this, so they assume that centring is free.** A constraint or a cost that depends on
+/// where an unanchored piece lies makes them false, and the bound with them.
+///
 /// Along a path of `h` distances, misfit `m` adds at most `sqrt(h m)` to their lengths. A centred piece that is within
 /// `r` of one of its points is within `2 r` of the origin.
 pub(crate) fn most_square(network: &Network, model: &Model, ceiling: f64) -> f64 {

@@ -1,4 +1,11 @@
 //! The completion loss `1/2 * sum w * (A - X)^2` and its gradient, in f64 and solver units.
+//!
+//! These also assume that the loss is a square:
+//!
+//! - `certificate/completion/dual.rs` takes [`Sums::loss`] for the loss's conjugate at `alpha`. With any other loss that is
+//!   wrong, and so is the bound. `cut.rs` beside it writes out the same conjugate, and `lift` needs a loss linear in `x x'`.
+//! - `completion/local/projection.rs` and the ridge kernels solve a linear system for each line: `ridge.rs`, `passes.rs`,
+//!   `product.rs` and `cuts.rs` in `backend/cpu`, and their shaders.
 
 use std::ops::Range;
 
@@ -52,7 +59,7 @@ pub(crate) fn agreement(objective: f64, energy: f64, level: f64) -> f64 {
 /// Sums over the observed cells, where `alpha = w * (A - X)`.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Sums {
-    /// `1/2 * sum alpha^2 / w`.
+    /// `1/2 * sum alpha^2 / w`, which is both the loss and its conjugate at `alpha`.
     pub loss: f64,
     /// `sum (A - X)^2`, with no weights.
     pub errors: f64,
