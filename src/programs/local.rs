@@ -1,4 +1,4 @@
-//! Burer-Monteiro refinement of a general problem: the matrix is a product of thin factors.
+//! Burer-Monteiro refinement of a rank-constrained program: the matrix is a product of thin factors.
 //!
 //! With `R` the factor, a semidefinite matrix is `R R'`, a symmetric one `R diag(signs) R'`, and a rectangular one
 //! the top rows of `R` times the transposed rest. The penalty is charged on the eigenvalues of `R'R`, halved for a
@@ -25,13 +25,16 @@ const MOST_WORK: usize = 4_000_000_000;
 const EVALUATIONS: (usize, usize) = (1_500, 20_000);
 /// A violation costs objective when it is removed, so it is held to this share of the accuracy.
 const FEASIBILITY_SHARE: f64 = 0.1;
-const SUBSPACE_STIFFNESS: f64 = 10.0;
+/// The augmented Lagrangian's first, with the column space fixed. A lower one lets the point wander further.
+const SUBSPACE_PENALTY_PARAMETER: f64 = 10.0;
 /// A sampled direction of one sign takes this weight of the relaxation's directions of the other.
 const OTHER_SIGN: f64 = 0.3;
 /// A factor whose entries are smaller is taken for zero, and is shaken as one of unit size.
 const LEAST_SIZE: f64 = 1e-3;
 /// Below this share of the strongest, only rounding keeps a direction alive.
 const FAINT: f64 = 1e-7;
+/// Dropping such directions may raise the violation up to this share of the tolerance.
+const HARMLESS_SHARE: f64 = 0.01;
 
 /// A factor, with the scalars.
 #[derive(Clone)]
@@ -123,26 +126,34 @@ pub(crate) enum Freedom<'a> {
     Restore,
     /// Minimise with the column space fixed, which is the paper's `f(Y)`.
     Subspace,
-    /// Minimise, from this stiffness and from a relaxation's dual point if there is one.
+    /// Minimise, from this penalty parameter and from a relaxation's dual point if there is one.
     Whole(f64, Option<&'a [f64]>),
 }
 
 /// About the arithmetic of one evaluation.
 pub(crate) fn work(standard: &Standard, rank: usize) -> usize {
+    /// The fixed costs of an evaluation, an eigendecomposition, a projection that finds a root, and one in closed form.
+    const EVALUATION: usize = 1_000;
+    const DECOMPOSITION: usize = 500;
+    const ROOT_FINDING: usize = 2_000;
+    const CLOSED_FORM: usize = 10;
+    /// The passes over an entry of the matrix beside its product, and L-BFGS's over an unknown.
+    const PER_ENTRY: usize = 4;
+    const PER_UNKNOWN: usize = 20;
     let conic = &standard.conic;
     let projection = |kind: Kind| match kind {
-        Kind::Semidefinite(order) => 500 + 3 * order.pow(3),
-        Kind::Exponential | Kind::Power(_) => 2_000,
-        _ => 10,
+        Kind::Semidefinite(order) => DECOMPOSITION + 3 * order.pow(3),
+        Kind::Exponential | Kind::Power(_) => ROOT_FINDING,
+        _ => CLOSED_FORM,
     };
     let cones = conic
         .cones
         .iter()
         .map(|cone| projection(cone.kind) + cone.rows.clone().map(|row| 2 * conic.row(row).len()).sum::<usize>());
-    1_000
+    EVALUATION
         + cones.sum::<usize>()
-        + standard.entries.len() * (4 + rank / 2)
-        + 20 * (standard.entries.nrows() * rank + standard.scalars.len())
+        + standard.entries.len() * (PER_ENTRY + rank / 2)
+        + PER_UNKNOWN * (standard.entries.nrows() * rank + standard.scalars.len())
 }
 
 /// A solution near `start`, if a feasible one is found.
@@ -154,8 +165,11 @@ pub(crate) fn refine(
     monitor: &Monitor,
 ) -> Result<Option<Point>> {
     let mut refinement = Refinement::new(standard, start, Form::Exact, monitor);
-    let (stiffness, dual) =
-        if let Freedom::Whole(stiffness, dual) = freedom { (stiffness, dual) } else { (SUBSPACE_STIFFNESS, None) };
+    let (penalty_parameter, dual) = if let Freedom::Whole(penalty_parameter, dual) = freedom {
+        (penalty_parameter, dual)
+    } else {
+        (SUBSPACE_PENALTY_PARAMETER, None)
+    };
     let Refinement { solver, x, evaluations, .. } = &mut refinement;
     if freedom == Freedom::Subspace {
         solver.problem.subspace = Some(svd(&start.factor.rows(0, standard.entries.nrows()).into())?.u);
@@ -165,7 +179,12 @@ pub(crate) fn refine(
     if freedom != Freedom::Restore {
         solver.minimise(
             x,
-            Schedule { stiffness, accuracy, feasibility: FEASIBILITY_SHARE * accuracy, evaluations: *evaluations },
+            Schedule {
+                penalty_parameter,
+                accuracy,
+                feasibility: FEASIBILITY_SHARE * accuracy,
+                evaluations: *evaluations,
+            },
         )?;
     }
     refinement.finish()
@@ -244,7 +263,7 @@ impl<'a> Refinement<'a> {
         let end = Start { factor, signs: signs.to_vec(), scalars: scalars.to_vec() };
         // Directions that only rounding keeps alive are dropped, unless the constraints need them.
         let (short, whole) = (end.point(standard, FAINT, self.form)?, end.point(standard, 0.0, self.form)?);
-        let is_enough = short.violation <= whole.violation.max(0.01 * Solution::TOLERANCE);
+        let is_enough = short.violation <= whole.violation.max(HARMLESS_SHARE * Solution::TOLERANCE);
         let point = if is_enough { short } else { whole };
         Ok(Some(point).filter(|point| point.violation <= Solution::TOLERANCE && point.objective.is_finite()))
     }

@@ -16,8 +16,11 @@ use crate::error::Result;
 use crate::linalg::random::{Purpose, stream};
 use crate::problem::conic::Conic;
 use crate::problem::quadratic::scaled::Scaled;
+use crate::search::termination::after_cuts;
 use crate::search::tree::{Branching, Expansion, descendant, split_point};
 
+/// Rounds of cuts gain so much from warm starts that Clarabel is the faster only up to this order.
+const INTERIOR_ORDER: usize = 22;
 /// The most cuts of one round. More slow the solve by more than they raise the bound.
 const CUTS_PER_VARIABLE: usize = 12;
 const LEAST_CUTS: usize = 60;
@@ -33,6 +36,8 @@ const MOST_GAP: f64 = 1e6;
 const LEAST_WIDTH: f64 = 1e-9;
 const LEAST_SCORE: f64 = 1e-15;
 const BINARY_ERROR: f64 = 1e-6;
+/// A solve aims this share of a step above a possible objective, so that its bound rounds up to the next.
+const ABOVE_STEP: f64 = 1e-6;
 
 #[derive(Clone, Default)]
 pub(crate) struct Node {
@@ -63,7 +68,26 @@ impl Node {
     }
 }
 
-impl Boxes<'_, '_> {
+impl<'a, 'd> Boxes<'a, 'd> {
+    /// For the root, whose `limits` hold for objectives up to `ceiling`.
+    pub fn new(
+        scaled: &'a Scaled,
+        improver: &'a Improver<'a>,
+        limits: &[(f64, f64)],
+        ceiling: f64,
+        solver: ConicSolver<'d>,
+        seed: u64,
+    ) -> Self {
+        let moments = Moments::new(&scaled.program, limits);
+        let solver = ConicSolver { interior_order: INTERIOR_ORDER, ..solver };
+        Self { scaled, moments, improver, solver, ceiling, step: scaled.step(), seed, cuts: 0.into() }
+    }
+
+    /// The same for the nodes below the root.
+    pub fn for_nodes(self) -> Self {
+        Self { solver: ConicSolver { interior_order: INTERIOR_ORDER, ..self.solver.for_nodes() }, ..self }
+    }
+
     /// Solves the node's relaxation once, and returns its bound.
     pub fn solve(&self, node: &mut Node, cutoff: f64) -> Result<f64> {
         let Some(conic) = self.program(node) else {
@@ -81,7 +105,7 @@ impl Boxes<'_, '_> {
             ))
         });
         // A bound above one objective proves the next.
-        let enough = self.step.map_or(cutoff, |step| ((cutoff / step).ceil() - 1.0 + 1e-6) * step);
+        let enough = self.step.map_or(cutoff, |step| ((cutoff / step).ceil() - 1.0 + ABOVE_STEP) * step);
         let mut solved = ConicSolver { cutoff: enough, ..self.solver }.solve(&conic, start)?;
         let multipliers = solved.dual.split_off(first_cut);
         let binding = BINDING_SHARE * multipliers.iter().fold(0.0, |most, value| value.max(most));
@@ -120,7 +144,9 @@ impl Boxes<'_, '_> {
         let count = self.moments.count();
         if !self.scaled.program.constraints.is_empty() {
             let mut plain = self.moments.program(&node.limits, []);
-            narrow(&mut plain).then_some(())?;
+            if !narrow(&mut plain) {
+                return None;
+            }
             for (at, (limits, &(low, high))) in node.limits.iter_mut().zip(&plain.ranges).enumerate() {
                 *limits = if self.scaled.program.binary[at] { (low.ceil(), high.floor()) } else { (low, high) };
             }
@@ -176,7 +202,7 @@ impl Branching for Boxes<'_, '_> {
         let (mut node, cutoff) = (node.clone(), cutoff.min(self.ceiling));
         let mut expansion = Expansion { bound: f64::NEG_INFINITY, children: Vec::new(), solutions: Vec::new() };
         let mut before = f64::NEG_INFINITY;
-        for _ in 0..NODE_ROUNDS {
+        for rounds in 1.. {
             if self.solver.monitor.stopped() {
                 return Ok(expansion);
             }
@@ -184,7 +210,9 @@ impl Branching for Boxes<'_, '_> {
             let reached = node.solved.as_ref().map_or(cutoff, |solved| solved.bound);
             if expansion.bound >= cutoff {
                 return Ok(expansion);
-            } else if !self.cut(&mut node) || reached - before < RISING_SHARE * (cutoff - reached).min(MOST_GAP) {
+            }
+            let tails_off = !self.cut(&mut node) || reached - before < RISING_SHARE * (cutoff - reached).min(MOST_GAP);
+            if after_cuts(tails_off, rounds, NODE_ROUNDS).is_some() {
                 break;
             }
             before = reached;
