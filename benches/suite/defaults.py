@@ -96,17 +96,31 @@ def real(bench: Bench) -> Iterator[Row]:
         yield Row(f"{name}: time", seconds / result["seconds"]["solve"], "times faster", detail, at_least=5)
 
 
+def table_as_split(path: Path, folder: Path) -> tuple[Path, Path]:
+    """Splits a wide table's cells, a random tenth from the rest."""
+    import pandas
+
+    table = pandas.read_csv(path, header=None).apply(pandas.to_numeric, errors="coerce").to_numpy()
+    rows, columns = np.nonzero(~np.isnan(table))
+    cells = pandas.DataFrame({"user": rows, "item": columns, "rating": table[rows, columns]})
+    held = np.random.default_rng(0).random(len(cells)) < 0.1
+    train, test = folder / "table-train.csv", folder / "table-test.csv"
+    cells[~held].to_csv(train, index=False)
+    cells[held].to_csv(test, index=False)
+    return train, test
+
+
 def against_path(bench: Bench) -> Iterator[Row]:
     """Against an earlier mixproj that walks the whole path of weights, or else against `--metric none`, which does."""
-    sparse, _ = stars.write(bench.output / "instances", *VERY_SPARSE)
+    folder = bench.output / "instances"
     earlier, options = (replace(bench, binary=bench.earlier), "") if bench.earlier else (bench, "--metric none")
-    for name, path, speed in [
-        ("Very sparse", sparse, 10),
-        *(("Jester", path, 5) for path in bench.find("jester.csv*")),
+    for name, (train, test), speed in [
+        ("Very sparse", stars.write(folder, *VERY_SPARSE), 10),
+        *(("Jester", table_as_split(path, folder), 5) for path in bench.find("jester.csv*")),
     ]:
-        ours, theirs = bench.complete(path, "", 3), earlier.complete(path, options, 2)
+        ours, theirs = bench.complete(train, f"--test {test}", 3), earlier.complete(train, f"--test {test} {options}", 2)
         ratio, detail = theirs["seconds"]["solve"] / ours["seconds"]["solve"], f"{outcome(ours)}; {outcome(theirs)}"
         yield Row(f"{name}: time", ratio, "times faster", detail, at_least=speed if bench.earlier else None)
         if name == "Jester":
-            errors = [result["validation"]["rmse"] for result in (ours, theirs)]
-            yield Row(f"{name}: validation RMSE", errors[0], "", f"{errors[1]:.4f} by the path", at_most=errors[1])
+            errors = [result["test"]["rmse"] for result in (ours, theirs)]
+            yield Row(f"{name}: test RMSE", errors[0], "", f"{errors[1]:.4f} by the path", at_most=errors[1])

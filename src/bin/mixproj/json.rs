@@ -48,7 +48,10 @@ pub fn result(solution: &Solution, seconds: Seconds, own: Value) -> Value {
 }
 
 pub fn completion(fit: &Fit, observed: &Observations, test: Option<Score>, seconds: Seconds) -> Value {
-    let validation = |found: &Validation| json!({ "rmse": found.rmse, "baseline_rmse": found.baseline_rmse, "count": found.count, "patterned": found.patterned });
+    let validation = |found: &Validation| {
+        let Validation { rmse, baseline_rmse, count, patterned, .. } = found;
+        json!({ "rmse": rmse, "baseline_rmse": baseline_rmse, "count": count, "patterned": patterned })
+    };
     let own = json!({
         "observed": observed.count(),
         "test": test,

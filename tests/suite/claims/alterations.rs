@@ -1,15 +1,16 @@
 //! Alters each field of a model file in turn. Verification must reject it, unless it lists that field as not checked.
 
 use mixproj::io::Model;
-use mixproj::{Center, FitOptions, Method, Observations, Penalty, Scale, Settings, StopAfter};
+use mixproj::{Center, Covariance, FitOptions, Log, Method, Observations, Penalty, Scale, Settings, StopAfter};
 use serde_json::Value;
 
 use crate::completion::ratings::ratings;
+use crate::completion::tables::{Table, chain};
 use crate::io::models::{Arrays, pack, unpack};
 use crate::support::{Scratch, case};
 
 /// Each field that need not be rejected, with words of the item in [`Model::unchecked`] that excuses it.
-const EXCUSED: [(&str, &str); 13] = [
+const EXCUSED: [(&str, &str); 14] = [
     ("/written_by", "record of the solve"),
     ("/seconds", "its time"),
     ("/device", "device"),
@@ -22,6 +23,7 @@ const EXCUSED: [(&str, &str); 13] = [
     ("/relaxation/iterations", "course of the relaxation"),
     ("/relaxation/converged", "course of the relaxation"),
     ("/validation", "validation"),
+    ("/covariance", "covariance were estimated"),
     ("/tree", "search tree"),
 ];
 
@@ -78,6 +80,7 @@ fn alterations(place: String, value: &Value) -> Vec<(String, Value)> {
         }
         (Value::String(_), "center") => ["none", "mean", "rows", "columns", "both"].map(Value::from).into(),
         (Value::String(_), "scale") => ["none", "rows", "columns", "both"].map(Value::from).into(),
+        (Value::String(_), "log") => ["none", "skewed", "all"].map(Value::from).into(),
         (Value::String(_), "certificate") => vec![Value::Null],
         (Value::String(text), _) => vec![format!("{text}0").into()],
         (Value::Null, _) => vec![0.5.into()],
@@ -120,11 +123,15 @@ fn every_field_of_a_model_is_checked_or_listed_as_not() {
     (scaled.penalty, scaled.clip) = (Some(Penalty::new().rank(2).gamma(5.0)), Some(true));
     (scaled.center, scaled.scale, scaled.effect_penalty) = (Some(Center::Rows), Some(Scale::Both), Some([2.0, 0.0]));
     searched.penalty = Some(Penalty::new().rank(1).gamma(100.0));
+    let mut logged = FitOptions::default();
+    (logged.log, logged.covariance) = (Some(Log::All), Some(Covariance::new(1.0)));
+    (logged.natural_limits, logged.limits) = (Some(true), [None, Some(3.0)]);
     let passed = [
         unnoticed(&case("noisy-12x9"), &scaled, &Settings::new()),
         unnoticed(&case("rank1-10-trap"), &searched, &Settings::new().stop_after(StopAfter::Relax)),
         unnoticed(&case("rank1-10-trap"), &searched, &Settings::new().exact(Method::Auto)),
         unnoticed(&ratings(150, 100, 0.15, 0).observed, &FitOptions::default(), &Settings::new()),
+        unnoticed(&Table::scattered(chain(60, 5).map(f64::exp)).observed, &logged, &Settings::new()),
     ];
     assert!(passed.iter().all(Vec::is_empty), "{passed:#?}");
 }

@@ -3,8 +3,10 @@
 pub mod bounds;
 mod edge_cases;
 mod exact;
+mod fills;
 pub mod fitting;
 pub mod metrics;
 mod predicting;
 pub mod ratings;
 pub mod reference;
+pub mod tables;
