@@ -1,12 +1,17 @@
-// One round of batched one-sided block Jacobi, for the SVD and for eigendecompositions above order 32.
-// Each item is the tall matrix [A; V], row by row, whose columns form an even number of blocks. A round
-// pairs the blocks off. `pair_gram` forms each pair's Gram matrix over A, jacobi.wgsl diagonalises it,
-// and `pair_turn` multiplies the pair's columns by the eigenvectors. At convergence A = U * diag(s).
+// One round of batched block Jacobi, for the SVD and for eigendecompositions above order 32. Each item is the tall matrix
+// [A; V], row by row, whose columns form an even number of blocks. A round pairs the blocks off, jacobi.wgsl diagonalises
+// a small matrix for each pair, and `pair_turn` multiplies the pair's columns by the eigenvectors.
+//
+// For the SVD the small matrix is the pair's Gram matrix over A, and at convergence A = U * diag(s). For a symmetric A it is
+// the pair's diagonal block, the pair's rows of A are turned too, and at convergence A is diagonal.
 //
 // `pair_gram`: bindings 1 source, 2 small matrices (written). One invocation a 4 x 4 tile of each pair.
+// `pair_block`: the same bindings. One invocation a vector of the small matrices.
 // `pair_turn`: bindings 1 source, 2 small matrices, 3 turned (written). One invocation a vector of `turned`.
+// `pair_turn_rows`: the same bindings. One invocation a 4 x 4 tile of A, which also copies that tile of V.
 
 struct BlockJacobi {
+    first: u32,
     items: u32,
     // Rows of A, and of [A; V].
     rows: u32,
@@ -33,8 +38,8 @@ fn place(slot: u32, lane: u32) -> u32 {
 }
 
 @compute @workgroup_size(64)
-fn pair_gram(@builtin(global_invocation_id) id: vec3u, @builtin(num_workgroups) groups: vec3u) {
-    let at = id.x + id.y * groups.x * 64u;
+fn pair_gram(@builtin(global_invocation_id) id: vec3u) {
+    let at = params.first * 64u + id.x;
     let n = 2u * params.block_length;
     let pairs = params.blocks / 2u;
     let pair = at / (n * n);
@@ -63,8 +68,8 @@ fn pair_gram(@builtin(global_invocation_id) id: vec3u, @builtin(num_workgroups) 
 }
 
 @compute @workgroup_size(64)
-fn pair_turn(@builtin(global_invocation_id) id: vec3u, @builtin(num_workgroups) groups: vec3u) {
-    let at = id.x + id.y * groups.x * 64u;
+fn pair_turn(@builtin(global_invocation_id) id: vec3u) {
+    let at = params.first * 64u + id.x;
     let n = 2u * params.block_length;
     let pairs = params.blocks / 2u;
     let pair = at / (n * params.all_rows);
@@ -82,4 +87,42 @@ fn pair_turn(@builtin(global_invocation_id) id: vec3u, @builtin(num_workgroups) 
         sum += tile * source[select(second, first, inner < params.block_length) + inner];
     }
     turned[select(second, first, lane < params.block_length) + lane] = sum;
+}
+
+@compute @workgroup_size(64)
+fn pair_block(@builtin(global_invocation_id) id: vec3u) {
+    let at = params.first * 64u + id.x;
+    let n = 2u * params.block_length;
+    let pairs = params.blocks / 2u;
+    let pair = at / (4u * n * n);
+    if pair >= params.items * pairs {
+        return;
+    }
+    let row = 4u * place(pair % pairs, at / (4u * n) % n) + at / n % 4u;
+    small[at] = source[(pair / pairs * params.all_rows + row) * pairs * n + place(pair % pairs, at % n)];
+}
+
+@compute @workgroup_size(64)
+fn pair_turn_rows(@builtin(global_invocation_id) id: vec3u) {
+    let at = params.first * 64u + id.x;
+    let n = 2u * params.block_length;
+    let pairs = params.blocks / 2u;
+    let pitch = pairs * n;
+    let pair = at / (n * pitch);
+    if pair >= params.items * pairs {
+        return;
+    }
+    let down = at / pitch % n;
+    let base = pair / pairs * params.all_rows * pitch + at % pitch;
+    var sum = mat4x4f();
+    for (var inner = 0u; inner < 4u * n; inner++) {
+        let left = small[(pair * 4u * n + inner) * n + down];
+        let right = source[base + (4u * place(pair % pairs, inner / 4u) + inner % 4u) * pitch];
+        sum += mat4x4f(left.x * right, left.y * right, left.z * right, left.w * right);
+    }
+    for (var row = 0u; row < 4u; row++) {
+        let target_at = base + (4u * place(pair % pairs, down) + row) * pitch;
+        turned[target_at] = sum[row];
+        turned[target_at + params.rows * pitch] = source[target_at + params.rows * pitch];
+    }
 }

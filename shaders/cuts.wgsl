@@ -6,13 +6,13 @@
 // Dispatch: one workgroup for each line of each kernel, one invocation a cell. A line has at most 64.
 
 struct Cuts {
+    first: u32,
     kernels: u32,
     lines: u32,
     order: u32,
 }
 
 struct Cell {
-    line: u32,
     index: u32,
     value: f32,
     weight: f32,
@@ -49,12 +49,8 @@ fn sum_all(thread: u32, term: f32) -> f32 {
 }
 
 @compute @workgroup_size(64)
-fn cuts(
-    @builtin(workgroup_id) group: vec3u,
-    @builtin(num_workgroups) groups: vec3u,
-    @builtin(local_invocation_index) thread: u32,
-) {
-    let item = group.x + group.y * groups.x;
+fn cuts(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_index) thread: u32) {
+    let item = params.first + group.x;
     let matrix = item / params.lines;
     if matrix >= params.kernels {
         return;

@@ -1,11 +1,12 @@
 // The Gram matrix B' * B of a basis, and the sum of the lines' totals, by a three-level tree.
-// A result is the matrix, row by row with 4 * length rows, and then one vector of totals.
+// A result is the matrix, row by row with 4 * length rows, and then two vectors of totals.
 //
 // `chunks`: bindings 1 basis, 2 totals, 3 partial results (written). One invocation for each 4 x 4 tile
-//   of each chunk of lines, and one more a chunk for the totals. A chunk's tiles read the same rows.
+//   of each chunk of lines, and two more a chunk for the totals. A chunk's tiles read the same rows.
 // `combine`: bindings 3 partial results, 4 result (added to). One invocation a vector of the result.
 
 struct Gram {
+    first: u32,
     lines: u32,
     length: u32,
     chunks: u32,
@@ -21,11 +22,11 @@ struct Gram {
 const LEAF = 32u;
 
 @compute @workgroup_size(64)
-fn chunks(@builtin(global_invocation_id) id: vec3u, @builtin(num_workgroups) groups: vec3u) {
-    let at = id.x + id.y * groups.x * 64u;
+fn chunks(@builtin(global_invocation_id) id: vec3u) {
+    let at = params.first * 64u + id.x;
     let tiles = params.length * params.length;
-    let chunk = at / (tiles + 1u);
-    let tile = at % (tiles + 1u);
+    let chunk = at / (tiles + 2u);
+    let tile = at % (tiles + 2u);
     if chunk >= params.chunks {
         return;
     }
@@ -38,18 +39,20 @@ fn chunks(@builtin(global_invocation_id) id: vec3u, @builtin(num_workgroups) gro
         var leaf = mat4x4f();
         for (var line = first; line < min(end, first + LEAF); line++) {
             var left = vec4f(1.0);
-            var right = totals[line];
+            var right: vec4f;
             if tile < tiles {
                 left = basis[line * params.length + down];
                 right = basis[line * params.length + across];
+            } else {
+                right = totals[2u * line + tile - tiles];
             }
             leaf += mat4x4f(left.x * right, left.y * right, left.z * right, left.w * right);
         }
         sum += leaf;
     }
-    let base = chunk * (4u * tiles + 1u);
-    if tile == tiles {
-        partials[base + 4u * tiles] = sum[0];
+    let base = chunk * (4u * tiles + 2u);
+    if tile >= tiles {
+        partials[base + 3u * tiles + tile] = sum[0];
         return;
     }
     for (var row = 0u; row < 4u; row++) {
@@ -58,9 +61,9 @@ fn chunks(@builtin(global_invocation_id) id: vec3u, @builtin(num_workgroups) gro
 }
 
 @compute @workgroup_size(64)
-fn combine(@builtin(global_invocation_id) id: vec3u, @builtin(num_workgroups) groups: vec3u) {
-    let at = id.x + id.y * groups.x * 64u;
-    let size = 4u * params.length * params.length + 1u;
+fn combine(@builtin(global_invocation_id) id: vec3u) {
+    let at = params.first * 64u + id.x;
+    let size = 4u * params.length * params.length + 2u;
     if at >= size {
         return;
     }

@@ -7,6 +7,7 @@
 // Dispatch: one workgroup a matrix. The order is even and at most 32.
 
 struct Jacobi {
+    first: u32,
     matrices: u32,
     order: u32,
     sweeps: u32,
@@ -91,12 +92,8 @@ fn turn_block(down: u32, across: u32) {
 }
 
 @compute @workgroup_size(64)
-fn jacobi(
-    @builtin(workgroup_id) group: vec3u,
-    @builtin(num_workgroups) groups: vec3u,
-    @builtin(local_invocation_index) thread: u32,
-) {
-    let item = group.x + group.y * groups.x;
+fn jacobi(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_index) thread: u32) {
+    let item = params.first + group.x;
     if item >= params.matrices {
         return;
     }

@@ -4,6 +4,7 @@
 // Bindings: 1 source, 2 copy (written). Dispatch: one invocation a vector.
 
 struct Peak {
+    first: u32,
     items: u32,
     rounds: u32,
 }
@@ -13,8 +14,8 @@ struct Peak {
 @group(0) @binding(2) var<storage, read_write> copy: array<vec4f>;
 
 @compute @workgroup_size(64)
-fn arithmetic(@builtin(global_invocation_id) id: vec3u, @builtin(num_workgroups) groups: vec3u) {
-    let at = id.x + id.y * groups.x * 64u;
+fn arithmetic(@builtin(global_invocation_id) id: vec3u) {
+    let at = params.first * 64u + id.x;
     if at >= params.items {
         return;
     }
@@ -33,8 +34,8 @@ fn arithmetic(@builtin(global_invocation_id) id: vec3u, @builtin(num_workgroups)
 }
 
 @compute @workgroup_size(64)
-fn bandwidth(@builtin(global_invocation_id) id: vec3u, @builtin(num_workgroups) groups: vec3u) {
-    let at = id.x + id.y * groups.x * 64u;
+fn bandwidth(@builtin(global_invocation_id) id: vec3u) {
+    let at = params.first * 64u + id.x;
     if at < params.items {
         copy[at] = source[at];
     }

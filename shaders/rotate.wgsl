@@ -4,6 +4,7 @@
 // Dispatch: one invocation for each vector of each line, so neighbours share a source row.
 
 struct Rotate {
+    first: u32,
     lines: u32,
     length: u32,
 }
@@ -14,8 +15,8 @@ struct Rotate {
 @group(0) @binding(3) var<storage, read_write> rotated: array<vec4f>;
 
 @compute @workgroup_size(64)
-fn rotate(@builtin(global_invocation_id) id: vec3u, @builtin(num_workgroups) groups: vec3u) {
-    let at = id.x + id.y * groups.x * 64u;
+fn rotate(@builtin(global_invocation_id) id: vec3u) {
+    let at = params.first * 64u + id.x;
     let n = params.length;
     if at >= params.lines * n {
         return;

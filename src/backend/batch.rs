@@ -5,8 +5,9 @@ use std::collections::BTreeMap;
 use nalgebra::DMatrix;
 use rayon::prelude::*;
 
-use super::gpu::{self, Gpu, decompose};
-use super::host::Host;
+use super::gpu::{Gpu, decompose};
+use super::hardware::{Hardware, LEAST_DECOMPOSITION};
+use super::probe;
 use crate::error::{Error, Result};
 use crate::linalg::dense::{self, Eigen, Svd, unit_sized};
 use crate::problem::settings::Device;
@@ -16,8 +17,6 @@ use crate::problem::solution::DeviceReport;
 const MAX_ORDER: usize = 4096;
 /// The largest longer side of a matrix, which one invocation loops over.
 const MAX_SIDE: usize = 32_768;
-/// With less arithmetic than this, [`Device::Auto`] stays on the CPU.
-const GPU_WORK: f64 = 1e8;
 /// The Jacobi sweeps allowed unless the user says otherwise. Convergence takes 5 to 40.
 pub(crate) const SWEEPS: u32 = 60;
 
@@ -36,28 +35,26 @@ pub(crate) const SWEEPS: u32 = 60;
 /// ```
 pub struct Decomposer {
     device: Device,
-    gpu: Option<Gpu>,
-    fallback: bool,
+    hardware: Hardware,
+    /// Whether [`Device::Auto`] has met a batch large enough to choose on.
+    has_chosen: bool,
     sweeps: u32,
 }
 
 impl Decomposer {
-    /// Opens the device. [`Device::Auto`] waits for a batch large enough to need a GPU.
+    /// Opens the device. [`Device::Auto`] waits for a batch large enough to need a GPU, and then times a sample of it.
     pub fn new(device: Device) -> Result<Self> {
-        let gpu = if device == Device::Gpu { gpu::open(device)? } else { None };
-        Ok(Self { device, gpu, fallback: false, sweeps: SWEEPS })
+        Self::for_order(device, 0)
     }
 
     /// Opens the device for a solve that decomposes matrices of up to this order again and again.
     pub(crate) fn for_order(device: Device, order: usize) -> Result<Self> {
-        let mut decomposer = Self::new(device)?;
-        if device == Device::Auto && (order as f64).powi(3) >= GPU_WORK {
-            match gpu::open(device) {
-                Ok(gpu) => decomposer.gpu = gpu,
-                Err(error) => decomposer.give_up(error)?,
-            }
-        }
-        Ok(decomposer)
+        let hardware = Hardware::for_order(device, order)?;
+        Ok(Self { device, hardware, has_chosen: device != Device::Auto, sweeps: SWEEPS })
+    }
+
+    pub(super) fn hardware(&self) -> &Hardware {
+        &self.hardware
     }
 
     /// Limits a GPU's Jacobi sweeps. A matrix that needs more gives [`Error::Numerical`].
@@ -81,8 +78,7 @@ impl Decomposer {
 
     /// The hardware in use, with the dispatches and bytes so far.
     pub fn report(&self) -> DeviceReport {
-        let cpu = || DeviceReport { name: super::cpu::name(), fallback: self.fallback, ..Default::default() };
-        self.gpu.as_ref().map_or_else(cpu, Gpu::report)
+        self.hardware.report()
     }
 
     fn run<T>(&mut self, matrices: &[DMatrix<f64>], job: Job<T>) -> Result<Vec<T>> {
@@ -98,32 +94,35 @@ impl Decomposer {
             }
             work += (short * short * long) as f64;
         }
-        if self.device != Device::Auto {
-            return job(self.gpu.as_mut(), matrices, self.sweeps);
+        if !self.has_chosen && work >= LEAST_DECOMPOSITION {
+            let (sample, sweeps) = (sample(matrices), self.sweeps);
+            self.hardware = Hardware::for_batch(self.device, work, |gpu| job(gpu, &sample, sweeps).map(drop))?;
+            self.has_chosen = true;
         }
-        if work >= GPU_WORK && !self.fallback {
-            let opened = self.gpu.take().map_or_else(|| gpu::open(Device::Auto), |gpu| Ok(Some(gpu)));
-            match opened.and_then(|mut gpu| Ok((job(gpu.as_mut(), matrices, self.sweeps)?, gpu))) {
-                Ok((results, gpu)) => {
-                    self.gpu = gpu;
-                    return Ok(results);
-                }
-                Err(_) => self.fallback = true,
+        if self.device == Device::Gpu {
+            return self.hardware.on_gpu(|device| job(Some(&mut device.gpu), matrices, self.sweeps));
+        } else if self.hardware.has_gpu() && work >= LEAST_DECOMPOSITION {
+            match self.hardware.on_gpu(|device| job(Some(&mut device.gpu), matrices, self.sweeps)) {
+                Ok(results) => return Ok(results),
+                Err(error) => self.hardware.give_up(error)?,
             }
         }
         job(None, matrices, self.sweeps)
     }
 }
 
-impl Host for Decomposer {
-    fn gpu(&mut self) -> Option<&mut Gpu> {
-        self.gpu.as_mut()
+/// The first matrices of a batch, cut down to what can be timed in a moment.
+fn sample(matrices: &[DMatrix<f64>]) -> Vec<DMatrix<f64>> {
+    let (mut sample, mut work) = (Vec::new(), 0);
+    for matrix in matrices {
+        let (rows, columns) = (matrix.nrows().min(probe::MOST_ORDER), matrix.ncols().min(probe::MOST_ORDER));
+        sample.push(matrix.view((0, 0), (rows, columns)).into());
+        work += rows * columns * rows.min(columns);
+        if work >= probe::MOST_ORDER.pow(3) {
+            break;
+        }
     }
-
-    fn give_up(&mut self, error: Error) -> Result<()> {
-        (self.gpu, self.fallback) = (None, true);
-        if self.device == Device::Gpu { Err(error) } else { Ok(()) }
-    }
+    sample
 }
 
 type Job<T> = fn(Option<&mut Gpu>, &[DMatrix<f64>], u32) -> Result<Vec<T>>;

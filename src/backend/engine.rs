@@ -1,16 +1,19 @@
-//! Chooses the back end for a solve, and steps down to the next when one fails or runs out of digits.
+//! The back ends that sweep one matrix. It steps down to the next when one fails or runs out of digits.
 
-use super::cpu::{self, Cpu};
-use super::gpu::alternating::GpuBackend;
-use super::gpu::{self, Gpu};
-use super::{Backend, Passes};
+use nalgebra::DMatrix;
+
+use super::choice::Pass;
+use super::cpu::Cpu;
+use super::gpu::alternating::Iterate;
+use super::gpu::passes::Fixed;
+use super::hardware::Hardware;
+use super::{Backend, Gradient, HalfSweep, Passes, Rotation, Totals};
 use crate::error::{Error, Result};
+use crate::linalg::dense::Eigen;
+use crate::linalg::table::Table;
 use crate::problem::completion::observations::Observations;
-use crate::problem::settings::Device;
-use crate::problem::solution::{DeviceKind, DeviceReport};
+use crate::problem::side::Side;
 
-/// Below this many cells times the rank, the CPU is done in about the time that a GPU takes to start.
-const GPU_WORK: usize = 100_000_000;
 /// With fewer cells, `f32` saves too little to be worth a second pass in `f64`.
 const SINGLE_CELLS: usize = 2_000;
 
@@ -24,98 +27,112 @@ pub(crate) enum Tier {
 
 pub(crate) struct Engine<'a> {
     observed: &'a Observations,
-    gpu: Option<GpuBackend<'a>>,
+    pub hardware: &'a Hardware,
+    /// Whether it may use the GPU.
+    shares_gpu: bool,
+    gpu: OnGpu<'a>,
     single: Cpu<'a, f32>,
     double: Cpu<'a, f64>,
-    /// Whether a GPU failure ends the solve.
-    insist: bool,
-    /// Why the GPU was given up, with its counts until then.
-    failure: Option<(String, DeviceReport)>,
 }
 
 impl<'a> Engine<'a> {
-    pub fn new(observed: &'a Observations, device: Device, expected_rank: usize) -> Result<Self> {
-        let wanted = device == Device::Gpu || observed.count() * expected_rank >= GPU_WORK;
-        let opened = if wanted { gpu::open(device) } else { Ok(None) };
-        let mut engine = Self::on(observed, None, device == Device::Gpu);
-        match opened {
-            Ok(gpu) => engine.gpu = gpu.map(|gpu| GpuBackend::new(gpu, observed)),
-            Err(error) => _ = engine.recover(Tier::Gpu, error)?,
-        }
-        Ok(engine)
+    pub fn new(observed: &'a Observations, hardware: &'a Hardware) -> Self {
+        let gpu = OnGpu { observed, hardware, iterate: None, fixed: None };
+        Self { observed, hardware, shares_gpu: true, gpu, single: Cpu::new(observed), double: Cpu::new(observed) }
     }
 
-    pub fn on(observed: &'a Observations, gpu: Option<Gpu>, insist: bool) -> Self {
-        let gpu = gpu.map(|gpu| GpuBackend::new(gpu, observed));
-        Self { observed, gpu, single: Cpu::new(observed), double: Cpu::new(observed), insist, failure: None }
+    /// For one of many small solves that run side by side, and would only queue for the device.
+    pub fn on_cpu(observed: &'a Observations, hardware: &'a Hardware) -> Self {
+        Self { shares_gpu: false, ..Self::new(observed, hardware) }
     }
 
-    /// The fastest tier that works.
-    pub fn fastest(&self) -> Tier {
-        if self.gpu.is_some() { Tier::Gpu } else { self.fastest_cpu() }
+    /// The fastest tier that works, at this working rank.
+    pub fn fastest(&self, width: usize) -> Tier {
+        let takes = self.shares_gpu && self.hardware.takes(Pass::over(self.observed.lines(Side::Rows), width));
+        if takes { Tier::Gpu } else { self.fastest_cpu() }
     }
 
-    pub fn fastest_cpu(&self) -> Tier {
+    fn fastest_cpu(&self) -> Tier {
         if self.observed.count() >= SINGLE_CELLS { Tier::Single } else { Tier::Double }
     }
 
-    pub fn gpu(&mut self) -> Option<&mut Gpu> {
-        self.gpu.as_mut().map(GpuBackend::gpu)
-    }
-
-    pub fn into_gpu(self) -> Option<Gpu> {
-        self.gpu.map(GpuBackend::into_gpu)
-    }
-
     pub fn backend(&mut self, tier: Tier) -> &mut dyn Backend {
-        match (tier, &mut self.gpu) {
-            (Tier::Gpu, Some(gpu)) => gpu,
-            (Tier::Gpu | Tier::Single, _) => &mut self.single,
-            (Tier::Double, _) => &mut self.double,
+        match tier {
+            Tier::Gpu => &mut self.gpu,
+            Tier::Single => &mut self.single,
+            Tier::Double => &mut self.double,
         }
     }
 
     /// The passes of a tier that works in `f32`.
     pub fn single_passes(&mut self, tier: Tier) -> &mut dyn Passes<f32> {
-        match (tier, &mut self.gpu) {
-            (Tier::Gpu, Some(gpu)) => gpu,
-            _ => &mut self.single,
-        }
+        if tier == Tier::Gpu { &mut self.gpu } else { &mut self.single }
     }
 
     pub fn double_passes(&mut self) -> &mut dyn Passes<f64> {
         &mut self.double
     }
 
+    /// Counts a half-sweep at this working rank that went through `visits` cells.
+    pub fn count(&self, tier: Tier, visits: f64, width: usize) {
+        let (tally, products) = (self.hardware.tally(), 2 * visits as usize * width);
+        if tier == Tier::Gpu { tally.on_gpu(products) } else { tally.on_cpu(products) }
+    }
+
     /// The tier that takes over after `error` on `tier`, or the error if none may.
     pub fn recover(&mut self, tier: Tier, error: Error) -> Result<Tier> {
-        let cause = |error: Error| if let Error::Device(cause) = error { cause } else { error.to_string() };
         match tier {
-            Tier::Gpu if self.insist => Err(Error::Device(cause(error))),
-            Tier::Gpu => {
-                let counts = self.gpu.take().map(|mut backend| backend.gpu().report()).unwrap_or_default();
-                self.failure = Some((cause(error), counts));
-                Ok(self.fastest_cpu())
-            }
+            Tier::Gpu => self.hardware.give_up(error).map(|()| self.fastest_cpu()),
             Tier::Single => Ok(Tier::Double),
             Tier::Double => Err(error),
         }
     }
+}
 
-    /// The hardware used, and a note if the GPU was given up.
-    pub fn report(&mut self) -> (DeviceReport, Option<String>) {
-        if let Some(gpu) = self.gpu() {
-            return (gpu.report(), None);
-        }
-        let (cause, counts) = self.failure.clone().unzip();
-        let fallback = cause.is_some();
-        let report = DeviceReport {
-            kind: DeviceKind::Cpu,
-            name: cpu::name(),
-            software: false,
-            fallback,
-            ..counts.unwrap_or_default()
-        };
-        (report, cause.map(|cause| format!("the GPU failed ({cause}), so the CPU went on from the last good iterate")))
+/// What one engine keeps on the run's GPU, which it holds only for one operation at a time.
+struct OnGpu<'a> {
+    observed: &'a Observations,
+    hardware: &'a Hardware,
+    iterate: Option<Iterate>,
+    fixed: Option<Fixed>,
+}
+
+fn loaded<T>(held: &mut Option<T>) -> Result<&mut T> {
+    held.as_mut().ok_or_else(|| Error::Device("the device holds no iterate".into()))
+}
+
+impl Backend for OnGpu<'_> {
+    fn load(&mut self, bases: [&DMatrix<f64>; 2]) -> Result<()> {
+        self.iterate = None;
+        self.iterate = Some(self.hardware.on_gpu(|device| Iterate::load(device, self.observed, bases))?);
+        Ok(())
+    }
+
+    fn bases(&mut self) -> Result<[DMatrix<f64>; 2]> {
+        self.hardware.on_gpu(|device| loaded(&mut self.iterate)?.bases(&mut device.gpu))
+    }
+
+    fn half_sweep(&mut self, sweep: &HalfSweep) -> Result<(Eigen, Totals)> {
+        self.hardware.on_gpu(|device| loaded(&mut self.iterate)?.half_sweep(device, self.observed, sweep))
+    }
+
+    fn rotate(&mut self, rotation: &Rotation) -> Result<()> {
+        self.hardware.on_gpu(|device| loaded(&mut self.iterate)?.rotate(&mut device.gpu, rotation))
+    }
+
+    fn precision(&self) -> f64 {
+        f64::from(f32::EPSILON)
+    }
+}
+
+impl Passes<f32> for OnGpu<'_> {
+    fn gradient(&mut self, side: Side, own: &Table<f32>, other: &Table<f32>) -> Result<Gradient<f32>> {
+        let (gradient, fixed) = self.hardware.on_gpu(|device| device.gradient(self.observed, side, [own, other]))?;
+        self.fixed = Some(fixed);
+        Ok(gradient)
+    }
+
+    fn hessian_product(&mut self, side: Side, direction: &Table<f32>, _: &Table<f32>) -> Result<Table<f32>> {
+        self.hardware.on_gpu(|device| device.hessian_product(self.observed, side, direction, loaded(&mut self.fixed)?))
     }
 }

@@ -2,14 +2,28 @@
 //!
 //! A back end holds an iterate's two bases and their velocities. The algorithm above it sees only
 //! small matrices, whose order is the working rank.
+//!
+//! | Part | Job |
+//! |---|---|
+//! | [`hardware`], [`run`] | The device of a whole run, its failure and its report |
+//! | [`choice`], [`probe`] | What `auto` measures, and decides from that |
+//! | [`engine`] | The sweeps of one matrix, on the fastest tier that works |
+//! | [`products`] | Every other pass over the cells |
+//! | [`batch`], [`shared`], [`cuts`] | Batches of decompositions, projections and cuts |
+//! | [`cpu`], [`gpu`] | The kernels |
 
 pub(crate) mod batch;
+mod choice;
 pub(crate) mod cpu;
 pub(crate) mod cuts;
 pub(crate) mod engine;
 pub(crate) mod gpu;
-mod host;
+pub(crate) mod hardware;
+mod probe;
+pub(crate) mod products;
+pub(crate) mod run;
 pub(crate) mod shared;
+pub(crate) mod tally;
 #[cfg(test)]
 mod tests;
 
@@ -78,6 +92,8 @@ pub(crate) struct Totals {
     pub alignment: f64,
     /// The squared length of the step.
     pub movement: f64,
+    /// The cells that the lines' solves went through, each as often as they did.
+    pub visits: f64,
 }
 
 impl std::ops::AddAssign for Totals {
@@ -87,6 +103,7 @@ impl std::ops::AddAssign for Totals {
         self.curvature += other.curvature;
         self.alignment += other.alignment;
         self.movement += other.movement;
+        self.visits += other.visits;
     }
 }
 

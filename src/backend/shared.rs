@@ -1,38 +1,34 @@
-//! The batched kernels, for threads that share one device.
-
-use std::sync::{Mutex, PoisonError};
+//! The batched kernels, for a solver whose threads share one device.
 
 use nalgebra::DMatrix;
 
-use super::batch::{self, SWEEPS};
+use super::batch::{self, Decomposer, SWEEPS};
 use super::cpu;
 use super::cuts::cut_duals;
-use super::engine::{Engine, Tier};
+pub(crate) use super::gpu::projection::{BATCHED_ORDER, WarmStart};
 use super::gpu::{self, Gpu};
-use super::host::Host;
-use crate::error::{Error, Result};
-use crate::linalg::dense::Eigen;
+use super::hardware::Hardware;
+use crate::error::Result;
+use crate::linalg::dense::{Eigen, Svd, unit_sized};
 use crate::linalg::sparse::Sparse;
 
-impl Host for Engine<'_> {
-    fn gpu(&mut self) -> Option<&mut Gpu> {
-        Engine::gpu(self)
-    }
-
-    fn give_up(&mut self, error: Error) -> Result<()> {
-        self.recover(Tier::Gpu, error).map(drop)
-    }
-}
-
-pub(crate) struct Shared<'a>(Option<Mutex<&'a mut dyn Host>>);
+pub(crate) struct Shared<'a>(&'a Hardware);
 
 impl<'a> Shared<'a> {
-    pub fn new(host: &'a mut dyn Host) -> Self {
-        Self(host.gpu().is_some().then(|| Mutex::new(host)))
+    pub fn new(decomposer: &'a Decomposer) -> Self {
+        Self(decomposer.hardware())
+    }
+
+    pub fn on(hardware: &'a Hardware) -> Self {
+        Self(hardware)
+    }
+
+    pub fn hardware(&self) -> &'a Hardware {
+        self.0
     }
 
     pub fn is_gpu(&self) -> bool {
-        self.0.is_some()
+        self.0.takes_batches()
     }
 
     /// The eigendecompositions by the GPU, or `None` if they are the CPU's to do.
@@ -40,21 +36,40 @@ impl<'a> Shared<'a> {
         self.on_gpu(|gpu| batch::eigen(Some(gpu), &matrices(), SWEEPS))
     }
 
+    /// The SVDs, likewise.
+    pub fn svd(&self, matrices: impl FnOnce() -> Vec<DMatrix<f64>>) -> Result<Option<Vec<Svd>>> {
+        self.on_gpu(|gpu| batch::svd(Some(gpu), &matrices(), SWEEPS))
+    }
+
+    /// The projection of a large symmetric matrix onto the semidefinite cone, likewise.
+    pub fn positive_part(&self, matrix: impl FnOnce() -> DMatrix<f64>, warm: &mut WarmStart) -> Result<Option<DMatrix<f64>>> {
+        let found = self.on_gpu(|gpu| {
+            let (unit, scaled) = unit_sized(&matrix())?;
+            let norm = scaled.norm().max(f64::EPSILON);
+            Ok(gpu::projection::positive_part(gpu, &(scaled / norm), warm)?.map(|part| part * norm * unit))
+        })?;
+        Ok(found.flatten().filter(|part| part.iter().all(|entry| entry.is_finite())))
+    }
+
     /// See [`cut_duals`].
     pub fn cut_duals(&self, cells: &Sparse, kernels: &[DMatrix<f64>]) -> Result<Vec<Vec<f64>>> {
         let found =
             if gpu::cuts::fits(cells) { self.on_gpu(|gpu| cut_duals(Some(gpu), cells, kernels))? } else { None };
-        let finite = |duals: &Vec<Vec<f64>>| duals.iter().flatten().all(|value| value.is_finite());
-        Ok(found.filter(finite).unwrap_or_else(|| cpu::cuts::duals(cells, kernels)))
+        // Each cell meets the kernel's column of every cell in its line.
+        let products = kernels.len() * (0..cells.lines()).map(|line| cells.span(line).len().pow(2)).sum::<usize>();
+        match found.filter(|duals| duals.iter().flatten().all(|value| value.is_finite())) {
+            Some(duals) => {
+                self.0.tally().on_gpu(products);
+                Ok(duals)
+            }
+            None => {
+                self.0.tally().on_cpu(products);
+                Ok(cpu::cuts::duals(cells, kernels))
+            }
+        }
     }
 
-    /// `job` must not use rayon: a thread that waits there takes other work, which may want this lock.
     fn on_gpu<T>(&self, job: impl FnOnce(&mut Gpu) -> Result<T>) -> Result<Option<T>> {
-        let Some(host) = &self.0 else { return Ok(None) };
-        let mut host = host.lock().unwrap_or_else(PoisonError::into_inner);
-        match host.gpu().map(job).transpose() {
-            Err(error @ Error::Device(_)) => host.give_up(error).map(|()| None),
-            outcome => outcome,
-        }
+        if self.is_gpu() { self.0.or_cpu(self.0.on_gpu(|device| job(&mut device.gpu))) } else { Ok(None) }
     }
 }

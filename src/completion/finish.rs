@@ -56,6 +56,7 @@ impl Stages<'_> {
 
         let has_bound = settings.stop_after != Some(StopAfter::Local);
         let mut standing = std::mem::replace(&mut self.ledger.standing, Standing::new());
+        standing.device = self.context.engine.hardware.report();
         (standing.bound, standing.remedy) = (if has_bound { bound } else { f64::NEG_INFINITY }, self.remedy());
         let mut solution = standing.finish(settings, monitor, (observed.rows(), observed.columns()), |point| {
             Ok(Answer { factors: point.factors.scaled(units.value), variables: Vec::new(), violation: None })
@@ -67,7 +68,6 @@ impl Stages<'_> {
         solution.train_rmse = Some((sums.errors / observed.count().max(1) as f64).sqrt() * units.value);
         solution.proof = proof;
         self.explain(&mut solution);
-        self.add_engine(&mut solution);
         Ok(solution)
     }
 
@@ -97,15 +97,5 @@ impl Stages<'_> {
         if most_width < phi.full_rank && self.relaxed.iterate.spectrum.live() == most_width {
             notes.push(format!("the working rank reached its limit of {most_width}; a stronger penalty needs less"));
         }
-    }
-
-    /// Reports the device of the sweeps, with the counts of the search's own.
-    fn add_engine(&mut self, solution: &mut Solution) {
-        let (mut device, fallback) = self.context.engine.report();
-        device.dispatches += solution.device.dispatches;
-        device.bytes_up += solution.device.bytes_up;
-        device.bytes_down += solution.device.bytes_down;
-        solution.device = device;
-        solution.notes.extend(fallback);
     }
 }

@@ -22,6 +22,7 @@ mod quick;
 mod relaxation;
 mod stages;
 
+use crate::backend::hardware::Hardware;
 use crate::error::{Error, Result};
 use crate::limits::monitor::Monitor;
 use crate::problem::completion::metric::Metric;
@@ -29,7 +30,11 @@ use crate::problem::completion::observations::Observations;
 use crate::problem::penalty::Penalty;
 use crate::problem::settings::{Method, Settings, StopAfter};
 use crate::problem::solution::Solution;
+use local::descent::{DIRECT_WIDTH, FIRST_WIDTH};
 use stages::Stages;
+
+/// The passes over the cells that a solve with a given penalty usually makes, for the choice of a device.
+const USUAL_PASSES: usize = 60;
 
 /// Minimises `1/2 * sum w * (X - A)^2` over the observed cells plus the penalty, and bounds the optimum.
 ///
@@ -47,6 +52,16 @@ use stages::Stages;
 /// # Ok::<(), mixproj::Error>(())
 /// ```
 pub fn complete(observed: &Observations, penalty: &Penalty, settings: &Settings) -> Result<Solution> {
+    complete_on(observed, penalty, settings, None)
+}
+
+/// [`complete`] on the hardware of a run that has begun, or else on what the settings choose.
+pub(crate) fn complete_on(
+    observed: &Observations,
+    penalty: &Penalty,
+    settings: &Settings,
+    hardware: Option<&Hardware>,
+) -> Result<Solution> {
     penalty.check()?;
     let regularised = penalty.gamma.is_some() || penalty.spectral_bound.is_some();
     if matches!(settings.exact, Some(Method::SingleTree | Method::MultiTree)) && (!regularised || penalty.nuclear > 0.0)
@@ -56,7 +71,9 @@ pub fn complete(observed: &Observations, penalty: &Penalty, settings: &Settings)
     settings.run(|| {
         let units = observed.units();
         let monitor = Monitor::new(settings, move |objective| units.objective(objective));
-        let mut stages = Stages::new(observed, penalty, settings, &monitor)?;
+        let choose = || Hardware::for_cells(settings.device, observed, usual_width(observed, penalty), USUAL_PASSES);
+        let hardware = hardware.cloned().map_or_else(choose, Ok)?;
+        let mut stages = Stages::new(observed, penalty, settings, &hardware, &monitor)?;
         pipeline(&mut stages, settings.stop_after)?;
         if settings.stop_after.is_none() {
             stages.deflate(penalty)?;
@@ -75,7 +92,7 @@ pub fn complete_in_metric(
     metric: &Metric,
     settings: &Settings,
 ) -> Result<Solution> {
-    settings.run(|| complete_owned(observed.clone(), penalty, metric.clone(), settings))
+    settings.run(|| complete_owned(observed.clone(), penalty, metric.clone(), settings, None))
 }
 
 /// [`complete_in_metric`], for a caller that has no further use for the data.
@@ -84,10 +101,16 @@ pub(crate) fn complete_owned(
     penalty: &Penalty,
     metric: Metric,
     settings: &Settings,
+    hardware: Option<&Hardware>,
 ) -> Result<Solution> {
     settings.check_metric()?;
-    let solution = complete(&observed.in_metric(&metric, penalty.regularises())?, penalty, settings)?;
+    let solution = complete_on(&observed.in_metric(&metric, penalty.regularises())?, penalty, settings, hardware)?;
     Ok(Solution { metric: Some(metric), ..solution })
+}
+
+fn usual_width(observed: &Observations, penalty: &Penalty) -> usize {
+    let phi = observed.phi(penalty);
+    if phi.is_convex() { FIRST_WIDTH } else { phi.rank.min(DIRECT_WIDTH) }
 }
 
 fn pipeline(stages: &mut Stages, stop_after: Option<StopAfter>) -> Result<()> {

@@ -3,8 +3,9 @@
 use super::alternating::Context;
 use super::alternating::iterate::Iterate;
 use super::alternating::sweeper::Sweeper;
-use super::local::descent::{Goal, descend};
+use super::local::descent::{Goal, settle};
 use crate::backend::engine::Engine;
+use crate::backend::hardware::Hardware;
 use crate::error::Result;
 use crate::limits::monitor::Monitor;
 use crate::linalg::random::{Purpose, stream};
@@ -22,22 +23,23 @@ const MOST_SWEEPS: usize = 150;
 const WIDTH_STEP: usize = 8;
 const SPARE: usize = 4;
 
-/// Descends on the CPU from `start`, which may have rank 0. Both it and the result are in the data's units.
+/// Descends from `start`, which may have rank 0. Both it and the result are in the data's units.
 pub(crate) fn quick_fit(
     observed: &Observations,
     penalty: &Penalty,
     start: &Factors,
+    hardware: &Hardware,
     monitor: &Monitor,
     seed: u64,
 ) -> Result<Factors> {
     let (phi, unit) = (observed.phi(penalty), observed.units().value);
-    let (engine, random) = (Engine::on(observed, None, false), stream(seed, Purpose::Solver, 0));
+    let (engine, random) = (Engine::new(observed, hardware), stream(seed, Purpose::Solver, 0));
     let context = &mut Context::new(observed, phi, monitor, engine, random);
     let width =
         (start.rank() + start.rank() / 4 + SPARE).next_multiple_of(WIDTH_STEP).min(phi.rank).min(context.most_width);
     let start = within_limits(observed, &phi, start.leading(width).scaled(unit.recip()))?;
     let start = Iterate::of(observed, &start)?.resized(context, width)?;
-    let sweeper = Sweeper::new(context, phi, Form::Exact, context.engine.fastest_cpu(), start);
+    let mut sweeper = Sweeper::new(context, phi, Form::Exact, start);
     let goal = Goal {
         stage: Stage::Validate,
         tolerance: TOLERANCE,
@@ -45,5 +47,6 @@ pub(crate) fn quick_fit(
         most_sweeps: MOST_SWEEPS,
         rough: true,
     };
-    Ok(descend(context, &phi, sweeper, goal)?.candidate.factors.scaled(unit))
+    settle(context, &phi, &mut sweeper, goal)?;
+    Ok(sweeper.checkpoint(context)?.factors(observed, &phi)?.scaled(unit))
 }

@@ -5,12 +5,13 @@ use super::alternating::iterate::Iterate;
 use super::alternating::sweeper::Sweeper;
 use super::exact::{BestLift, search};
 use super::ledger::Ledger;
-use super::local::descent::{DIRECT_WIDTH, FIRST_WIDTH, Goal, descend, first_width, polish, refine};
+use super::local::descent::{DIRECT_WIDTH, Goal, descend, first_width, polish, refine};
 use super::local::{restarts, rounding};
 use super::quick::quick_fit;
 use super::relaxation::Relaxed;
 use super::relaxation::budget::Budget;
 use crate::backend::engine::Engine;
+use crate::backend::hardware::Hardware;
 use crate::certificate::completion::{Certifier, Effort, leading_singular_value, most_steps};
 use crate::certificate::verdict::relative_gap;
 use crate::error::{Error, Result};
@@ -19,7 +20,7 @@ use crate::limits::monitor::Monitor;
 use crate::linalg::dense::scale_columns;
 use crate::linalg::random::{Purpose, stream};
 use crate::linalg::scalar::three_digits;
-use crate::problem::completion::loss::{Candidate, Residual, rounding_level, within_limits};
+use crate::problem::completion::loss::{Candidate, rounding_level, within_limits};
 use crate::problem::completion::observations::Observations;
 use crate::problem::factors::Factors;
 use crate::problem::penalty::Penalty;
@@ -60,6 +61,7 @@ impl<'a> Stages<'a> {
         observed: &'a Observations,
         penalty: &Penalty,
         settings: &'a Settings,
+        hardware: &'a Hardware,
         monitor: &'a Monitor,
     ) -> Result<Self> {
         monitor.step(Stage::Local, None);
@@ -67,19 +69,14 @@ impl<'a> Stages<'a> {
         let least_width =
             if phi.is_convex() || phi.price > 0.0 { phi.rank.min(LEAST_WIDTH) } else { phi.rank.min(DIRECT_WIDTH) };
         memory::require(&format!("a fit of rank {least_width}"), Context::bytes(observed, least_width))?;
-        let engine = Engine::new(
-            observed,
-            settings.device,
-            if phi.is_convex() { FIRST_WIDTH } else { phi.rank.min(DIRECT_WIDTH) },
-        )?;
-        let mut context = Context::new(observed, phi, monitor, engine, random);
+        let mut context = Context::new(observed, phi, monitor, Engine::new(observed, hardware), random);
         context.rounding = rounding_level(observed, context.rounding);
         let incumbent = Candidate::zero(observed);
         if !observed.units().objective(incumbent.objective).is_finite() {
             return Err(Error::Invalid("the weighted sum of squared values overflows; use a larger unit".into()));
         }
         let mut stages = Self {
-            certifier: Certifier::new(observed, phi, settings.certificate, settings.seed)?,
+            certifier: Certifier::new(observed, phi, settings.certificate, settings.seed)?.on(hardware),
             relaxed: Relaxed::at(&context, &incumbent, Iterate::of(observed, &incumbent.factors)?),
             tolerance: settings.gap.max(LEAST_GAP),
             refinement: if settings.exact.is_some() { EXACT_REFINEMENT } else { settings.gap },
@@ -101,12 +98,12 @@ impl<'a> Stages<'a> {
         }
         if self.settings.start_is_optimal && self.settings.stop_after != Some(StopAfter::Relax) {
             let factors = start.clone().scaled(observed.units().value.recip());
-            self.ledger.offer_candidate(Candidate::new(observed, &phi, Form::Exact, factors)?);
+            self.ledger.offer_candidate(self.context.candidate(factors)?);
             return Ok(());
         }
         let left = scale_columns(start.u.clone(), start.s.iter().map(|value| value / observed.units().value));
         let factors = Factors::from_product(&left, &start.v)?.leading(phi.rank.min(self.context.most_width));
-        let point = Candidate::new(observed, &phi, Form::Exact, within_limits(observed, &phi, factors)?)?;
+        let point = self.context.candidate(within_limits(observed, &phi, factors)?)?;
         if point.objective < WORST_START * self.ledger.objective() {
             if !self.context.monitor.overdue() {
                 self.relaxed = Relaxed::at(&self.context, &point, Iterate::of(observed, &point.factors)?);
@@ -137,7 +134,7 @@ impl<'a> Stages<'a> {
         let goal = Goal { stationarity, ..Goal::new(context, Stage::Local, self.tolerance) };
         let width = first_width(context).max(self.relaxed.iterate.width());
         let start = self.relaxed.iterate.clone().resized(context, width)?;
-        let sweeper = Sweeper::new(context, phi, Form::Exact, context.engine.fastest(), start);
+        let sweeper = Sweeper::new(context, phi, Form::Exact, start);
         let rough = descend(context, &phi, sweeper, goal.before_projection(context, &phi, width))?;
         let device_objective = rough.candidate.objective_in(&phi, Form::Relaxed);
         let local = polish(context, &phi, rough, goal)?;
@@ -155,7 +152,7 @@ impl<'a> Stages<'a> {
             let effort = Effort { goal, objective: *objective, most_steps: most_steps(&self.context.phi) };
             self.certifier.certify(
                 factors,
-                Residual::new(self.context.observed, factors),
+                self.context.residual(factors),
                 effort,
                 self.context.monitor,
             )?;
@@ -181,8 +178,8 @@ impl<'a> Stages<'a> {
     pub fn advice(&self) -> Result<String> {
         const STEPS: usize = 15;
         let (observed, incumbent) = (self.context.observed, self.ledger.incumbent());
-        let residual = Residual::new(observed, &incumbent.factors);
-        let edge = three_digits(leading_singular_value(observed, residual, STEPS, self.context.monitor)?);
+        let (hardware, monitor) = (self.context.engine.hardware, self.context.monitor);
+        let edge = three_digits(leading_singular_value(observed, &incumbent.factors, STEPS, hardware, monitor)?);
         // Rounded down, as the claim is that no smaller gap can be proved.
         let least_gap = (1000.0 * (1.0 - self.relaxed.best.objective / incumbent.objective)).floor().max(0.0) / 10.0;
         Ok(format!(
@@ -257,9 +254,9 @@ impl<'a> Stages<'a> {
             }
             let fitted = known.by_rows();
             let rest = observed.map_values(|row, column, value| value - unit * fitted.get(row, column))?;
-            let more = quick_fit(&rest, &penalty.rank(left), &nothing, monitor, self.settings.seed)?;
+            let more = quick_fit(&rest, &penalty.rank(left), &nothing, self.context.engine.hardware, monitor, self.settings.seed)?;
             let sum = within_limits(observed, &phi, known.plus(&more.scaled(unit.recip()))?)?;
-            self.ledger.offer_candidate(Candidate::new(observed, &phi, Form::Exact, sum)?);
+            self.ledger.offer_candidate(self.context.candidate(sum)?);
             if self.ledger.objective() > DEFLATION_GAIN * before {
                 break;
             }

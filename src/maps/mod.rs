@@ -86,10 +86,10 @@ pub fn embed(distances: &Distances, options: &EmbedOptions, settings: &Settings)
 /// Bounds the model, and improves the maps on the way.
 fn prove(
     mut piecewise: PiecewiseMap,
-    mut decomposer: Decomposer,
+    decomposer: Decomposer,
     ledger: &mut Ledger<DMatrix<f64>>,
 ) -> Result<DeviceReport> {
-    let (monitor, device) = (ledger.monitor.clone(), Shared::new(&mut decomposer));
+    let (monitor, device) = (ledger.monitor.clone(), Shared::new(&decomposer));
     let solver = ConicSolver::new(&device, &monitor, ledger.settings.gap);
     match ledger.settings.stop_after {
         Some(StopAfter::Local) => piecewise.offer(ledger)?,

@@ -13,7 +13,7 @@ use crate::error::{Error, Result};
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Device {
-    /// A hardware GPU for large problems, and otherwise the CPU. If the GPU fails, the CPU goes on.
+    /// A hardware GPU where a short measurement shows that it is faster, and otherwise the CPU. If the GPU fails, the CPU goes on.
     #[default]
     Auto,
     /// The CPU.

@@ -83,7 +83,7 @@ pub enum DeviceKind {
 }
 
 /// The hardware that a solve used.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct DeviceReport {
     /// Where the kernels ran; the CPU after a fallback.
@@ -100,7 +100,17 @@ pub struct DeviceReport {
     pub bytes_up: u64,
     /// The bytes read from the GPU.
     pub bytes_down: u64,
+    /// Of all the products of a cell with a vector, validation and certificate included, the share that ran on the GPU.
+    /// `None` if there were none, as in a problem that is no completion.
+    #[serde(default)]
+    pub share: Option<f64>,
+    /// Why this device was chosen, in plain words.
+    #[serde(default)]
+    pub reason: String,
 }
+
+/// The share is never NaN.
+impl Eq for DeviceReport {}
 
 /// What lets a bound be checked again, in the problem's own units.
 #[derive(Clone, Debug, Default, PartialEq)]

@@ -64,8 +64,8 @@ pub fn solve(program: &Program, settings: &Settings) -> Result<Solution> {
 
 fn run(standard: Standard, ledger: &mut Ledger<Point>) -> Result<DeviceReport> {
     let (monitor, (rows, columns)) = (ledger.monitor.clone(), standard.entries.shape());
-    let mut decomposer = Decomposer::for_order(ledger.settings.device, rows.max(columns))?;
-    let device = Shared::new(&mut decomposer);
+    let decomposer = Decomposer::for_order(ledger.settings.device, rows.max(columns))?;
+    let device = Shared::new(&decomposer);
     pipeline(&mut Stages {
         solver: ConicSolver::new(&device, &monitor, ledger.settings.gap),
         relaxed: Start::of(&standard, &vec![0.0; standard.conic.cost.len()])?,

@@ -88,7 +88,7 @@ impl<T> Standing<T> {
             Relaxation { objective, bound: in_units(relaxation.bound), device_objective: objective, ..relaxation }
         });
         if self.device.fallback {
-            self.notes.push("the GPU failed, so the CPU went on".to_owned());
+            self.notes.push(self.device.reason.clone());
         }
         Ok(Solution {
             metric: None,

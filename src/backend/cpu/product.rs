@@ -1,4 +1,4 @@
-//! One line's residuals and sparse products. The twin of `shaders/residual.wgsl` and `product.wgsl`.
+//! One line's residuals and sparse products. The twin of a pass in `shaders/lines.wgsl`.
 //!
 //! `table` is the other side's basis, `length` vectors a row. Cells go four at a time, so that four
 //! chains of multiplications overlap and each sum is stored a quarter as often.

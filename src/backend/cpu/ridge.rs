@@ -1,4 +1,4 @@
-//! The ridge solves of a half-sweep on a run of lines. The twin of `shaders/ridge.wgsl`.
+//! The ridge solves of a half-sweep on a run of lines. The twin of `solve` in `shaders/lines.wgsl`, and of `ridge.wgsl`.
 
 use std::ops::Range;
 
@@ -63,11 +63,15 @@ impl<T: Real> WithSimd for Part<'_, T> {
                 curvature = T::fused(simd, weight, diagonal[at], curvature);
             }
             let system = System { shift, diagonal: &mut *diagonal, change: &mut *change, remainder: &mut *remainder };
-            match sweep.solver {
-                RidgeSolver::Steps(0) => {}
-                RidgeSolver::Steps(steps) => conjugate_gradients(gather, system, work, steps),
-                RidgeSolver::Exact => cholesky(gather, system, &mut normal),
-            }
+            let further_passes = match sweep.solver {
+                RidgeSolver::Steps(0) => 0.0,
+                RidgeSolver::Steps(steps) => f64::from(conjugate_gradients(gather, system, work, steps)),
+                RidgeSolver::Exact => {
+                    cholesky(gather, system, &mut normal);
+                    // The normal matrix's triangle, beside a pass's two products.
+                    (width + 1) as f64 / 4.0
+                }
+            };
             let (mut alignment, mut movement) = (Zeroable::zeroed(), Zeroable::zeroed());
             for at in 0..length {
                 // The loss's gradient at the new point follows from the system, with no further pass.
@@ -84,6 +88,7 @@ impl<T: Real> WithSimd for Part<'_, T> {
                 curvature: T::total(simd, curvature).widen(),
                 alignment: T::total(simd, alignment).widen(),
                 movement: T::total(simd, movement).widen(),
+                visits: (1.0 + further_passes) * line.indices.len() as f64,
             };
         }
         totals
@@ -119,14 +124,14 @@ fn rows_mut<V>(vectors: &mut [V], length: usize) -> [&mut [V]; 4] {
 }
 
 /// Conjugate gradients with the diagonal as preconditioner. With an orthonormal basis, `G` is nearly
-/// diagonal, so one or two steps usually do.
+/// diagonal, so one or two steps usually do. Returns the passes that it made.
 #[inline(always)]
 fn conjugate_gradients<S: Simd, T: Real>(
     gather: Gather<S, T>,
     system: System<T::Vector<S>>,
     work: &mut [T::Vector<S>],
     steps: u32,
-) {
+) -> u32 {
     let (simd, length) = (gather.simd, gather.length);
     let System { shift, diagonal: inverse, change, remainder } = system;
     let (direction, work) = work.split_at_mut(length);
@@ -139,9 +144,9 @@ fn conjugate_gradients<S: Simd, T: Real>(
     let mut size = T::dot(simd, direction, remainder);
     let tiny = T::narrow(T::PRECISION.powi(5));
     let enough = size * T::narrow(RIDGE_TOLERANCE) + tiny;
-    for _ in 0..steps {
+    for step in 0..steps {
         if size <= enough {
-            break;
+            return step;
         }
         gather.curvature::<false>(direction, image);
         for at in 0..length {
@@ -149,7 +154,7 @@ fn conjugate_gradients<S: Simd, T: Real>(
         }
         let bend = T::dot(simd, direction, image);
         if bend <= tiny {
-            break;
+            return step + 1;
         }
         T::add_scaled(simd, change, size / bend, direction);
         T::add_scaled(simd, remainder, -size / bend, image);
@@ -162,6 +167,7 @@ fn conjugate_gradients<S: Simd, T: Real>(
         }
         size = next;
     }
+    steps
 }
 
 /// Solves by `L D L'`, row by row. These systems are too small for a library call to pay.

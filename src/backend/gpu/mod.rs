@@ -2,22 +2,35 @@
 
 pub(crate) mod adapters;
 pub(crate) mod alternating;
+mod bundles;
+mod cost;
 pub(crate) mod cuts;
 pub(crate) mod decompose;
 mod description;
 mod device;
+mod encode;
+mod jacobi;
 mod kernels;
+mod panels;
+pub(crate) mod passes;
 pub(crate) mod peak;
+pub(crate) mod projection;
+mod resident;
+#[cfg(test)]
+mod sabotage;
 #[cfg(test)]
 mod shader_tests;
+mod stated;
 mod tiles;
 
 pub use adapters::adapters;
 pub(crate) use adapters::{open, open_all};
+pub use cost::{Cost, Counts};
 pub use description::Adapter;
 pub(crate) use device::Gpu;
+pub(crate) use resident::Resident;
 #[cfg(test)]
-pub(crate) use device::Sabotage;
+pub(crate) use sabotage::Sabotage;
 
 /// A GPU for a test. With none the test is skipped, which `MIXPROJ_REQUIRE_GPU` makes a failure.
 #[cfg(test)]

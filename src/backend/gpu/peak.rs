@@ -2,6 +2,7 @@
 
 use wgpu::Buffer;
 
+use super::cost::Cost;
 use super::device::Gpu;
 use super::kernels::{self, Peak};
 use crate::error::Result;
@@ -16,7 +17,7 @@ pub(crate) struct Peaks {
 
 impl Peaks {
     pub fn new(gpu: &mut Gpu) -> Result<Self> {
-        let vectors = (gpu.binding_limit / 16).min(if gpu.report().software { 1 << 21 } else { 1 << 24 });
+        let vectors = (gpu.binding_limit / 16).min(if gpu.adapter.software { 1 << 21 } else { 1 << 24 });
         Ok(Self { source: gpu.upload(&vec![0.5_f32; 4 * vectors])?, copy: gpu.zeros(16 * vectors)?, vectors })
     }
 
@@ -25,9 +26,10 @@ impl Peaks {
         let items = self.vectors / 32;
         gpu.run(
             kernels::PEAK_ARITHMETIC,
-            Peak { items: items as u32, rounds: ROUNDS },
+            Peak { first: 0, items: items as u32, rounds: ROUNDS },
             &[&self.source, &self.copy],
             items,
+            Cost::dense(32 * ROUNDS as usize * items, 32 * items),
         )?;
         Ok(items as f64 * f64::from(64 * ROUNDS))
     }
@@ -36,9 +38,10 @@ impl Peaks {
     pub fn bandwidth(&self, gpu: &mut Gpu) -> Result<f64> {
         gpu.run(
             kernels::PEAK_BANDWIDTH,
-            Peak { items: self.vectors as u32, rounds: 0 },
+            Peak { first: 0, items: self.vectors as u32, rounds: 0 },
             &[&self.source, &self.copy],
             self.vectors,
+            Cost::dense(0, 32 * self.vectors),
         )?;
         Ok(32.0 * self.vectors as f64)
     }

@@ -2,11 +2,15 @@
 
 use std::collections::BTreeSet;
 
+use naga::back::pipeline_constants::process_overrides;
 use naga::back::{hlsl, msl, spv};
 use naga::valid::{Capabilities, ModuleInfo, ValidationFlags, Validator};
-use naga::{Module, TypeInner};
+use naga::{AddressSpace, GlobalVariable, Module, TypeInner};
 
-use super::kernels::{KERNELS, LAYOUTS, WORKGROUP};
+use super::kernels::{KERNELS, LAYOUTS, room};
+
+/// The workgroup memory that every adapter has.
+const LEAST_MEMORY: usize = 16_384;
 
 fn shaders() -> Vec<(String, Module, ModuleInfo)> {
     let files = std::fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/shaders")).unwrap();
@@ -15,7 +19,10 @@ fn shaders() -> Vec<(String, Module, ModuleInfo)> {
             naga::front::wgsl::parse_str(&source).unwrap_or_else(|error| panic!("{}", error.emit_to_string(&source)));
         let info = Validator::new(ValidationFlags::all(), Capabilities::empty()).validate(&module);
         let info = info.unwrap_or_else(|error| panic!("{}", error.emit_to_string(&source)));
-        (source, module, info)
+        let has_room = !module.overrides.is_empty();
+        let constants = has_room.then(|| ("ROOM".to_owned(), room(LEAST_MEMORY) as f64)).into_iter().collect();
+        let (module, info) = process_overrides(&module, &info, None, &constants).unwrap();
+        (source, module.into_owned(), info.into_owned())
     };
     files.map(|file| compile(std::fs::read_to_string(file.unwrap().path()).unwrap())).collect()
 }
@@ -45,7 +52,11 @@ fn each_entry_point_is_listed_with_the_bindings_that_it_uses() {
             let bindings: Vec<u32> =
                 used.filter_map(|(_, variable)| variable.binding.map(|place| place.binding)).collect();
             assert_eq!(bindings, [&[0], kernel.bindings].concat(), "{}", entry.name);
-            assert_eq!(entry.workgroup_size, [WORKGROUP as u32, 1, 1]);
+            assert_eq!(entry.workgroup_size, [kernel.threads as u32, 1, 1]);
+            let shared = module.global_variables.iter().filter(|(_, variable)| variable.space == AddressSpace::WorkGroup);
+            let size = |(_, variable): (_, &GlobalVariable)| module.types[variable.ty].inner.size(module.to_ctx());
+            assert!(shared.map(size).map(|bytes| bytes.next_multiple_of(16) as usize).sum::<usize>() <= LEAST_MEMORY);
+            assert!(kernel.bindings.len() <= 8, "{} needs more storage buffers than every adapter has", entry.name);
             found += 1;
         }
     }

@@ -36,6 +36,11 @@ impl Dual {
         Self { phi, sums: residual.sums, rounding: rounding(residual), energy, error: residual.border.error }
     }
 
+    /// For a forecast from sums of unknown accuracy. What it gives is no bound.
+    pub fn without_margins(phi: Phi, sums: Sums) -> Self {
+        Self { phi, sums, rounding: 0.0, energy: sums.energy, error: 0.0 }
+    }
+
     /// The bound, given upper bounds on the eigenvalues of `alpha' * alpha`: the `leading` ones in
     /// descending order, and `rest` for all others.
     pub fn bound(&self, leading: &[f64], rest: f64) -> f64 {

@@ -33,6 +33,13 @@ pub(super) fn bytes(order: usize) -> f64 {
     24.0 * (order * order) as f64
 }
 
+/// The products of two cells of a line, and of a cell with the border, that make up the Gram matrix.
+pub(super) fn products(residual: &Residual) -> usize {
+    let Residual { pattern, border, .. } = residual;
+    let pairs: usize = (0..pattern.lines()).map(|line| pattern.span(line).len().pow(2)).sum();
+    (pairs + pattern.count()) / 2 + pattern.count() * border.beside.ncols()
+}
+
 /// Upper bounds on all eigenvalues, largest first; `None` if there is not the time.
 pub(super) fn eigenvalue_bounds(residual: &Residual, monitor: &Monitor) -> Result<Option<Vec<f64>>> {
     let Some(values) = decompose(residual, EIGENVALUE_SECONDS, monitor, |gram| eigenvalues(&gram)).transpose()? else {

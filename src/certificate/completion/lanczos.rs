@@ -7,11 +7,10 @@
 use faer::MatRef;
 use nalgebra::DMatrix;
 
-use super::operator::apply;
+use super::operator::Operator;
 use crate::error::Result;
 use crate::linalg::dense::{eigenvalues, project_out};
 use crate::linalg::random::{Random, gaussian};
-use crate::problem::completion::loss::Residual;
 
 /// A new vector below this share of the trace is rounding error: the Krylov space has closed.
 const BREAKDOWN: f64 = 1e-14;
@@ -25,7 +24,7 @@ pub(super) struct Interval {
 }
 
 pub(super) struct Lanczos<'a> {
-    residual: &'a Residual<'a>,
+    operator: &'a dyn Operator,
     /// The deflated subspace and then the Lanczos vectors, as orthonormal columns.
     vectors: Vec<f64>,
     /// The dimension outside the deflated subspace.
@@ -38,19 +37,19 @@ pub(super) struct Lanczos<'a> {
 
 /// An estimate of the top eigenvalue, from below.
 pub(super) fn estimate(
-    residual: &Residual,
+    operator: &dyn Operator,
     steps: usize,
     random: &mut Random,
     must_end: &dyn Fn() -> bool,
 ) -> Result<f64> {
-    Ok(Lanczos::new(residual, &DMatrix::zeros(residual.order(), 0)).extend(steps, 1.0, random, must_end)?.lower)
+    Ok(Lanczos::new(operator, &DMatrix::zeros(operator.order(), 0)).extend(steps, 1.0, random, must_end)?.lower)
 }
 
 impl<'a> Lanczos<'a> {
-    pub fn new(residual: &'a Residual<'a>, deflated: &DMatrix<f64>) -> Self {
+    pub fn new(operator: &'a dyn Operator, deflated: &DMatrix<f64>) -> Self {
         let dimension = deflated.nrows().saturating_sub(deflated.ncols());
         let vectors = deflated.as_slice().to_vec();
-        Self { residual, vectors, dimension, diagonal: Vec::new(), couplings: Vec::new(), image: None }
+        Self { operator, vectors, dimension, diagonal: Vec::new(), couplings: Vec::new(), image: None }
     }
 
     /// Goes on to `steps` steps. The upper end is wrong with probability at most `risk`.
@@ -63,7 +62,7 @@ impl<'a> Lanczos<'a> {
         must_end: &dyn Fn() -> bool,
     ) -> Result<Interval> {
         while self.diagonal.len() < steps.min(self.dimension) && (self.diagonal.is_empty() || !must_end()) {
-            self.step(random);
+            self.step(random)?;
         }
         let steps = self.diagonal.len();
         let mut tridiagonal = DMatrix::from_diagonal(&self.diagonal.clone().into());
@@ -74,13 +73,17 @@ impl<'a> Lanczos<'a> {
         }
         let relative_error = ((1.648 * (self.dimension as f64).sqrt() / risk).ln() / (2 * steps - 1) as f64).powi(2);
         // The trace bounds every eigenvalue, whatever the steps found.
-        let trace = self.residual.sums.energy;
+        let trace = self.operator.trace();
         let upper = if relative_error < 1.0 { (lower / (1.0 - relative_error)).min(trace) } else { trace };
         Ok(Interval { lower, upper, exact: false })
     }
 
-    fn step(&mut self, random: &mut Random) {
-        let side = self.residual.order();
+    pub fn steps(&self) -> usize {
+        self.diagonal.len()
+    }
+
+    fn step(&mut self, random: &mut Random) -> Result<()> {
+        let side = self.operator.order();
         let known = MatRef::from_column_major_slice(&self.vectors, side, self.vectors.len() / side);
         let orthogonalise = |mut vector: DMatrix<f64>| {
             project_out(&mut vector, known);
@@ -89,13 +92,14 @@ impl<'a> Lanczos<'a> {
         };
         // When the Krylov space closes, a fresh vector goes on. A larger space only raises the estimate.
         let next =
-            self.image.take().map(orthogonalise).filter(|(length, _)| *length > BREAKDOWN * self.residual.sums.energy);
+            self.image.take().map(orthogonalise).filter(|(length, _)| *length > BREAKDOWN * self.operator.trace());
         self.couplings.push(next.as_ref().map_or(0.0, |(length, _)| *length));
         let (length, vector) = next.unwrap_or_else(|| orthogonalise(gaussian(side, 1, random)));
         let vector = vector / length;
-        let image = apply(self.residual, &vector);
+        let image = self.operator.apply(&vector)?;
         self.diagonal.push(vector.dot(&image));
         self.vectors.extend(vector.iter());
         self.image = Some(image);
+        Ok(())
     }
 }

@@ -12,6 +12,14 @@ use crate::linalg::dense::{inner, stack};
 use crate::linalg::sparse::{Sparse, split_by};
 use crate::problem::completion::loss::{Border, Residual};
 use crate::problem::completion::observations::Observations;
+use crate::problem::completion::roots::Roots;
+use crate::problem::side::Side;
+
+/// The vectors that [`apply`] multiplies each cell by.
+pub(super) fn products(observed: &Observations) -> usize {
+    let features = |roots: &Roots| [Side::Rows, Side::Columns].map(|side| roots.side(side).features.ncols());
+    observed.roots().map_or(0, |roots| features(roots).iter().sum())
+}
 
 /// Takes a residual into the metric of `observed`, if there is one.
 pub(super) fn apply(observed: &Observations, residual: &mut Residual) {

@@ -3,7 +3,7 @@
 //! Any `alpha` that is zero off the observed cells gives the lower bound
 //! `<alpha, A> - 1/2 * sum alpha^2 / w - sum_{i <= k} psi(sigma_i(alpha))`, and it stays one when each
 //! `sigma_i` is replaced by an upper estimate. [`dual`] evaluates it; [`gram`] and [`ritz`] supply the
-//! estimates.
+//! estimates. [`search`] only guides them.
 //!
 //! It holds because `w/2 (X - A)^2 >= alpha (A - X) - alpha^2 / (2 w)` on each cell, `<alpha, X>` is at most
 //! `sum sigma_i(alpha) sigma_i(X)` (von Neumann), only `k` of those terms are not zero, and `psi(s)` is the most that
@@ -17,10 +17,12 @@ pub(crate) mod lift;
 pub(crate) mod metric;
 mod operator;
 mod ritz;
+pub(crate) mod search;
 #[cfg(test)]
 mod tests;
 pub(crate) mod verify;
 
+use crate::backend::hardware::Hardware;
 use crate::error::{Error, Result};
 use crate::limits::memory;
 use crate::limits::monitor::Monitor;
@@ -138,6 +140,8 @@ pub(crate) struct Certifier<'a> {
     /// The probabilistic claims made so far, which share the failure probability.
     claims: u64,
     best: Bound,
+    /// It searches for guesses, and counts the products.
+    hardware: Hardware,
 }
 
 impl<'a> Certifier<'a> {
@@ -153,7 +157,17 @@ impl<'a> Certifier<'a> {
         let kind = kind.unwrap_or(if small { Certificate::Deterministic } else { Certificate::Probabilistic });
         // The loss and the penalty are never negative.
         let best = Bound { value: 0.0, kind: Certificate::Deterministic, proof: Proof::default() };
-        Ok(Self { observed, phi, kind, insists, random: stream(seed, Purpose::Certificate, 0), claims: 0, best })
+        let (random, hardware) = (stream(seed, Purpose::Certificate, 0), Hardware::default());
+        Ok(Self { observed, phi, kind, insists, random, claims: 0, best, hardware })
+    }
+
+    pub fn on(self, hardware: &Hardware) -> Self {
+        Self { hardware: hardware.clone(), ..self }
+    }
+
+    /// Counts the CPU's products of every cell with this many vectors.
+    fn count(&self, vectors: usize) {
+        self.hardware.tally().on_cpu(self.observed.count() * vectors);
     }
 
     pub fn best(&self) -> &Bound {
@@ -188,9 +202,10 @@ impl<'a> Certifier<'a> {
         monitor.expect(self.work());
         monitor.step(Stage::Certify, None);
         metric::apply(self.observed, &mut residual);
+        self.count(metric::products(self.observed));
         let (dual, residual) = (dual::Dual::new(self.phi, &residual), &residual);
         let exact = match self.kind {
-            Certificate::Deterministic => self.deterministic(residual, effort, monitor)?,
+            Certificate::Deterministic => self.deterministic(point, residual, effort, monitor)?,
             Certificate::Probabilistic => None,
         };
         let (spectral, kind, steps) = match exact {
@@ -214,14 +229,20 @@ impl<'a> Certifier<'a> {
     }
 
     /// `None` if there is not the time or the memory.
-    fn deterministic(&mut self, residual: &Residual, effort: Effort, monitor: &Monitor) -> Result<Option<f64>> {
+    fn deterministic(&mut self, point: &Factors, residual: &Residual, effort: Effort, monitor: &Monitor) -> Result<Option<f64>> {
         let dual = dual::Dual::new(self.phi, residual);
         if !self.insists && !memory::fits(gram::bytes(residual.order())) {
             return Ok(None);
         }
         // A plain nuclear term needs only the top eigenvalue, and a check of a claim needs every digit.
         if self.phi.is_nuclear() && residual.order() >= CHOLESKY_ORDER && effort.objective.is_finite() {
-            let estimate = lanczos::estimate(residual, ESTIMATE_STEPS, &mut self.random, &|| monitor.overdue())?;
+            let estimate = match search::largest_square(self.observed, point, ESTIMATE_STEPS, &self.hardware, monitor)? {
+                Some(estimate) => estimate,
+                None => {
+                    self.count(2 * ESTIMATE_STEPS);
+                    lanczos::estimate(residual, ESTIMATE_STEPS, &mut self.random, &|| monitor.overdue())?
+                }
+            };
             let hoped = dual.bound(&[], estimate);
             let spare = if hoped > effort.goal {
                 SPARE_IF_ENOUGH * (hoped - effort.goal)
@@ -229,10 +250,12 @@ impl<'a> Certifier<'a> {
                 SPARE_IF_SHORT * (effort.objective - hoped)
             };
             let (guess, _) = bracket(estimate, MOST_GUESS * estimate, |top| dual.bound(&[], top) < hoped - spare);
+            self.hardware.tally().on_cpu(gram::products(residual));
             if let Some(top) = gram::prove_above(residual, guess, monitor) {
                 return Ok(Some(dual.bound(&[], top)));
             }
         }
+        self.hardware.tally().on_cpu(gram::products(residual));
         Ok(gram::eigenvalue_bounds(residual, monitor)?.map(|values| dual.bound(&values, 0.0)))
     }
 
@@ -248,12 +271,7 @@ impl<'a> Certifier<'a> {
         if residual.sums.energy < LEAST_ENERGY || !monitor.has_time_for_work(work::sweep(self.observed, point.rank())) {
             return Ok((0.0, FIRST_STEPS));
         }
-        let side = self.observed.longer_side().other();
-        let guess = match self.observed.roots() {
-            Some(roots) => &roots.side(side).coordinates(point.basis(side))?,
-            None => point.basis(side),
-        };
-        let block = ritz::Block::new(residual, guess)?;
+        let block = ritz::Block::new(residual, &ritz::guess_from(self.observed, point)?)?;
         let mut lanczos = lanczos::Lanczos::new(residual, block.basis());
         let bound_at = |rest: f64| block.eigenvalue_bounds(rest).map(|(leading, rest)| dual.bound(&leading, rest));
         let (mut steps, mut best) = (FIRST_STEPS, 0.0_f64);
@@ -269,6 +287,7 @@ impl<'a> Certifier<'a> {
             let has_room = memory::fits((BYTES_PER_NUMBER * residual.order() * next) as f64);
             let measures = Measures { bound: best, hoped, exact: rest.exact, steps_left: next > steps, has_room };
             if termination(effort, measures, || monitor.stopped()).is_some() {
+                self.count(2 * (block.basis().ncols() + lanczos.steps()));
                 return Ok((best, steps));
             }
             steps = next;
@@ -281,14 +300,22 @@ pub(crate) fn most_steps(phi: &Phi) -> usize {
     (MOST_LANCZOS_NUMBERS / phi.full_rank).clamp(FIRST_STEPS, MOST_STEPS)
 }
 
-/// An estimate, and no bound, of a residual's largest singular value, in the data's metric and the user's units.
+/// An estimate, and no bound, of the largest singular value of a point's residual, in the data's metric and the user's units.
 pub(crate) fn leading_singular_value(
     observed: &Observations,
-    mut residual: Residual,
+    point: &Factors,
     steps: usize,
+    hardware: &Hardware,
     monitor: &Monitor,
 ) -> Result<f64> {
-    metric::apply(observed, &mut residual);
-    let square = lanczos::estimate(&residual, steps, &mut stream(0, Purpose::Solver, 0), &|| monitor.overdue())?;
+    let square = match search::largest_square(observed, point, steps, hardware, monitor)? {
+        Some(square) => square,
+        None => {
+            let mut residual = Residual::new(observed, point);
+            metric::apply(observed, &mut residual);
+            hardware.tally().on_cpu(observed.count() * (point.rank() + metric::products(observed) + 2 * steps));
+            lanczos::estimate(&residual, steps, &mut stream(0, Purpose::Solver, 0), &|| monitor.overdue())?
+        }
+    };
     Ok(square.sqrt() * observed.units().value * observed.units().weight)
 }

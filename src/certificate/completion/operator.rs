@@ -5,12 +5,41 @@ use std::ops::Range;
 use nalgebra::DMatrix;
 use rayon::prelude::*;
 
+use super::dual::rounding;
+use crate::error::Result;
 use crate::linalg::dense::{inner, stack, times};
 use crate::linalg::sparse::split_by;
 use crate::problem::completion::loss::{Border, Residual};
 
-/// `B * block`.
-pub(super) fn apply(residual: &Residual, block: &DMatrix<f64>) -> DMatrix<f64> {
+/// `B`, for methods that need only its products.
+pub(super) trait Operator {
+    fn order(&self) -> usize;
+    fn trace(&self) -> f64;
+    /// A bound on the relative rounding error of a product.
+    fn rounding(&self) -> f64;
+    /// `B * block`.
+    fn apply(&self, block: &DMatrix<f64>) -> Result<DMatrix<f64>>;
+}
+
+impl Operator for Residual<'_> {
+    fn order(&self) -> usize {
+        Residual::order(self)
+    }
+
+    fn trace(&self) -> f64 {
+        self.sums.energy
+    }
+
+    fn rounding(&self) -> f64 {
+        rounding(self)
+    }
+
+    fn apply(&self, block: &DMatrix<f64>) -> Result<DMatrix<f64>> {
+        Ok(apply(self, block))
+    }
+}
+
+fn apply(residual: &Residual, block: &DMatrix<f64>) -> DMatrix<f64> {
     let (pattern, Border { beside, below, .. }) = (residual.pattern, &residual.border);
     let (side, count) = (pattern.width, beside.ncols());
     // The product with `[alpha beside]`, to which the cells' part is added.

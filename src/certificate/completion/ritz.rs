@@ -6,13 +6,20 @@
 
 use nalgebra::DMatrix;
 
-use super::dual::eigenvalue_margin;
-use super::operator::apply;
+use super::dual::UNDERFLOW;
+use super::operator::Operator;
 use crate::error::Result;
 use crate::linalg::dense::{
     Eigen, eigen, eigenvalues, inner, orthogonality_defect, orthonormal_basis, scale_columns, times,
 };
-use crate::problem::completion::loss::Residual;
+use crate::problem::completion::observations::Observations;
+use crate::problem::factors::Factors;
+
+/// At an optimum, the residual's leading singular vectors on the shorter side are the point's own.
+pub(super) fn guess_from(observed: &Observations, point: &Factors) -> Result<DMatrix<f64>> {
+    let side = observed.longer_side().other();
+    observed.roots().map_or_else(|| Ok(point.basis(side).clone()), |roots| roots.side(side).coordinates(point.basis(side)))
+}
 
 pub(super) struct Block {
     basis: DMatrix<f64>,
@@ -23,22 +30,22 @@ pub(super) struct Block {
 
 impl Block {
     /// Any `guess` gives true bounds; one near the leading singular vectors gives tight ones.
-    pub fn new(residual: &Residual, guess: &DMatrix<f64>) -> Result<Self> {
+    pub fn new(operator: &dyn Operator, guess: &DMatrix<f64>) -> Result<Self> {
         let basis = orthonormal_basis(guess, 0.0)?;
         let width = basis.ncols();
         let mut bordered = DMatrix::zeros(2 * width, 2 * width);
         if width > 0 {
-            let image = apply(residual, &basis);
+            let image = operator.apply(&basis)?;
             let inside = inner(&basis, &image);
             let outside = image - times(&basis, &inside);
             let Eigen { values, vectors } = eigen(&inner(&outside, &outside))?;
             // A larger `R'R` only raises the leading eigenvalues, so its rounding error is added to it.
-            let slack = super::dual::rounding(residual) * outside.norm_squared();
+            let slack = operator.rounding() * outside.norm_squared();
             let root = scale_columns(vectors, values.iter().map(|value| (value.max(0.0) + slack).sqrt()));
             bordered.view_mut((0, 0), (width, width)).copy_from(&inside);
             bordered.view_mut((width, 0), (width, width)).copy_from(&root.transpose());
         }
-        let margin = 4.0 * (eigenvalue_margin(residual) + orthogonality_defect(&basis) * residual.sums.energy);
+        let margin = 4.0 * (operator.rounding() * operator.trace() + UNDERFLOW + orthogonality_defect(&basis) * operator.trace());
         Ok(Self { basis, bordered, margin })
     }
 

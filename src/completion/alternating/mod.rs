@@ -20,12 +20,14 @@ pub(crate) mod sweeper;
 pub(crate) mod trend;
 
 use crate::backend::engine::Engine;
+use crate::error::Result;
 use crate::limits::memory;
 use crate::limits::monitor::Monitor;
 use crate::linalg::random::Random;
-use crate::problem::completion::loss::{ROUNDING, energy};
+use crate::problem::completion::loss::{Candidate, ROUNDING, Residual, energy};
 use crate::problem::completion::observations::Observations;
-use crate::problem::phi::Phi;
+use crate::problem::factors::Factors;
+use crate::problem::phi::{Form, Phi};
 
 /// The limits on the working rank, and on the numbers in the two bases.
 const MOST_WIDTH: usize = 1024;
@@ -73,16 +75,34 @@ impl<'a> Context<'a> {
     /// What makes a context of the same problem on the CPU, for work in parallel.
     pub fn copier(&self) -> impl Fn(Random) -> Self + Sync + use<'a> {
         let Self { observed, phi, monitor, rounding, energy, most_width, .. } = *self;
+        let hardware = self.engine.hardware;
         move |random| Self {
             observed,
             phi,
             monitor,
-            engine: Engine::on(observed, None, false),
+            engine: Engine::on_cpu(observed, hardware),
             random,
             rounding,
             energy,
             most_width,
         }
+    }
+
+    /// A point with its objective, evaluated on the CPU in `f64`.
+    pub fn candidate(&self, factors: Factors) -> Result<Candidate> {
+        self.count_on_cpu(factors.rank());
+        Candidate::new(self.observed, &self.phi, Form::Exact, factors)
+    }
+
+    /// A point's residual, likewise.
+    pub fn residual(&self, factors: &Factors) -> Residual<'a> {
+        self.count_on_cpu(factors.rank());
+        Residual::new(self.observed, factors)
+    }
+
+    /// Counts the products of every cell with this many vectors.
+    pub fn count_on_cpu(&self, vectors: usize) {
+        self.engine.hardware.tally().on_cpu(self.observed.count() * vectors);
     }
 
     /// The gap to aim for when `tolerance` is asked for.

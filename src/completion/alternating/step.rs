@@ -13,6 +13,8 @@ pub(crate) struct Step {
     /// The relative error of the penalty's slopes, which is the same as a part of the objective. It is judged from the live singular values alone, so that dead
     /// directions, which never come to rest, do not count.
     pub slope_error: f64,
+    /// The cells that it went through, each as often as it did.
+    pub visits: f64,
 }
 
 /// The penalty that the sweeps minimise.

@@ -11,6 +11,7 @@ use crate::backend::engine::Tier;
 use crate::backend::{Backend, HalfSweep, RIDGE_TOLERANCE, RidgeSolver, Rotation};
 use crate::error::Result;
 use crate::linalg::dense::{Eigen, scale_columns, times};
+use crate::problem::completion::roots::SINGLE_AMPLIFICATION;
 use crate::problem::completion::work;
 use crate::problem::phi::{Form, Phi};
 use crate::problem::side::Side;
@@ -21,8 +22,6 @@ const DEAD_RIDGE: f64 = 1e8;
 const SPECTRAL_STEPS: usize = 3;
 /// Up to this working rank, the `f64` back end solves a local problem's ridge systems exactly.
 const EXACT_WIDTH: usize = 16;
-/// Past this amplification by a metric's features, `f32` has too few digits for the cheap directions.
-const SINGLE_AMPLIFICATION: f64 = 3e4;
 /// Coupled lines are solved about as far as a single line is, and in `f64`, which is for the last digits, much further.
 const SINGLE_SOLVE: Solve = Solve { most_steps: 2, tolerance: RIDGE_TOLERANCE };
 const DOUBLE_SOLVE: Solve = Solve { most_steps: 20, tolerance: 1e-3 };
@@ -63,12 +62,17 @@ pub(crate) struct Sweeper {
 }
 
 impl Sweeper {
-    pub fn new(context: &Context, phi: Phi, form: Form, tier: Tier, start: Iterate) -> Self {
+    /// On the fastest tier that works.
+    pub fn new(context: &Context, phi: Phi, form: Form, start: Iterate) -> Self {
+        Self::on_tier(context, phi, form, context.engine.fastest(start.width()), start)
+    }
+
+    pub fn on_tier(context: &Context, phi: Phi, form: Form, tier: Tier, start: Iterate) -> Self {
         let spectrum = start.spectrum.clone();
         let amplified = context.observed.roots().is_some_and(|roots| roots.amplification() > SINGLE_AMPLIFICATION);
         Self {
             rule: Rule { phi, form, adaptation: 0.0 },
-            tier: if amplified && tier == Tier::Single { Tier::Double } else { tier },
+            tier: if amplified { Tier::Double } else { tier },
             spectral_steps: if spectrum.live() == 0 { SPECTRAL_STEPS } else { 0 },
             spectrum,
             saved: start,
@@ -117,7 +121,8 @@ impl Sweeper {
     }
 
     fn move_side(&mut self, context: &mut Context, side: Side) -> Result<Step> {
-        self.with_fallback(context, |sweeper, context| {
+        let cells = context.observed.count();
+        let step = self.with_fallback(context, |sweeper, context| {
             let (energy, engine) = (context.energy, &mut context.engine);
             let request = Request {
                 side,
@@ -126,6 +131,7 @@ impl Sweeper {
                 leading: side == sweeper.leading,
                 spectral: sweeper.spectral_steps > 0,
                 energy,
+                cells,
             };
             let step;
             (step, sweeper.spectrum) = match &mut sweeper.holder {
@@ -140,7 +146,9 @@ impl Sweeper {
             };
             sweeper.spectral_steps = sweeper.spectral_steps.saturating_sub(1);
             Ok(step)
-        })
+        })?;
+        context.engine.count(self.tier, step.visits, self.spectrum.values.len());
+        Ok(step)
     }
 
     /// The current iterate, which becomes the one that a fallback resumes from.
@@ -245,7 +253,7 @@ impl Sweeper {
         let slope_error =
             live.map(|at| plan.curvature * (targets[at] - plan.anchor[at]).abs() / slopes[at]).fold(0.0, f64::max);
         self.spectrum = Spectrum { values, slopes: Some(slopes), curvature };
-        Ok(Step { objective, stationarity: plan.curvature * totals.movement.sqrt() * size, slope_error })
+        Ok(Step { objective, stationarity: plan.curvature * totals.movement.sqrt() * size, slope_error, visits: totals.visits })
     }
 
     fn plan(&self, side: Side, precision: f64) -> HalfSweep {

@@ -14,7 +14,6 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use super::alternating::Context;
 use super::ledger::Ledger;
-use crate::backend::batch::Decomposer;
 use crate::backend::shared::Shared;
 use crate::certificate::completion::lift::occupied;
 use crate::error::Result;
@@ -51,17 +50,17 @@ pub(super) fn search(context: &Context, ledger: &mut Ledger, relaxed: &Factors) 
     // One step of a large lift takes many seconds, so the search runs under the watchdog, on its own copy of the data.
     let best_lift = Arc::new(Mutex::new(None));
     let copies = (observed.clone(), monitor.clone(), relaxed.clone(), Arc::clone(&best_lift));
+    let hardware = context.engine.hardware.clone();
     ledger.standing = ledger.clone().run(move |ledger| {
         let ((observed, monitor, relaxed, best_lift), tolerance) = (&copies, ledger.tolerance());
-        let mut decomposer = Decomposer::new(ledger.settings.device)?;
-        let device = Shared::new(&mut decomposer);
+        let device = Shared::on(&hardware);
         let context = SearchContext { observed, phi, monitor, device, rounding, tolerance, best_lift };
         match ledger.settings.exact {
             Some(Method::SingleTree) => outer::single_tree(&context, ledger, relaxed)?,
             Some(Method::MultiTree) => outer::multi_tree(&context, ledger, relaxed)?,
             _ => lifted::search(&context, ledger)?,
         }
-        Ok(decomposer.report())
+        Ok(hardware.report())
     })?;
     Ok(best_lift.lock().unwrap_or_else(PoisonError::into_inner).take())
 }

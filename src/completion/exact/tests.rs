@@ -7,7 +7,7 @@ use rand::RngExt;
 
 use super::context::SearchContext;
 use super::master::{Program, Region, Relaxed};
-use crate::backend::engine::Engine;
+use crate::backend::hardware::Hardware;
 use crate::backend::gpu::for_test;
 use crate::backend::shared::Shared;
 use crate::certificate::completion::cut::cut;
@@ -41,14 +41,14 @@ fn random_points_satisfy_every_cut_from_either_back_end() {
     let observed = Generator::new(5, 7, 2).fraction(0.6).noise(0.3).generate().unwrap().observed;
     let (monitor, mut random) = (Monitor::new(&Settings::new(), |value| value), stream(0, Purpose::Instance, 9));
     for gpu in [None, for_test()] {
-        let mut engine = Engine::on(&observed, gpu, true);
+        let hardware = Hardware::on(gpu, true);
         for (frobenius, cap) in [(0.05, f64::INFINITY), (0.0, 1.5), (0.05, 1.5)] {
             let phi = Phi { rank: 2, full_rank: 5, frobenius, nuclear: 0.0, price: 0.0, cap };
             let context = SearchContext {
                 observed: &observed,
                 phi,
                 monitor: &monitor,
-                device: Shared::new(&mut engine),
+                device: Shared::on(&hardware),
                 rounding: 0.0,
                 tolerance: Tolerance { relative: 1e-3, absolute: 0.0 },
                 best_lift: &Mutex::new(None),

@@ -16,7 +16,7 @@ use super::stated::Stated;
 use super::transform::Preparation;
 use super::validation::{self, HeldCell, Validation};
 use crate::error::Result;
-use crate::limits::monitor::Monitor;
+use crate::backend::run::Run;
 use crate::linalg::scalar::three_digits;
 use crate::linalg::table::expect_many_tables;
 use crate::problem::completion::observations::Observations;
@@ -42,7 +42,9 @@ const ABOVE_LARGEST: f64 = 1.05;
 /// For the estimate of the time left: the usual sweeps of the search and of the rest, and their usual working rank.
 const SEARCH_SWEEPS: f64 = 90.0;
 const LATER_SWEEPS: f64 = 45.0;
-const USUAL_WIDTH: usize = 32;
+pub(super) const USUAL_WIDTH: usize = 32;
+/// The passes over all the cells in those later sweeps: each side's gradient and one step.
+pub(super) const USUAL_PASSES: usize = 4 * LATER_SWEEPS as usize;
 
 /// A fit in a learnt metric, with what stays the same throughout.
 pub(super) struct Adaptive<'a> {
@@ -51,7 +53,7 @@ pub(super) struct Adaptive<'a> {
     /// On large data, the cells that are hidden until the last descent.
     hidden: Vec<HeldCell>,
     rank: Option<usize>,
-    monitor: &'a Monitor,
+    run: &'a Run,
     seed: u64,
 }
 
@@ -60,7 +62,7 @@ impl<'a> Adaptive<'a> {
         observed: &'a Observations,
         features: &Features,
         rank: Option<usize>,
-        monitor: &'a Monitor,
+        run: &'a Run,
         seed: u64,
     ) -> Self {
         expect_many_tables();
@@ -69,14 +71,14 @@ impl<'a> Adaptive<'a> {
             None => DMatrix::zeros(observed.lines(side).lines(), 0),
         };
         let hidden = if observed.count() > LARGE { validation::first_held(observed, seed) } else { Vec::new() };
-        Self { observed, features: [Side::Rows, Side::Columns].map(standardised), hidden, rank, monitor, seed }
+        Self { observed, features: [Side::Rows, Side::Columns].map(standardised), hidden, rank, run, seed }
     }
 
     /// Learns the metric with these parts, at this nuclear weight.
     pub fn given(&self, preparation: Preparation, parts: MetricParts, nuclear: f64) -> Result<Stated> {
         self.expect(0);
         let mut ladder = self.ladder(preparation, parts)?;
-        ladder.descend_to(nuclear, self.monitor)?;
+        ladder.descend_to(nuclear, self.run)?;
         self.state(ladder, preparation, nuclear)
     }
 
@@ -90,13 +92,14 @@ impl<'a> Adaptive<'a> {
         let (observed, is_large) = (self.observed, !self.hidden.is_empty());
         let judge = Judge::new(observed, candidates.units.clone(), options.clip);
         let (chosen, mut validation) = if is_large {
-            self.monitor.within(SAMPLE_TIME, || self.choose_on_sample(&candidates, options, fixed))?
+            self.run.within(SAMPLE_TIME, || self.choose_on_sample(&candidates, options, fixed))?
         } else {
             self.choose(observed, &self.features, &candidates, options, fixed)?
         };
         self.expect(0);
         let Point { mut preparation, parts, .. } = chosen;
-        let splits = [Split { evidence: self.evidence(), held: &self.hidden, hides: true }];
+        let places = &validation::places(observed, &self.hidden);
+        let splits = [Split { evidence: self.evidence(), held: &self.hidden, places, hides: true }];
         let mut search = self.search(&splits, &judge, self.shrink(), Stage::Adapt);
         let mut walkers = search.start(preparation, parts)?;
         let mut rung = chosen.rung;
@@ -105,7 +108,7 @@ impl<'a> Adaptive<'a> {
             let best = search.walk(&mut walkers, 0)?;
             (rung, preparation.clip) = (best.rung, best.verdict.clip);
             // With no time for a single rung, the sample's is the best guess.
-            rung = rung.or(chosen.rung.filter(|_| self.monitor.stopped()));
+            rung = rung.or(chosen.rung.filter(|_| self.run.stopped()));
             (validation.rmse, validation.count) = (best.verdict.rmse, self.hidden.len());
             let means = judge.of_hidden_means(observed, &self.hidden);
             validation.baseline_rmse = means.rmse;
@@ -120,18 +123,18 @@ impl<'a> Adaptive<'a> {
         let mut ladder = walkers.ladders.swap_remove(0);
         let nuclear = match rung {
             Some(rung) => ladder.weight(rung),
-            None => three_digits(ABOVE_LARGEST * ladder.learner.largest_slope(self.monitor)? / self.shrink())
+            None => three_digits(ABOVE_LARGEST * ladder.learner.largest_slope(self.run)? / self.shrink())
                 .max(ladder.weight(-1)),
         };
         if parts.is_off() {
             drop(ladder);
             let penalty = Penalty { rank: self.rank, nuclear, ..Penalty::new() };
-            let stated = Stated::given(observed, &Features::new(), preparation, penalty, self.monitor, self.seed)?;
+            let stated = Stated::given(observed, &Features::new(), preparation, penalty, self.run, self.seed)?;
             return Ok(Stated { validation: Some(validation), ..stated });
         } else if !is_large {
-            ladder.descend_to(nuclear, self.monitor)?;
+            ladder.descend_to(nuclear, self.run)?;
             // Validation's own fit serves only when time is short: the printed options could not repeat it.
-            if self.monitor.stopped() && rung.is_some() {
+            if self.run.stopped() && rung.is_some() {
                 ladder.learner.adopt(&chosen.states[0])?;
             }
         }
@@ -169,8 +172,9 @@ impl<'a> Adaptive<'a> {
         let splits: Vec<Split> = folds
             .iter()
             .map(|fold| Split {
-                evidence: Evidence::new(&fold.train, features, self.monitor, self.seed),
+                evidence: Evidence::new(&fold.train, features, self.run, self.seed),
                 held: &fold.held,
+                places: &fold.places,
                 hides: false,
             })
             .collect();
@@ -195,7 +199,7 @@ impl<'a> Adaptive<'a> {
             judge,
             rank: self.rank,
             shrink,
-            monitor: self.monitor,
+            run: self.run,
             stage,
             sampled_rung: None,
             trials: Vec::new(),
@@ -214,7 +218,7 @@ impl<'a> Adaptive<'a> {
     }
 
     fn evidence(&self) -> Evidence<'_> {
-        Evidence::new(self.observed, &self.features, self.monitor, self.seed)
+        Evidence::new(self.observed, &self.features, self.run, self.seed)
     }
 
     fn shrink(&self) -> f64 {
@@ -227,7 +231,7 @@ impl<'a> Adaptive<'a> {
 
     fn state(&self, ladder: Ladder, preparation: Preparation, nuclear: f64) -> Result<Stated> {
         let Frozen { metric, learnt, transform, start } =
-            ladder.finish(nuclear, self.monitor)?.freeze(nuclear, self.monitor)?;
+            ladder.finish(nuclear, self.run)?.freeze(nuclear, self.run)?;
         Ok(Stated {
             penalty: Penalty { rank: self.rank, nuclear, ..Penalty::new() },
             transform: transform.limited_like(preparation, self.observed),
@@ -242,6 +246,6 @@ impl<'a> Adaptive<'a> {
     /// Tells the monitor what is left, given the work of one sweep over all that a search is still to run on.
     fn expect(&self, search_sweep: u64) {
         let later = LATER_SWEEPS * work::sweep(self.observed, USUAL_WIDTH) as f64;
-        self.monitor.expect((SEARCH_SWEEPS * search_sweep as f64 + later) as u64);
+        self.run.expect((SEARCH_SWEEPS * search_sweep as f64 + later) as u64);
     }
 }

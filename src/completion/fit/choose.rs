@@ -9,7 +9,7 @@ use super::path::{Scored, Scorer, Walk};
 use super::transform::{Center, Preparation};
 use super::validation::{Fold, Validation, shrink};
 use crate::error::Result;
-use crate::limits::monitor::Monitor;
+use crate::backend::run::Run;
 use crate::linalg::scalar::three_digits;
 use crate::problem::completion::observations::Observations;
 use crate::problem::factors::Factors;
@@ -43,11 +43,11 @@ pub(super) fn choose(
     judge: &Judge,
     preparations: &[Preparation],
     options: &FitOptions,
-    monitor: &Monitor,
+    run: &Run,
     seed: u64,
 ) -> Result<Choice> {
     let shrink = shrink(folds[0].train.count(), observed);
-    let mut scorer = Scorer { folds, judge, shrink, monitor, seed, trials: Vec::new() };
+    let mut scorer = Scorer { folds, judge, shrink, run, seed, trials: Vec::new() };
     let mut paths = Vec::new();
     for &preparation in preparations {
         let bare = with_best_effects(&scorer, preparation, options);
@@ -96,7 +96,7 @@ fn with_best_effects(scorer: &Scorer, preparation: Preparation, options: &FitOpt
             continue;
         }
         for penalty in EFFECT_PENALTIES {
-            if scorer.monitor.stopped() {
+            if scorer.run.stopped() {
                 break;
             }
             let mut next = best.trial.preparation;
@@ -120,7 +120,7 @@ fn limit_rank(scorer: &mut Scorer, from: &Scored) -> Result<Option<Scored>> {
     drops.sort_by(|&a, &b| drop_after(b).total_cmp(&drop_after(a)));
     let mut best: Option<Scored> = None;
     for rank in drops.into_iter().take(RANKS_TRIED) {
-        if scorer.monitor.stopped() {
+        if scorer.run.stopped() {
             break;
         }
         let scored = scorer.score(from, Some(rank), WHOLE_PATH.factor * from.trial.nuclear)?;

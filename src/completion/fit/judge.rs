@@ -2,7 +2,10 @@
 
 use super::transform::Transform;
 use super::validation::{Fold, HeldCell, Trial, Validation, column_moments};
+use crate::backend::hardware::Hardware;
+use crate::error::Result;
 use crate::linalg::scalar::root_mean_square;
+use crate::linalg::sparse::Sparse;
 use crate::problem::completion::observations::Observations;
 use crate::problem::factors::Factors;
 use crate::problem::side::Side;
@@ -56,13 +59,16 @@ impl Judge {
 
     /// The error of some fits, each on its own cells, under the better setting of clipping. The transforms know the
     /// columns' ranges.
-    pub fn verdict<'a>(&self, fits: impl Iterator<Item = (&'a Transform, &'a Factors, &'a [HeldCell])>) -> Verdict {
+    pub fn verdict<'a>(
+        &self,
+        fits: impl Iterator<Item = (&'a Transform, &'a Factors, &'a [HeldCell], &'a Sparse)>,
+        hardware: &Hardware,
+    ) -> Result<Verdict> {
         // Each cell's place, and its error without and with clipping.
         let mut errors: Vec<(usize, usize, [f64; 2])> = Vec::new();
-        for (transform, factors, held) in fits {
-            let low_rank = factors.by_rows();
-            errors.extend(held.iter().map(|&(row, column, value)| {
-                let estimate = transform.restore_cell(row, column, low_rank.get(row, column));
+        for (transform, factors, held, places) in fits {
+            errors.extend(held.iter().zip(hardware.entries(places, factors)?).map(|(&(row, column, value), low_rank)| {
+                let estimate = transform.restore_cell(row, column, low_rank);
                 (row, column, [estimate - value, transform.clip(column, estimate) - value])
             }));
         }
@@ -72,7 +78,7 @@ impl Judge {
         };
         let better =
             |kept: Verdict, next: Verdict| if next.error < self.clip_margin * kept.error { next } else { kept };
-        self.clips.iter().map(with_clip).reduce(better).unwrap_or_default()
+        Ok(self.clips.iter().map(with_clip).reduce(better).unwrap_or_default())
     }
 
     /// The verdict on some `(row, column, error)` cells.

@@ -6,7 +6,7 @@
 use super::learn::descent::MOST_RANK;
 use super::learn::{Learner, State};
 use crate::error::Result;
-use crate::limits::monitor::Monitor;
+use crate::backend::run::Run;
 use crate::linalg::scalar::three_digits;
 use crate::problem::penalty::Penalty;
 use crate::problem::progress::Stage;
@@ -76,10 +76,10 @@ impl<'a> Ladder<'a> {
     }
 
     /// Fits at a weight for all the data, and then refits the effects and the noise.
-    pub fn step_to(&mut self, weight: f64, monitor: &Monitor, stage: Stage) -> Result<()> {
+    pub fn step_to(&mut self, weight: f64, run: &Run, stage: Stage) -> Result<()> {
         let penalty = Penalty { rank: self.rank_limit(), nuclear: weight * self.shrink, ..Penalty::new() };
-        self.learner.descend(&penalty, monitor, stage)?;
-        if self.learner.state.low_rank.rank() > 0 && !monitor.stopped() {
+        self.learner.descend(&penalty, run, stage)?;
+        if self.learner.state.low_rank.rank() > 0 && !run.stopped() {
             self.learner.refit()?;
         }
         Ok(())
@@ -87,21 +87,21 @@ impl<'a> Ladder<'a> {
 
     /// Takes the rungs that are no lower than `weight`. With hidden cells it takes each, as validation did on the same
     /// cells. Otherwise it passes over every second one on the way.
-    pub fn descend_to(&mut self, weight: f64, monitor: &Monitor) -> Result<()> {
+    pub fn descend_to(&mut self, weight: f64, run: &Run) -> Result<()> {
         let mut rung = Some(0);
-        while let Some(mut at) = rung.filter(|&at| self.weight(at) >= weight && !monitor.stopped()) {
+        while let Some(mut at) = rung.filter(|&at| self.weight(at) >= weight && !run.stopped()) {
             at += i32::from(!self.learner.hides_cells() && self.weight(at + 1) >= weight);
-            self.step_to(self.weight(at), monitor, Stage::Adapt)?;
+            self.step_to(self.weight(at), run, Stage::Adapt)?;
             rung = self.next(at);
         }
         Ok(())
     }
 
     /// Ends at `weight` on all the cells.
-    pub fn finish(mut self, weight: f64, monitor: &Monitor) -> Result<Learner<'a>> {
+    pub fn finish(mut self, weight: f64, run: &Run) -> Result<Learner<'a>> {
         self.learner.reveal()?;
         let penalty = Penalty { rank: self.rank, nuclear: weight, ..Penalty::new() };
-        self.learner.descend(&penalty, monitor, Stage::Adapt)?;
+        self.learner.descend(&penalty, run, Stage::Adapt)?;
         Ok(self.learner)
     }
 }

@@ -30,7 +30,9 @@ pub(crate) mod validation;
 use std::sync::OnceLock;
 use std::time::Duration;
 
-use super::{complete, complete_owned};
+use super::{complete_on, complete_owned};
+use crate::backend::hardware::Hardware;
+use crate::backend::run::Run;
 use crate::error::Result;
 use crate::limits::monitor::Monitor;
 use crate::problem::completion::observations::Observations;
@@ -109,12 +111,26 @@ pub fn fit_with_features(
     options: &FitOptions,
     settings: &Settings,
 ) -> Result<Fit> {
+    fit_on(observed, features, options, settings, None)
+}
+
+/// [`fit_with_features`] on this hardware, or else on what the settings choose.
+pub(crate) fn fit_on(
+    observed: &Observations,
+    features: &Features,
+    options: &FitOptions,
+    settings: &Settings,
+    hardware: Option<&Hardware>,
+) -> Result<Fit> {
     features.check(observed.rows(), observed.columns()).and(options.check(features, settings))?;
     settings.run(|| {
         let budget = settings.time_limit.map(|limit| limit.mul_f64(STATING_SHARE));
         let monitor = Monitor::new(&Settings { time_limit: budget, ..settings.clone() }, |_| f64::NAN);
+        let choose = || choose_hardware(observed, options, settings);
+        let run = Run { monitor, hardware: hardware.cloned().map_or_else(choose, Ok)? };
         let Stated { penalty, transform, metric, learnt, covariance, start, validation } =
-            route::state(observed, features, options, settings, &monitor)?;
+            route::state(observed, features, options, settings, &run)?;
+        let Run { monitor, hardware } = run;
         let spent = monitor.seconds();
         let mut last = what_is_left(settings, &monitor);
         // A learnt metric is made for its own start, which no other can beat.
@@ -127,8 +143,8 @@ pub fn fit_with_features(
             if limits == transform.preparation { transform } else { transform.limited_like(limits, observed) };
         let prepared = transform.apply(observed)?;
         let mut solution = match metric {
-            Some(metric) => complete_owned(prepared.into_owned(), &penalty, metric, &last)?,
-            None => complete(&prepared, &penalty, &last)?,
+            Some(metric) => complete_owned(prepared.into_owned(), &penalty, metric, &last, Some(&hardware))?,
+            None => complete_on(&prepared, &penalty, &last, Some(&hardware))?,
         };
         solution.history.iter_mut().for_each(|progress| progress.seconds += spent);
         let mut fit = Fit { covariance, ..Fit::new(penalty, solution, validation, transform, learnt) };
@@ -136,10 +152,20 @@ pub fn fit_with_features(
         fit.solution.notes.extend(notes);
         if !fit.preparation().is_identity() {
             fit.solution.train_rmse = Some(fit.train_rmse(observed));
+            hardware.tally().on_cpu(observed.count() * fit.solution.factors.rank());
+            fit.solution.device.share = hardware.tally().share();
         }
         fit.solution.seconds = monitor.seconds();
         Ok(fit)
     })
+}
+
+fn choose_hardware(observed: &Observations, options: &FitOptions, settings: &Settings) -> Result<Hardware> {
+    let (width, passes) = match &options.penalty {
+        Some(penalty) if options.metric.is_none() => (super::usual_width(observed, penalty), super::USUAL_PASSES),
+        _ => (adaptive::USUAL_WIDTH, adaptive::USUAL_PASSES),
+    };
+    Hardware::for_cells(settings.device, observed, width, passes)
 }
 
 /// The settings for a solve that follows what `monitor` has timed.

@@ -9,8 +9,7 @@ use super::validation::{Fold, Trial};
 use crate::certificate::completion::leading_singular_value;
 use crate::completion::quick::quick_fit;
 use crate::error::Result;
-use crate::limits::monitor::Monitor;
-use crate::problem::completion::loss::Residual;
+use crate::backend::run::Run;
 use crate::problem::factors::Factors;
 use crate::problem::penalty::Penalty;
 
@@ -26,7 +25,7 @@ pub(super) struct Scorer<'a> {
     pub judge: &'a Judge,
     /// From a nuclear weight for all the data to one for a fold. Noise grows with the root of the cells.
     pub shrink: f64,
-    pub monitor: &'a Monitor,
+    pub run: &'a Run,
     pub seed: u64,
     pub trials: Vec<Trial>,
 }
@@ -49,7 +48,7 @@ pub(super) struct Scored {
 
 impl Scorer<'_> {
     /// The preparation with no low-rank part.
-    pub fn bare(&self, preparation: Preparation, rank_limit: Option<usize>) -> Scored {
+    pub fn bare(&self, preparation: Preparation, rank_limit: Option<usize>) -> Result<Scored> {
         let fit = |fold: &Fold| {
             (self.transform(fold, preparation, None), Factors::zero(fold.train.rows(), fold.train.columns()))
         };
@@ -74,14 +73,14 @@ impl Scorer<'_> {
         if from.trial.nuclear.is_infinite() {
             let train = &self.folds[0].train;
             let prepared = Transform::estimate(train, from.trial.preparation, None).apply(train)?.into_owned();
-            let data = Residual::new(&prepared, &Factors::zero(train.rows(), train.columns()));
-            let largest = leading_singular_value(&prepared, data, LANCZOS_STEPS, self.monitor)?;
+            let nothing = Factors::zero(train.rows(), train.columns());
+            let largest = leading_singular_value(&prepared, &nothing, LANCZOS_STEPS, &self.run.hardware, self.run)?;
             from.trial.nuclear = (largest / self.shrink).max(f64::MIN_POSITIVE);
         }
         let (mut best, mut idle) = (from.clone(), 0);
         for _ in 0..most_steps {
             let is_full = from.trial.rank >= MOST_RANK && from.trial.rank_limit.is_none();
-            if self.monitor.stopped() || idle >= PATIENCE || is_full {
+            if self.run.stopped() || idle >= PATIENCE || is_full {
                 break;
             }
             from = self.score(&from, from.trial.rank_limit, from.trial.nuclear * factor)?;
@@ -103,12 +102,15 @@ impl Scorer<'_> {
         let penalty = Penalty::new().rank(rank_limit.unwrap_or(MOST_RANK)).nuclear(nuclear * self.shrink);
         let fit = |(fold, start): (&Fold, &Factors)| {
             let start = start.leading(rank_limit.unwrap_or(usize::MAX));
+            if preparation.has_joint_effects() {
+                self.run.hardware.tally().on_cpu(2 * fold.train.count() * start.rank());
+            }
             let transform = self.transform(fold, preparation, Some(&start).filter(|_| preparation.has_joint_effects()));
-            let factors = quick_fit(&*transform.apply(&fold.train)?, &penalty, &start, self.monitor, self.seed)?;
+            let factors = quick_fit(&*transform.apply(&fold.train)?, &penalty, &start, &self.run.hardware, self.run, self.seed)?;
             Ok((transform, factors))
         };
         let fits = self.folds.par_iter().zip(&from.factors).map(fit).collect::<Result<Vec<_>>>()?;
-        let scored = self.scored(Trial { rank_limit, nuclear, ..from.trial }, fits);
+        let scored = self.scored(Trial { rank_limit, nuclear, ..from.trial }, fits)?;
         self.trials.push(scored.trial);
         Ok(scored)
     }
@@ -117,15 +119,15 @@ impl Scorer<'_> {
         Transform::estimate(&fold.train, Preparation { clip: true, ..preparation }, low_rank)
     }
 
-    fn scored(&self, trial: Trial, fits: Vec<(Transform, Factors)>) -> Scored {
-        let held = fits.iter().zip(self.folds).map(|((transform, factors), fold)| (transform, factors, &fold.held[..]));
-        let Verdict { error, rmse, clip } = self.judge.verdict(held);
+    fn scored(&self, trial: Trial, fits: Vec<(Transform, Factors)>) -> Result<Scored> {
+        let held = fits.iter().zip(self.folds).map(|((transform, factors), fold)| (transform, factors, &fold.held[..], &fold.places));
+        let Verdict { error, rmse, clip } = self.judge.verdict(held, &self.run.hardware)?;
         let factors: Vec<Factors> = fits.into_iter().map(|(_, factors)| factors).collect();
         let rank = factors.iter().map(Factors::rank).max().unwrap_or(0);
-        Scored {
+        Ok(Scored {
             trial: Trial { preparation: Preparation { clip, ..trial.preparation }, rank, error, ..trial },
             rmse,
             factors,
-        }
+        })
     }
 }

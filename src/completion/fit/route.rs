@@ -14,7 +14,7 @@ use super::transform::{Center, Preparation, Scale};
 use super::validation::{Fold, Validation, split};
 use crate::error::{Error, Result};
 use crate::limits::memory;
-use crate::limits::monitor::Monitor;
+use crate::backend::run::Run;
 use crate::problem::completion::observations::Observations;
 use crate::problem::settings::Settings;
 use crate::problem::side::Side;
@@ -40,7 +40,7 @@ pub(super) fn state(
     features: &Features,
     options: &FitOptions,
     settings: &Settings,
-    monitor: &Monitor,
+    run: &Run,
 ) -> Result<Stated> {
     let (penalty, seed) = (options.given_penalty(), settings.seed);
     let learnt_parts = options.metric.filter(|parts| !parts.is_off());
@@ -54,29 +54,29 @@ pub(super) fn state(
         memory::require(step, STATING_BYTES * observed.count() as f64)?;
     }
     if let Some(given) = options.covariance {
-        return covariance::state(observed, options.preparation(Center::Columns, Scale::Columns), given, monitor);
+        return covariance::state(observed, options.preparation(Center::Columns, Scale::Columns), given, run);
     }
-    let adaptive = || Adaptive::new(observed, features, penalty.rank, monitor, seed);
+    let adaptive = || Adaptive::new(observed, features, penalty.rank, run, seed);
     if options.penalty.is_some() {
         let preparation = options.preparation(Center::None, Scale::None);
         return match (learnt_parts, options.metric) {
             (Some(parts), _) => adaptive().given(preparation, parts, penalty.nuclear),
-            (None, Some(_)) => Stated::given(observed, &Features::new(), preparation, penalty, monitor, seed),
-            (None, None) => Stated::given(observed, features, preparation, penalty, monitor, seed),
+            (None, Some(_)) => Stated::given(observed, &Features::new(), preparation, penalty, run, seed),
+            (None, None) => Stated::given(observed, features, preparation, penalty, run, seed),
         };
     }
     let candidates = Candidates::new(observed, options);
     let may_be_covariance = options.allows_covariance(features, settings) && settings.stop_after.is_none();
-    if candidates.is_table && may_be_covariance && covariance::suits(observed, monitor) {
-        return Table { observed, candidates, options, monitor, seed }.state();
+    if candidates.is_table && may_be_covariance && covariance::suits(observed, run) {
+        return Table { observed, candidates, options, run, seed }.state();
     }
     let candidates = candidates.with_logs(options);
     let small_table = candidates.is_table && observed.count() <= SMALL_TABLE && features.is_empty();
     let no_metric = options.metric == Some(MetricParts::OFF) || settings.exact.is_some();
     if no_metric || small_table && learnt_parts.is_none() {
         let (folds, judge) = (split(observed, seed, usize::MAX), Judge::new(observed, candidates.units, options.clip));
-        let choice = choose(observed, &folds, &judge, &candidates.preparations, options, monitor, seed)?;
-        Stated::of_choice(observed, choice, monitor, seed)
+        let choice = choose(observed, &folds, &judge, &candidates.preparations, options, run, seed)?;
+        Stated::of_choice(observed, choice, run, seed)
     } else {
         adaptive().validated(candidates, options, learnt_parts)
     }
@@ -87,25 +87,25 @@ struct Table<'a> {
     observed: &'a Observations,
     candidates: Candidates,
     options: &'a FitOptions,
-    monitor: &'a Monitor,
+    run: &'a Run,
     seed: u64,
 }
 
 impl Table<'_> {
     fn state(&self) -> Result<Stated> {
-        let Self { observed, options, monitor, seed, .. } = *self;
+        let Self { observed, options, run, seed, .. } = *self;
         let sample = covariance::sample(observed);
         let (folds, judge) =
             (split(&sample, seed, usize::MAX), Judge::new(&sample, self.candidates.units.clone(), options.clip));
         let first = options.preparation(Center::Columns, Scale::Columns);
-        let (found, mut trials) = covariance::search(&sample, &folds, &judge, first, &self.candidates.logs, monitor)?;
+        let (found, mut trials) = covariance::search(&sample, &folds, &judge, first, &self.candidates.logs, run)?;
         let validation = judge.record(found.verdict, &folds, trials.clone());
 
         let is_whole = sample.rows() == observed.rows();
         let chance = (validation.count as f64).sqrt().recip();
         let margin = if found.relations > 0 { WORTH_A_RELATION } else { 1.0 - chance.max(LEAST_GAIN) };
         let to_beat = margin * validation.relative_error.unwrap_or(0.0);
-        let rival = if monitor.stopped() || to_beat < EXACT || !is_whole {
+        let rival = if run.stopped() || to_beat < EXACT || !is_whole {
             None
         } else {
             self.low_rank(&found, &folds, &judge)?
@@ -120,7 +120,7 @@ impl Table<'_> {
             Some(rival) => rival,
             None => Stated {
                 validation: Some(validation),
-                ..covariance::state(observed, found.preparation, found.covariance, monitor)?
+                ..covariance::state(observed, found.preparation, found.covariance, run)?
             },
         };
         Ok(Stated { validation: stated.validation.map(|own| Validation { trials, ..own }), ..stated })
@@ -128,14 +128,14 @@ impl Table<'_> {
 
     /// The best low-rank problem under the logarithm that the covariance model chose, if one is worth validating.
     fn low_rank(&self, found: &Found, folds: &[Fold], judge: &Judge) -> Result<Option<Stated>> {
-        let Self { observed, options, monitor, seed, .. } = *self;
+        let Self { observed, options, run, seed, .. } = *self;
         let preparations = self.candidates.under(found.preparation.log, options);
         if observed.count() > SMALL_TABLE {
             if observed.rows() >= TALL * observed.columns() {
                 return Ok(None);
             }
             let candidates = Candidates { preparations, ..self.candidates.clone() };
-            return Adaptive::new(observed, &Features::new(), None, monitor, seed)
+            return Adaptive::new(observed, &Features::new(), None, run, seed)
                 .validated(candidates, options, None)
                 .map(Some);
         }
@@ -145,12 +145,12 @@ impl Table<'_> {
         if self.candidates.units.is_empty() || found.preparation.log == Log::All {
             tried.extend(preparations[1..].last());
         }
-        let glance = choose(observed, &folds[..1], judge, &tried, options, monitor, seed)?;
+        let glance = choose(observed, &folds[..1], judge, &tried, options, run, seed)?;
         let least = glance.validation.trials.iter().fold(f64::INFINITY, |least, trial| least.min(trial.error));
-        if least > found.first_fold_error || monitor.stopped() {
+        if least > found.first_fold_error || run.stopped() {
             return Ok(None);
         }
-        let choice = choose(observed, folds, judge, &preparations, options, monitor, seed)?;
-        Stated::of_choice(observed, choice, monitor, seed).map(Some)
+        let choice = choose(observed, folds, judge, &preparations, options, run, seed)?;
+        Stated::of_choice(observed, choice, run, seed).map(Some)
     }
 }

@@ -7,7 +7,7 @@ use super::transform::{Preparation, Transform};
 use super::validation::Validation;
 use crate::completion::quick::quick_fit;
 use crate::error::Result;
-use crate::limits::monitor::Monitor;
+use crate::backend::run::Run;
 use crate::problem::completion::metric::Metric;
 use crate::problem::completion::observations::Observations;
 use crate::problem::factors::Factors;
@@ -35,22 +35,23 @@ impl Stated {
         features: &Features,
         preparation: Preparation,
         penalty: Penalty,
-        monitor: &Monitor,
+        run: &Run,
         seed: u64,
     ) -> Result<Self> {
         let metric = features.raw_metric(observed.rows(), observed.columns());
         let mut transform = Transform::estimate(observed, preparation, None);
         let mut low_rank = Factors::zero(observed.rows(), observed.columns());
         for _ in 0..EFFECT_ROUNDS {
-            if !preparation.has_joint_effects() || monitor.stopped() {
+            if !preparation.has_joint_effects() || run.stopped() {
                 break;
             }
             let mut prepared = transform.apply(observed)?.into_owned();
             if let Some(metric) = &metric {
                 prepared = prepared.in_metric(metric, penalty.regularises())?;
             }
-            low_rank = quick_fit(&prepared, &penalty, &low_rank, monitor, seed)?;
+            low_rank = quick_fit(&prepared, &penalty, &low_rank, &run.hardware, run, seed)?;
             drop(prepared);
+            run.hardware.tally().on_cpu(2 * observed.count() * low_rank.rank());
             transform = Transform::estimate(observed, preparation, Some(&low_rank));
         }
         let start = (low_rank.rank() > 0).then_some(low_rank);
@@ -58,10 +59,10 @@ impl Stated {
     }
 
     /// The problem with no metric that the whole path of weights chose.
-    pub fn of_choice(observed: &Observations, choice: Choice, monitor: &Monitor, seed: u64) -> Result<Self> {
-        let stated = Self::given(observed, &Features::new(), choice.preparation, choice.penalty, monitor, seed)?;
+    pub fn of_choice(observed: &Observations, choice: Choice, run: &Run, seed: u64) -> Result<Self> {
+        let stated = Self::given(observed, &Features::new(), choice.preparation, choice.penalty, run, seed)?;
         // Validation's factors serve only when time is short: the printed options could not repeat them.
-        let start = if monitor.stopped() { Some(choice.factors) } else { stated.start };
+        let start = if run.stopped() { Some(choice.factors) } else { stated.start };
         Ok(Self { start, validation: Some(choice.validation), ..stated })
     }
 }

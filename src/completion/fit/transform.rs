@@ -252,7 +252,19 @@ impl Transform {
         {
             return Ok(Cow::Borrowed(observed));
         }
-        observed.map_values(|row, column, value| self.prepare(row, column, value)).map(Cow::Owned)
+        let mut prepared = observed.clone();
+        self.apply_to(&mut prepared, observed)?;
+        Ok(Cow::Owned(prepared))
+    }
+
+    /// Gives the prepared values to a `target` with the same cells.
+    pub fn apply_to(&self, target: &mut Observations, observed: &Observations) -> Result<()> {
+        target.set_values(observed, |row, column, value| self.prepare(row, column, value))?;
+        let Lists { column_offsets, column_scales, row_offsets, row_scales, column_log_shifts, .. } = &self.lists;
+        if [column_scales, row_scales, column_log_shifts].iter().all(|list| list.is_empty()) {
+            target.record_shifts(observed, [row_offsets.clone(), column_offsets.clone()]);
+        }
+        Ok(())
     }
 
     /// A row's offset and scale; 0 and 1 for an unknown row.

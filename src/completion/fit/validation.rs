@@ -8,6 +8,7 @@ use super::holes::{are_patterned, copy_pattern};
 use super::parts::{Covariance, MetricParts};
 use super::transform::{Center, Preparation, Scale, Transform};
 use crate::linalg::random::{Purpose, stream};
+use crate::linalg::sparse::Sparse;
 use crate::problem::completion::observations::Observations;
 use crate::problem::side::Side;
 
@@ -75,6 +76,7 @@ pub(super) struct Fold {
     pub train: Observations,
     /// Row by row.
     pub held: Vec<HeldCell>,
+    pub places: Sparse,
     /// Which of those lie in the holes' own pattern; empty if the holes have none.
     pub is_copied: Vec<bool>,
 }
@@ -86,7 +88,8 @@ pub(super) fn split(observed: &Observations, seed: u64, most: usize) -> Vec<Fold
         let copied = dealer.copied(part);
         let hidden = dealer.hidden(part, &copied);
         let is_copied = copied.iter().zip(&hidden).filter(|(_, hidden)| **hidden).map(|(copied, _)| *copied).collect();
-        Fold { train: observed.subset(|at| !hidden[at]), held: marked(observed, &hidden), is_copied }
+        let held = marked(observed, &hidden);
+        Fold { train: observed.subset(|at| !hidden[at]), places: places(observed, &held), held, is_copied }
     };
     let wanted = (ENOUGH_HELD * dealer.parts).div_ceil(observed.count().max(1));
     (0..wanted.min(dealer.parts).min(most.max(1))).map(fold).collect()
@@ -96,6 +99,15 @@ pub(super) fn split(observed: &Observations, seed: u64, most: usize) -> Vec<Fold
 pub(super) fn first_held(observed: &Observations, seed: u64) -> Vec<HeldCell> {
     let dealer = Dealer::new(observed, seed);
     marked(observed, &dealer.hidden(0, &dealer.copied(0)))
+}
+
+/// The pattern of some cells that come row by row. It has no values.
+pub(super) fn places(observed: &Observations, held: &[HeldCell]) -> Sparse {
+    let mut starts = vec![0; observed.rows() + 1];
+    held.iter().for_each(|&(row, ..)| starts[row + 1] += 1);
+    (0..observed.rows()).for_each(|row| starts[row + 1] += starts[row]);
+    let indices: Vec<u32> = held.iter().map(|&(_, column, _)| column as u32).collect();
+    Sparse { width: observed.columns(), starts, indices: indices.into(), values: Vec::new(), weights: None }
 }
 
 /// Deals the cells, counted row by row, to the folds.

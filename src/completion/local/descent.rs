@@ -98,7 +98,7 @@ pub(super) fn project(context: &Context, phi: &Phi, start: &Factors, goal: Goal)
     };
     let iterate = Iterate::of(context.observed, &factors)?;
     Ok(Local {
-        candidate: Candidate::new(context.observed, &context.phi, Form::Exact, factors)?,
+        candidate: context.candidate(factors)?,
         iterate,
         tier: Tier::Double,
         settled: true,
@@ -138,8 +138,16 @@ fn termination(last: Option<Convergence>, sweeps: usize, most_sweeps: usize, sto
     }
 }
 
-/// Sweeps until the goal is met, adding directions up to the rank limit of `phi` when all are live.
+/// The local solution at which the sweeps [`settle`].
 pub(crate) fn descend(context: &mut Context, phi: &Phi, mut sweeper: Sweeper, goal: Goal) -> Result<Local> {
+    let settled = settle(context, phi, &mut sweeper, goal)?;
+    let iterate = sweeper.checkpoint(context)?.clone();
+    let candidate = context.candidate(iterate.factors(context.observed, phi)?)?;
+    Ok(Local { candidate, iterate, tier: sweeper.tier(), settled })
+}
+
+/// Sweeps towards the goal, adding directions up to the rank limit of `phi` when all are live. Returns whether it was met.
+pub(crate) fn settle(context: &mut Context, phi: &Phi, sweeper: &mut Sweeper, goal: Goal) -> Result<bool> {
     let most_width = phi.rank.min(context.most_width);
     let (mut trend, mut last_stationarity, mut since_growth) = (Trend::default(), f64::INFINITY, 0);
     let (mut sweeps, mut last) = (0, None);
@@ -173,10 +181,7 @@ pub(crate) fn descend(context: &mut Context, phi: &Phi, mut sweeper: Sweeper, go
         });
         last_stationarity = step.stationarity;
     };
-    let iterate = sweeper.checkpoint(context)?.clone();
-    let candidate =
-        Candidate::new(context.observed, &context.phi, Form::Exact, iterate.factors(context.observed, phi)?)?;
-    Ok(Local { candidate, iterate, tier: sweeper.tier(), settled: reason == Reason::Settled })
+    Ok(reason == Reason::Settled)
 }
 
 /// Goes on by variable projection where that pays, or in `f64` when `f32` cannot give what the goal asks for.
@@ -196,18 +201,18 @@ pub(crate) fn polish(context: &mut Context, phi: &Phi, rough: Local, goal: Goal)
         project(context, phi, &rough.candidate.factors, goal)?
     } else if rough.tier != Tier::Double && (near_exact || goal.tolerance < SINGLE_TOLERANCE) {
         let start = rough.iterate.clone().resized(context, width)?;
-        descend(context, phi, Sweeper::new(context, *phi, Form::Exact, Tier::Double, start), goal)?
+        descend(context, phi, Sweeper::on_tier(context, *phi, Form::Exact, Tier::Double, start), goal)?
     } else {
         return Ok(rough);
     };
     Ok(if fine.candidate.objective <= rough.candidate.objective { fine } else { rough })
 }
 
-/// Descends from `start` on the CPU, at no more than its rank.
+/// Descends from `start` at no more than its rank.
 pub(crate) fn refine(context: &mut Context, start: Iterate, goal: Goal) -> Result<Local> {
     // At a fixed rank the price is a constant, and leaving it out keeps weak directions alive.
     let phi = Phi { rank: start.width(), price: 0.0, ..context.phi };
-    let sweeper = Sweeper::new(context, phi, Form::Exact, context.engine.fastest_cpu(), start);
+    let sweeper = Sweeper::new(context, phi, Form::Exact, start);
     let rough = descend(context, &phi, sweeper, goal.before_projection(context, &phi, phi.rank))?;
     polish(context, &phi, rough, goal)
 }

@@ -93,12 +93,14 @@ pub(crate) fn minimise(context: &Context, phi: &Phi, start: &Factors, stage: Sta
             break;
         }
         let (matrix, slope) = problem.linearise(&point, context.monitor);
+        context.count_on_cpu(rank * (rank + 3));
         let size = matrix.trace() / matrix.nrows() as f64;
         let trial = |damping: f64| {
             let step = cholesky_solve(
                 &matrix + DMatrix::from_diagonal_element(slope.len(), slope.len(), damping * size),
                 slope.as_slice(),
             )?;
+            context.count_on_cpu(rank * (rank + 2));
             let moved = &point.short + DMatrix::from_vec(rank, slope.ncols(), step);
             // With no nuclear term only the span matters, and an orthonormal basis keeps `N` well conditioned.
             Some(problem.eliminate(if phi.nuclear > 0.0 { moved } else { moved.transpose().qr().q().transpose() }))

@@ -8,10 +8,11 @@ use super::alternating::Context;
 use super::alternating::iterate::Iterate;
 use super::alternating::sweeper::Sweeper;
 use crate::backend::engine::Tier;
+use crate::certificate::completion::search::forecast;
 use crate::certificate::completion::{Certifier, Effort, most_steps};
 use crate::certificate::verdict::relative_gap;
 use crate::error::Result;
-use crate::problem::completion::loss::{Candidate, Residual};
+use crate::problem::completion::loss::Candidate;
 use crate::problem::completion::work;
 use crate::problem::phi::Form;
 use crate::problem::progress::Stage;
@@ -79,9 +80,9 @@ impl Relaxed {
         tolerance: f64,
     ) -> Result<()> {
         let start = self.start(context)?;
-        let tier = if self.polishing { Tier::Double } else { context.engine.fastest() };
+        let tier = if self.polishing { Tier::Double } else { context.engine.fastest(start.width()) };
         let mut schedule = Schedule::new(certifier.cost() / work::passes_in_sweep(start.width()));
-        let mut sweeper = Sweeper::new(context, context.phi, Form::Relaxed, tier, start);
+        let mut sweeper = Sweeper::on_tier(context, context.phi, Form::Relaxed, tier, start);
         let mut budget_spent = self.is_abandoned();
         let reason = loop {
             let tolerance = if self.sweeps < FREE_SWEEPS { context.free_tolerance(tolerance) } else { tolerance };
@@ -110,11 +111,17 @@ impl Relaxed {
                 continue;
             }
 
+            if sweeper.tier() == Tier::Gpu
+                && let Some((gap, gap_at_goal)) = self.shortfall(context, &mut sweeper, incumbent, reachable_gap)?
+                && !schedule.checked(gap, gap_at_goal, SINGLE_PATIENCE)
+            {
+                self.revive(context, &mut sweeper)?;
+                continue;
+            }
             let goal = self.check(context, &mut sweeper, certifier, incumbent, tolerance)?;
             let bound = certifier.best().value;
             let gap = relative_gap(self.best.objective, bound, context.rounding);
-            // Proving the incumbent takes a smaller gap of the relaxation's own.
-            let gap_at_goal = reachable_gap.min(1.0 - goal / self.best.objective).max(LEAST_GAP_SHARE * reachable_gap);
+            let gap_at_goal = gap_at(goal, self.best.objective, reachable_gap);
             let stalled = schedule.checked(gap, gap_at_goal, if in_double { DOUBLE_PATIENCE } else { SINGLE_PATIENCE });
             if let Some(reason) = termination::after_check(bound + context.rounding, goal, stalled, in_double) {
                 break reason;
@@ -123,13 +130,39 @@ impl Relaxed {
                 sweeper.restart(context, width, Tier::Double)?;
                 // A sweep in `f64` costs twice as much.
                 schedule = Schedule::new(certifier.cost() / (2.0 * work::passes_in_sweep(width)));
-            } else if context.observed.roots().is_some() && self.iterate.has_vanished() {
-                // In a metric, a dead direction vanishes whenever the residual has nothing left for it, if only for a sweep.
-                sweeper.restart(context, width, sweeper.tier())?;
+            } else {
+                self.revive(context, &mut sweeper)?;
             }
         };
         self.reason = Some(reason);
         Ok(())
+    }
+
+    /// In a metric, a dead direction vanishes whenever the residual has nothing left for it, if only for a sweep.
+    fn revive(&self, context: &mut Context, sweeper: &mut Sweeper) -> Result<()> {
+        if context.observed.roots().is_some() && self.iterate.has_vanished() {
+            sweeper.restart(context, self.iterate.width(), sweeper.tier())?;
+        }
+        Ok(())
+    }
+
+    /// The gap that the GPU expects a certificate to show, and the gap that would do, if the one is still above the other.
+    /// That spares the CPU all but the last certificates.
+    fn shortfall(
+        &mut self,
+        context: &mut Context,
+        sweeper: &mut Sweeper,
+        incumbent: f64,
+        tolerance: f64,
+    ) -> Result<Option<(f64, f64)>> {
+        let Context { observed, phi, monitor, rounding, .. } = *context;
+        self.iterate = sweeper.checkpoint(context)?.clone();
+        let factors = self.iterate.factors(observed, &phi)?;
+        let Some(found) = forecast(observed, phi, &factors, context.engine.hardware, monitor)? else { return Ok(None) };
+        let point = Candidate::from_sums(observed, &phi, Form::Relaxed, factors, found.sums)?;
+        let objective = point.objective.min(self.best.objective);
+        let (gap, goal) = (relative_gap(objective, found.hoped, rounding), termination::goal(objective, incumbent, tolerance));
+        Ok((found.hoped + rounding < goal && gap > SINGLE_GAP).then(|| (gap, gap_at(goal, objective, tolerance))))
     }
 
     /// The iterate to resume from, or the first one with room for more directions.
@@ -155,7 +188,7 @@ impl Relaxed {
         let phi = context.phi;
         self.iterate = sweeper.checkpoint(context)?.clone();
         let factors = self.iterate.factors(context.observed, &phi)?;
-        let residual = Residual::new(context.observed, &factors);
+        let residual = context.residual(&factors);
         let point = Candidate::from_sums(context.observed, &phi, Form::Relaxed, factors, residual.sums)?;
         let objective = point.objective.min(self.best.objective);
         let goal = termination::goal(objective, incumbent, tolerance);
@@ -173,4 +206,9 @@ impl Relaxed {
         }
         Ok(goal)
     }
+}
+
+/// The relaxation's gap when its bound reaches `goal`. Proving the incumbent takes less than the tolerance.
+fn gap_at(goal: f64, objective: f64, tolerance: f64) -> f64 {
+    tolerance.min(1.0 - goal / objective).max(LEAST_GAP_SHARE * tolerance)
 }

@@ -5,7 +5,7 @@ use faer::{Accum, Par};
 use nalgebra::DMatrix;
 use rayon::prelude::*;
 
-use crate::backend::shared::Shared;
+use crate::backend::shared::{BATCHED_ORDER, Shared, WarmStart};
 use crate::error::Result;
 use crate::linalg::dense::{Eigen, eigen, inner, orthonormal_basis, project_out, scale_columns, times, view, view_mut};
 use crate::linalg::packed::{pack, unpack, unpack_upper};
@@ -39,6 +39,7 @@ struct Tracker {
     /// The steps since the last full decomposition.
     age: usize,
     scratch: DMatrix<f64>,
+    on_gpu: WarmStart,
 }
 
 impl Projection {
@@ -60,18 +61,35 @@ impl Projection {
                 kind => kind.project(source, target)?,
             }
         }
-        let Some(batch) =
-            device.eigen(|| matrices.iter().map(|(order, source, ..)| unpack(source, *order)).collect())?
-        else {
-            return matrices
-                .into_par_iter()
-                .try_for_each(|(order, source, target, tracker)| tracker.project(order, source, target));
-        };
-        for ((_, source, target, tracker), eigen) in matrices.into_iter().zip(batch) {
-            tracker.positive_part(&eigen, source, target);
+        if device.is_gpu() {
+            matrices = project_on_gpu(matrices, device)?;
         }
-        Ok(())
+        matrices.into_par_iter().try_for_each(|(order, source, target, tracker)| tracker.project(order, source, target))
     }
+}
+
+/// A semidefinite cone's order, the packed matrix, room for its projection, and what the last one left.
+type Job<'a> = (usize, &'a [f64], &'a mut [f64], &'a mut Tracker);
+
+/// Small cones go in one batch, and large ones each in one round trip. Returns those that are left to the CPU.
+fn project_on_gpu<'a>(jobs: Vec<Job<'a>>, device: &Shared) -> Result<Vec<Job<'a>>> {
+    let (small, large): (Vec<Job>, Vec<Job>) = jobs.into_iter().partition(|(order, ..)| *order <= BATCHED_ORDER);
+    let mut left = Vec::new();
+    match device.eigen(|| small.iter().map(|(order, source, ..)| unpack(source, *order)).collect())? {
+        Some(batch) => {
+            for ((_, source, target, tracker), eigen) in small.into_iter().zip(batch) {
+                tracker.positive_part(&eigen, source, target);
+            }
+        }
+        None => left = small,
+    }
+    for (order, source, target, tracker) in large {
+        match device.positive_part(|| unpack(source, order), &mut tracker.on_gpu)? {
+            Some(part) => pack(&part, target),
+            None => left.push((order, source, target, tracker)),
+        }
+    }
+    Ok(left)
 }
 
 impl Tracker {

@@ -19,6 +19,8 @@ use crate::problem::side::Side;
 
 /// Up to this amplification, Gram matrices keep ten digits of a penalty.
 const MILD_AMPLIFICATION: f64 = 1e3;
+/// Past this one, `f32` has too few digits for the cheap directions.
+pub(crate) const SINGLE_AMPLIFICATION: f64 = 3e4;
 /// The backward error of an SVD and a projection, in units of the machine precision.
 const ROUNDINGS: f64 = 16.0;
 
@@ -55,6 +57,13 @@ impl Root {
         let mut vectors = times(&self.features, &coordinates.rows(lines, count).into());
         vectors += coordinates.rows(0, lines);
         scale_rows(vectors, |line| self.scales[line])
+    }
+
+    /// `L' * vectors`.
+    pub fn transpose_times(&self, vectors: DMatrix<f64>) -> DMatrix<f64> {
+        let scaled = scale_rows(vectors, |line| self.scales[line]);
+        let on_features = inner(&self.features, &scaled);
+        stack(scaled, &on_features)
     }
 
     /// The least coordinates with `L * coordinates = vectors`: a ridge regression on the features, and its residual.

@@ -58,6 +58,7 @@ pub(super) struct Request<'a> {
     pub spectral: bool,
     /// The weighted sum of the squared values.
     pub energy: f64,
+    pub cells: usize,
 }
 
 /// One side of the iterate.
@@ -148,7 +149,9 @@ impl<T: Real> Coupled<T> {
         let stationarity: f64 = system.live.iter().map(|&at| self.values[at] * violations[at].sqrt()).sum();
         let preconditioner =
             Preconditioner::new(&own.root, &line_curvatures, &other.moments, &system.live, &system.shifts)?;
+        let mut pass_count = 1;
         let change = conjugate_gradients(&mut residual, &system, &preconditioner, request.solve, |direction| {
+            pass_count += 1;
             let image = passes.hessian_product(side, &own.root.times(direction), &other.vectors)?;
             Ok(own.root.transpose_times(image))
         })?;
@@ -199,7 +202,7 @@ impl<T: Real> Coupled<T> {
         (self.values, self.slopes) =
             if request.spectral { (vec![0.0; width], rotation.lengths) } else { rule.proximal(&targets, &steps) };
         let slope_error = SLOPE_ERROR_PER_GAP * stationarity.min(penalty) / objective.max(f64::MIN_POSITIVE);
-        Ok(Step { objective, stationarity, slope_error })
+        Ok(Step { objective, stationarity, slope_error, visits: (pass_count * request.cells) as f64 })
     }
 
     fn system(&self, steps: &[f64], damping: f64) -> System {

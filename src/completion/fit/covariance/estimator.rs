@@ -5,7 +5,7 @@ use rayon::prelude::*;
 
 use super::gaussian::{BLOCK, Gaussian};
 use crate::error::Result;
-use crate::limits::monitor::Monitor;
+use crate::backend::run::Run;
 use crate::linalg::dense::{outer, scale_columns};
 use crate::problem::progress::Stage;
 
@@ -55,9 +55,9 @@ impl<'a> Estimator<'a> {
     }
 
     /// Settles on one rung. `table` has one column a row, and NaN for holes.
-    pub fn settle(&mut self, table: &DMatrix<f64>, shrinkage: f64, monitor: &Monitor) -> Result<()> {
+    pub fn settle(&mut self, table: &DMatrix<f64>, shrinkage: f64, run: &Run) -> Result<()> {
         for _ in 0..MOST_STEPS {
-            if self.step(table, shrinkage, monitor)? < SETTLED {
+            if self.step(table, shrinkage, run)? < SETTLED {
                 break;
             }
         }
@@ -65,9 +65,11 @@ impl<'a> Estimator<'a> {
     }
 
     /// Takes one step unless the time is up, and returns the largest relative change of a column's variance given the others.
-    pub fn step(&mut self, table: &DMatrix<f64>, shrinkage: f64, monitor: &Monitor) -> Result<f64> {
+    pub fn step(&mut self, table: &DMatrix<f64>, shrinkage: f64, run: &Run) -> Result<f64> {
         let part = table.ncols().div_ceil(PARTS).next_multiple_of(BLOCK) * table.nrows();
-        let parts: Option<Vec<Sums>> = table.as_slice().par_chunks(part).map(|rows| self.sums(rows, monitor)).collect();
+        let parts: Option<Vec<Sums>> = table.as_slice().par_chunks(part).map(|rows| self.sums(rows, run)).collect();
+        // A row's cells meet the precision, and each other.
+        run.hardware.tally().on_cpu(2 * table.len() * table.nrows());
         let add = |a: Sums, b: Sums| Sums {
             rows: a.rows + b.rows,
             weight: a.weight + b.weight,
@@ -85,16 +87,16 @@ impl<'a> Estimator<'a> {
         let change =
             (next.precision.diagonal().component_div(&self.model.precision.diagonal())).add_scalar(-1.0).amax();
         self.model = next;
-        monitor.step(Stage::Validate, None);
+        run.step(Stage::Validate, None);
         Ok(change)
     }
 
-    fn sums(&self, rows: &[f64], monitor: &Monitor) -> Option<Sums> {
+    fn sums(&self, rows: &[f64], run: &Run) -> Option<Sums> {
         let width = self.model.mean.len();
         let square = || DMatrix::zeros(width, width);
         let mut sums = Sums { rows: 0.0, weight: 0.0, first: DVector::zeros(width), second: square(), holes: square() };
         for block in rows.chunks(BLOCK * width) {
-            if monitor.stopped() {
+            if run.stopped() {
                 return None;
             }
             let mut weights = vec![0.0; block.len() / width];

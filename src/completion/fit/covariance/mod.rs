@@ -18,7 +18,7 @@ use super::stated::Stated;
 use super::transform::{Preparation, Transform};
 use crate::error::{Error, Result};
 use crate::limits::memory;
-use crate::limits::monitor::Monitor;
+use crate::backend::run::Run;
 use crate::linalg::dense::{Eigen, eigen, outer, scale_columns, svd, times};
 use crate::linalg::scalar::three_digits;
 use crate::problem::completion::metric::{LineMetric, Metric};
@@ -51,14 +51,14 @@ const BYTES_PER_CELL: f64 = 80.0;
 const FAINT: f64 = 1e-14;
 
 /// Whether validation should try the model.
-pub(super) fn suits(observed: &Observations, monitor: &Monitor) -> bool {
+pub(super) fn suits(observed: &Observations, run: &Run) -> bool {
     let (rows, columns) = (observed.rows(), observed.columns());
     let whole = step_seconds(observed);
     let sampled = whole * prepared::sample_rows(observed) as f64 / rows as f64;
     (2..=rows.clamp(MOST_COLUMNS_BEYOND_ROWS, MOST_COLUMNS)).contains(&columns)
         && observed.lines(Side::Rows).weights.is_none()
         && sampled <= MOST_STEP_SECONDS
-        && SEARCH_STEPS * sampled + FINISHING_STEPS * whole <= monitor.remaining()
+        && SEARCH_STEPS * sampled + FINISHING_STEPS * whole <= run.remaining()
         && memory::fits(BYTES_PER_CELL * rows as f64 * columns as f64)
 }
 
@@ -75,7 +75,7 @@ pub(super) fn state(
     observed: &Observations,
     preparation: Preparation,
     covariance: Covariance,
-    monitor: &Monitor,
+    run: &Run,
 ) -> Result<Stated> {
     let (rows, columns) = (observed.rows(), observed.columns());
     if columns > MOST_COLUMNS || observed.lines(Side::Rows).weights.is_some() {
@@ -85,7 +85,7 @@ pub(super) fn state(
     }
     memory::require("the covariance model", BYTES_PER_CELL * rows as f64 * columns as f64)?;
     let mut transform = Transform::estimate(observed, preparation, None);
-    let mut model = estimate(observed, &transform, covariance, monitor)?;
+    let mut model = estimate(observed, &transform, covariance, run)?;
     for ((offset, scale), mean) in
         transform.lists.column_offsets.iter_mut().zip(&transform.lists.column_scales).zip(&mut model.mean)
     {
@@ -98,7 +98,7 @@ pub(super) fn state(
     metric.columns.diagonal.fill(least - gamma.recip());
     metric.columns.features = scale_columns(vectors, values.iter().map(|value| (value - least).sqrt()));
 
-    let has_time = monitor.has_time_for(0.5 * FINISHING_STEPS * step_seconds(observed));
+    let has_time = run.has_time_for(0.5 * FINISHING_STEPS * step_seconds(observed));
     let start = if has_time { Some(solution(&model, prepared::dense(observed, &transform), gamma)?) } else { None };
     let penalty = Penalty::new().gamma(gamma);
     Ok(Stated {
@@ -116,18 +116,18 @@ fn estimate(
     observed: &Observations,
     transform: &Transform,
     covariance: Covariance,
-    monitor: &Monitor,
+    run: &Run,
 ) -> Result<Gaussian> {
     let (sample, last) = (sample(observed), covariance.shrinkage);
-    let (table, prior) = (prepared::dense(&sample, transform), prepared::prior(&sample, transform, monitor)?.0);
+    let (table, prior) = (prepared::dense(&sample, transform), prepared::prior(&sample, transform, run)?.0);
     let mut estimator = Estimator::new(&prior, covariance.heavy_tails)?;
     for shrinkage in LADDER.into_iter().filter(|&rung| rung > last).chain([last]) {
-        estimator.settle(&table, shrinkage, monitor)?;
+        estimator.settle(&table, shrinkage, run)?;
     }
-    if sample.rows() < observed.rows() && !monitor.stopped() {
+    if sample.rows() < observed.rows() && !run.stopped() {
         let table = prepared::dense(observed, transform);
         for _ in 0..WHOLE_STEPS {
-            estimator.step(&table, last, monitor)?;
+            estimator.step(&table, last, run)?;
         }
     }
     Ok(estimator.model)

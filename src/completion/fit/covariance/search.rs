@@ -11,7 +11,7 @@ use crate::completion::fit::parts::Covariance;
 use crate::completion::fit::transform::{Preparation, Transform};
 use crate::completion::fit::validation::{Fold, Trial};
 use crate::error::Result;
-use crate::limits::monitor::Monitor;
+use crate::backend::run::Run;
 use crate::problem::completion::observations::Observations;
 
 /// A later kind of model must lower the error by this factor. The earlier kinds are the plainer ones.
@@ -47,7 +47,7 @@ struct Search<'a> {
     observed: &'a Observations,
     folds: &'a [Fold],
     judge: &'a Judge,
-    monitor: &'a Monitor,
+    run: &'a Run,
     trials: Vec<Trial>,
 }
 
@@ -58,14 +58,14 @@ pub(in crate::completion::fit) fn search(
     judge: &Judge,
     first: Preparation,
     logs: &[Log],
-    monitor: &Monitor,
+    run: &Run,
 ) -> Result<(Found, Vec<Trial>)> {
-    let mut search = Search { observed, folds, judge, monitor, trials: Vec::new() };
+    let mut search = Search { observed, folds, judge, run, trials: Vec::new() };
     let mut chosen = search.prepare(first)?;
     let mut best = search.walk(&chosen, false)?;
     let is_exact = best.verdict.error <= ALL_BUT_EXACT * search.trials[0].error;
     for &log in logs {
-        if monitor.stopped() || is_exact && log != Log::All {
+        if run.stopped() || is_exact && log != Log::All {
             continue;
         }
         let prepared = search.prepare(Preparation { log, ..first })?;
@@ -75,7 +75,7 @@ pub(in crate::completion::fit) fn search(
             (chosen, best) = (prepared, found);
         }
     }
-    if !is_exact && !monitor.stopped() {
+    if !is_exact && !run.stopped() {
         let found = search.walk(&chosen, true)?;
         if found.verdict.error < CLEARLY * best.verdict.error {
             best = found;
@@ -88,7 +88,7 @@ impl Search<'_> {
     /// The folds share the columns' units, as the estimate finds each fold's own means and variances.
     fn prepare(&self, preparation: Preparation) -> Result<Prepared> {
         let transform = Transform::estimate(self.observed, Preparation { natural_limits: true, ..preparation }, None);
-        let (prior, relations) = prior(self.observed, &transform, self.monitor)?;
+        let (prior, relations) = prior(self.observed, &transform, self.run)?;
         let tables = self.folds.iter().map(|fold| dense(&fold.train, &transform)).collect();
         Ok(Prepared { transform, preparation, tables, prior, relations })
     }
@@ -98,7 +98,7 @@ impl Search<'_> {
         let mut estimators = vec![Estimator::new(&prepared.prior, heavy_tails)?; self.folds.len()];
         let mut best = self.try_rung(prepared, &mut estimators, Covariance { shrinkage: LADDER[0], heavy_tails })?;
         for shrinkage in LADDER.into_iter().skip(1) {
-            if self.monitor.stopped() {
+            if self.run.stopped() {
                 break;
             }
             let found = self.try_rung(prepared, &mut estimators, Covariance { shrinkage, heavy_tails })?;
@@ -117,8 +117,9 @@ impl Search<'_> {
     fn try_rung(&mut self, prepared: &Prepared, estimators: &mut [Estimator], covariance: Covariance) -> Result<Found> {
         let Prepared { transform, preparation, relations, .. } = prepared;
         let errors_of = |(estimator, table, fold): (&mut Estimator, &DMatrix<f64>, &Fold)| {
-            estimator.settle(table, covariance.shrinkage, self.monitor)?;
+            estimator.settle(table, covariance.shrinkage, self.run)?;
             let filled = estimator.model.filled(table.clone());
+            self.run.hardware.tally().on_cpu(table.len() * table.nrows());
             let error = |&(row, column, value): &(usize, usize, f64)| {
                 let estimate = transform.restore(column, estimator.model.mean[column] + filled[(column, row)]);
                 (row, column, transform.clip(column, estimate) - value)

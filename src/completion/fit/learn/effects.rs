@@ -2,6 +2,7 @@
 
 use nalgebra::DMatrix;
 
+use crate::backend::hardware::Hardware;
 use crate::error::{Error, Result};
 use crate::linalg::dense::{cholesky, inner, scale_rows, solve_factored, times};
 use crate::problem::completion::observations::Observations;
@@ -74,6 +75,7 @@ pub(super) fn refit(
     residuals: &[Vec<f64>; 2],
     features: [&DMatrix<f64>; 2],
     penalties: [f64; 2],
+    hardware: &Hardware,
 ) -> Result<()> {
     let (unit, before) = (weighted.units().weight, effects.clone());
     let regression = |side: Side| {
@@ -85,9 +87,9 @@ pub(super) fn refit(
     // The shorter side has more cells a line, so its means are the less disturbed by the other's effects.
     let long = weighted.longer_side();
     for side in [long.other(), long].repeat(ROUNDS) {
-        let (own, other, cells) = (side as usize, side.other() as usize, weighted.lines(side));
+        let (own, other) = (side as usize, side.other() as usize);
         let changes: Vec<f64> = effects[other].values.iter().zip(&before[other].values).map(|(a, b)| a - b).collect();
-        let mut sums = cells.line_sums(|_, at| cells.weight(at) * changes[cells.indices[at] as usize]);
+        let mut sums = hardware.weights_times(weighted, side, &changes)?;
         for (line, sum) in sums.iter_mut().enumerate() {
             *sum = residuals[own][line] + regressions[own].loads[line] * before[own].values[line] - *sum * unit;
         }

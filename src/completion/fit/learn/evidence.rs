@@ -7,7 +7,7 @@ use nalgebra::{DMatrix, DVector};
 use super::pattern::Pattern;
 use crate::completion::fit::parts::MetricParts;
 use crate::error::Result;
-use crate::limits::monitor::Monitor;
+use crate::backend::run::Run;
 use crate::linalg::dense::{inner, orthonormal_basis, scale_columns, scale_rows};
 use crate::problem::completion::metric::LineMetric;
 use crate::problem::completion::observations::Observations;
@@ -23,7 +23,7 @@ pub(in crate::completion::fit) struct Evidence<'a> {
     /// Each side's given features, standardised.
     features: &'a [DMatrix<f64>; 2],
     patterns: [OnceLock<Pattern>; 2],
-    pub monitor: &'a Monitor,
+    pub run: &'a Run,
     pub seed: u64,
 }
 
@@ -44,8 +44,8 @@ pub(in crate::completion::fit) fn balance(count: f64, power: f64) -> f64 {
 }
 
 impl<'a> Evidence<'a> {
-    pub fn new(observed: &'a Observations, features: &'a [DMatrix<f64>; 2], monitor: &'a Monitor, seed: u64) -> Self {
-        Self { observed, features, patterns: Default::default(), monitor, seed }
+    pub fn new(observed: &'a Observations, features: &'a [DMatrix<f64>; 2], run: &'a Run, seed: u64) -> Self {
+        Self { observed, features, patterns: Default::default(), run, seed }
     }
 
     pub(super) fn base(&self, side: Side, parts: &MetricParts) -> Result<Base> {
@@ -99,7 +99,7 @@ impl<'a> Evidence<'a> {
             return Ok(pattern);
         }
         let pattern =
-            Pattern::new(self.observed.lines(side), self.observed.lines(side.other()), self.monitor, self.seed)?;
+            Pattern::new(self.observed, side, self.run, self.seed)?;
         Ok(self.patterns[side as usize].get_or_init(|| pattern))
     }
 }

@@ -25,10 +25,9 @@ use crate::completion::alternating::Context;
 use crate::completion::alternating::iterate::Iterate;
 use crate::completion::alternating::step::Rule;
 use crate::error::Result;
-use crate::limits::monitor::Monitor;
+use crate::backend::run::Run;
 use crate::linalg::dense::scale_columns;
 use crate::linalg::random::{Purpose, Random, stream};
-use crate::problem::completion::loss::Residual;
 use crate::problem::completion::metric::Metric;
 use crate::problem::completion::observations::Observations;
 use crate::problem::completion::roots::Roots;
@@ -86,7 +85,7 @@ pub(super) struct Learner<'a> {
     /// The loss's mean curvature in balanced units.
     curvature: f64,
     noisy_side: Option<Side>,
-    monitor: &'a Monitor,
+    run: &'a Run,
     /// Whether `prepared` has been left behind, as no further sweep will use it.
     stale: bool,
     pub state: State,
@@ -109,7 +108,7 @@ impl<'a> Learner<'a> {
         preparation: Preparation,
         parts: MetricParts,
     ) -> Result<Self> {
-        let Evidence { observed, monitor, .. } = *evidence;
+        let Evidence { observed, run, .. } = *evidence;
         let (rows, columns) =
             rayon::join(|| evidence.base(Side::Rows, &parts), || evidence.base(Side::Columns, &parts));
         let (rows, metric_columns) = (rows?, columns?.metric);
@@ -118,6 +117,8 @@ impl<'a> Learner<'a> {
         let center = if preparation.has_joint_effects() { Center::Mean } else { preparation.center };
         let first = Transform::estimate(observed, Preparation { center, ..preparation }, None);
         let transform = Transform { preparation, ..first };
+        // A GPU restates the cells that it has, but cannot give a weight to one that came hidden.
+        run.hardware.place(observed, pattern::COUNT)?;
         let mut prepared = transform.apply(observed)?.into_owned();
         prepared.set_roots(Some(Arc::new(Roots::new(&metric))));
         prepared.hide(hidden.iter().map(|&(row, column, _)| (row, column)));
@@ -142,7 +143,7 @@ impl<'a> Learner<'a> {
             mean,
             curvature,
             noisy_side: None,
-            monitor,
+            run,
             stale: false,
             state,
         };
@@ -151,12 +152,12 @@ impl<'a> Learner<'a> {
             learner.refit()?;
         }
         if parts.noise > 0.0 && !learner.stale {
-            let noise = learner.noise();
+            let noise = learner.noise()?;
             learner.noisy_side = Some(noise.uneven_side());
             learner.take_in(&noise)?;
         }
         if !learner.stale {
-            learner.state.edge = learner.edge_of(&learner.noise());
+            learner.state.edge = learner.edge_of(&learner.noise()?);
         }
         Ok(learner)
     }
@@ -190,11 +191,11 @@ impl<'a> Learner<'a> {
 
     /// Fits the effects and the noise weights again, around the low-rank part.
     pub fn refit(&mut self) -> Result<()> {
-        if self.stale { Ok(()) } else { self.take_in(&self.noise()) }
+        if self.stale { Ok(()) } else { self.take_in(&self.noise()?) }
     }
 
     /// Fits the low-rank part at a nuclear weight, from where it is.
-    pub fn descend(&mut self, penalty: &Penalty, monitor: &Monitor, stage: Stage) -> Result<()> {
+    pub fn descend(&mut self, penalty: &Penalty, run: &Run, stage: Stage) -> Result<()> {
         if self.stale {
             return Ok(());
         }
@@ -206,8 +207,8 @@ impl<'a> Learner<'a> {
             .min(MOST_DISCOUNT / largest_value)
             .min(f64::MAX);
         let rule = Rule { phi, form: Form::Exact, adaptation: state.rate * unit };
-        let (engine, random) = (Engine::on(observed, None, false), state.random.clone());
-        let context = &mut Context::new(observed, phi, monitor, engine, random);
+        let (engine, random) = (Engine::new(observed, &run.hardware), state.random.clone());
+        let context = &mut Context::new(observed, phi, run, engine, random);
         let mut start = state.iterate.leading(usize::MAX);
         start.spectrum.values.iter_mut().for_each(|value| *value /= unit);
         state.iterate = descent::descend(context, rule, start, stage)?;
@@ -218,22 +219,22 @@ impl<'a> Learner<'a> {
     }
 
     /// An estimate of the residual's largest singular value. With no low-rank part, a larger nuclear weight leaves none.
-    pub fn largest_slope(&self, monitor: &Monitor) -> Result<f64> {
+    pub fn largest_slope(&self, run: &Run) -> Result<f64> {
         const STEPS: usize = 25;
         if self.stale {
             return Ok(self.state.edge);
         }
-        leading_singular_value(&self.prepared, self.residual(), STEPS, monitor)
+        leading_singular_value(&self.prepared, &self.point(), STEPS, &run.hardware, run)
     }
 
     /// Fixes the metric for this nuclear weight.
     ///
     /// At the noise edge, directions without end are worth a hair more than the weight, and the fit has only some of them.
     /// So an adapted metric is scaled until the rest are a little too dear, while the fit's own keep their price.
-    pub fn freeze(self, nuclear: f64, monitor: &Monitor) -> Result<Frozen> {
+    pub fn freeze(self, nuclear: f64, run: &Run) -> Result<Frozen> {
         let adapted = self.state.rate > 0.0;
         let markup = if adapted {
-            (EDGE_CLEARANCE * self.largest_slope(monitor)? / nuclear).clamp(1.0, MOST_MARKUP)
+            (EDGE_CLEARANCE * self.largest_slope(run)? / nuclear).clamp(1.0, MOST_MARKUP)
         } else {
             1.0
         };
@@ -259,12 +260,13 @@ impl<'a> Learner<'a> {
         Ok(Frozen { metric, learnt, transform, start })
     }
 
-    fn residual(&self) -> Residual<'_> {
-        Residual::new(&self.prepared, &self.state.low_rank.clone().scaled(self.prepared.units().value.recip()))
+    /// The low-rank part in solver units.
+    fn point(&self) -> Factors {
+        self.state.low_rank.clone().scaled(self.prepared.units().value.recip())
     }
 
-    fn noise(&self) -> Noise {
-        Noise::new(&self.prepared, &self.residual(), &self.metric)
+    fn noise(&self) -> Result<Noise> {
+        Noise::new(&self.prepared, &self.point(), &self.metric, &self.run.hardware)
     }
 
     fn edge_of(&self, noise: &Noise) -> f64 {
@@ -281,7 +283,7 @@ impl<'a> Learner<'a> {
             };
             let (sums, features) =
                 (noise.0.each_ref().map(in_units), [&self.metric.rows.features, &self.metric.columns.features]);
-            effects::refit(effects, &self.prepared, &sums, features, transform.preparation.effect_penalty)?;
+            effects::refit(effects, &self.prepared, &sums, features, transform.preparation.effect_penalty, &self.run.hardware)?;
             // An unknown line gets no offset of its own, so the intercepts go into what all lines share.
             let [rows, columns] = &*effects;
             transform.mean = self.mean + rows.intercept + columns.intercept;
@@ -298,7 +300,7 @@ impl<'a> Learner<'a> {
     /// Leaves `prepared` as it is once the solve is stopped, if cells are hidden. Only large data has any, and its passes
     /// would hold up the end.
     fn falls_behind(&mut self) -> bool {
-        self.stale |= !self.hidden.is_empty() && self.monitor.stopped();
+        self.stale |= !self.hidden.is_empty() && self.run.stopped();
         self.stale
     }
 
@@ -310,7 +312,7 @@ impl<'a> Learner<'a> {
         }
         let transform = &self.state.transform;
         if transform.preparation.has_joint_effects() {
-            self.prepared.set_values(self.observed, |row, column, value| transform.prepare(row, column, value))?;
+            transform.apply_to(&mut self.prepared, self.observed)?;
         }
         if self.metric.has_weights() || hidden_changed {
             self.prepared.set_line_weights(Some(self.observed), &self.metric);

@@ -3,6 +3,10 @@
 use nalgebra::DVector;
 use rayon::prelude::*;
 
+use crate::backend::hardware::Hardware;
+use crate::backend::products::{DeviceResidual, Moments};
+use crate::error::{Error, Result};
+use crate::problem::factors::Factors;
 use crate::problem::completion::loss::Residual;
 use crate::problem::completion::metric::Metric;
 use crate::problem::completion::observations::Observations;
@@ -40,8 +44,28 @@ impl std::ops::AddAssign for LineSums {
 pub(super) struct Noise(pub [Vec<LineSums>; 2]);
 
 impl Noise {
-    /// `residual` is that of `prepared`, whose weights include those of `metric`.
-    pub fn new(prepared: &Observations, residual: &Residual, metric: &Metric) -> Self {
+    /// Of the residual that `point` leaves in `prepared`, whose weights include those of `metric`.
+    pub fn new(prepared: &Observations, point: &Factors, metric: &Metric, hardware: &Hardware) -> Result<Self> {
+        let of_side = |residual: &DeviceResidual, side: Side| {
+            let (own, other) = (metric.side(side), metric.side(side.other()));
+            let lines = residual.moments(side, |at| [other.diagonal[at], other.weight(at).recip()])?;
+            let of_line = |(line, &Moments { residual, squares, pairing, count, .. }): (usize, &Moments)| LineSums {
+                residual,
+                energy: squares * own.diagonal[line],
+                noise: pairing / own.weight(line),
+                count,
+            };
+            Ok::<_, Error>(lines.iter().enumerate().map(of_line).collect())
+        };
+        let on_gpu = |residual: &DeviceResidual| Ok(Self([of_side(residual, Side::Rows)?, of_side(residual, Side::Columns)?]));
+        Ok(hardware.with_residual(prepared, point, on_gpu)?.unwrap_or_else(|| {
+            // The residual, and each side's products with its two factors.
+            hardware.tally().on_cpu(prepared.count() * (point.rank() + 4));
+            Self::on_cpu(prepared, &Residual::new(prepared, point), metric)
+        }))
+    }
+
+    fn on_cpu(prepared: &Observations, residual: &Residual, metric: &Metric) -> Self {
         let (long, cells) = (prepared.longer_side(), residual.pattern);
         let (own, other) = (metric.side(long), metric.side(long.other()));
         let factors: Vec<[f64; 2]> =

@@ -4,14 +4,16 @@ use nalgebra::{DMatrix, DVector};
 use rand::RngExt;
 
 use crate::error::Result;
-use crate::limits::monitor::Monitor;
+use crate::backend::run::Run;
 use crate::linalg::dense::{Eigen, eigen, scale_columns, scale_rows};
 use crate::linalg::random::{Purpose, stream};
 use crate::linalg::sparse::Sparse;
 use crate::linalg::table::Table;
+use crate::problem::completion::observations::Observations;
+use crate::problem::side::Side;
 
 /// The singular vectors that are kept. More go on helping a little, and each costs as much as a unit of rank.
-const COUNT: usize = 47;
+pub(super) const COUNT: usize = 47;
 /// Rounds of subspace iteration. The features need only span about the leading directions.
 const ROUNDS: usize = 3;
 /// Directions whose squares are below this share of the largest are rounding error in `f32`.
@@ -39,25 +41,26 @@ pub(in crate::completion::fit) fn features_of(map: &DMatrix<f64>, indices: &[usi
 }
 
 impl Pattern {
-    /// `own` has a line for each line that gets features, and `other` is its transpose.
-    pub fn new(own: &Sparse, other: &Sparse, monitor: &Monitor, seed: u64) -> Result<Self> {
+    /// The features of the lines of `side`.
+    pub fn new(observed: &Observations, side: Side, run: &Run, seed: u64) -> Result<Self> {
+        let (own, other) = (observed.lines(side), observed.lines(side.other()));
         let count_of = |cells: &Sparse, line: usize| cells.span(line).len().max(1) as f64;
         let scales = |cells: &Sparse, power: f64| -> Vec<f32> {
             (0..cells.lines()).map(|line| count_of(cells, line).powf(-power) as f32).collect()
         };
         let (own_scales, other_scales) = (scales(own, 0.5), scales(other, 0.25));
-        let mask_times = |basis: &Table<f32>| own.times_table(|_| 1.0, basis).scale_rows(&own_scales);
+        let mask_times = |basis: &Table<f32>| run.hardware.mask_times(observed, side, basis).map(|image| image.scale_rows(&own_scales));
         let wanted = COUNT.min(own.lines().min(other.lines()) / 2);
         let mut random = stream(seed, Purpose::Validation, 1);
         // The basis is kept multiplied by the other side's scales.
         let mut basis =
             Table::from_matrix(&DMatrix::from_fn(other.lines(), wanted, |_, _| random.random_range(-1.0..1.0)));
         for _ in 0..ROUNDS {
-            if monitor.stopped() {
+            if run.stopped() {
                 break;
             }
-            let back =
-                other.times_table(|_| 1.0, &mask_times(&basis).scale_rows(&own_scales)).scale_rows(&other_scales);
+            let image = mask_times(&basis)?.scale_rows(&own_scales);
+            let back = run.hardware.mask_times(observed, side.other(), &image)?.scale_rows(&other_scales);
             let Eigen { values, vectors } = eigen(&back.inner(&back))?;
             let kept = values.iter().take_while(|&&value| value > LEAST_SQUARE * values[0]).count();
             let turn = scale_columns(vectors.columns(0, kept).into(), values.iter().map(|value| value.sqrt().recip()));
@@ -65,7 +68,7 @@ impl Pattern {
         }
 
         let last = basis.width;
-        let mut features = mask_times(&basis).to_matrix().resize_horizontally(last + 1, 0.0);
+        let mut features = mask_times(&basis)?.to_matrix().resize_horizontally(last + 1, 0.0);
         features.set_column(last, &DVector::from_fn(own.lines(), |line, _| count_of(own, line).ln()));
         // A line with no cell has no pattern, and sits at the centre.
         let seen = |line: usize| f64::from(!own.span(line).is_empty());

@@ -91,7 +91,7 @@ impl<'a> Search<'a> {
         for &preparation in &preparations[1..] {
             let worth_trying =
                 preparation.center != Center::None || best.verdict.error < NEARLY_EXACT * bare.verdict.error;
-            if worth_trying && !self.monitor.stopped() {
+            if worth_trying && !self.run.stopped() {
                 let mut walkers = self.start(preparation, best.parts)?;
                 // Scaling moves the best weight little against the edge, but leaving out the centring does.
                 let near = best.rung.filter(|&rung| rung < MOST_RUNGS && preparation.center != Center::None);
@@ -175,7 +175,7 @@ impl<'a> Search<'a> {
 
     /// Tries changed parts from the best fit. Returns whether they became the best.
     fn vary(&mut self, best: &mut Point, change: impl Fn(&mut MetricParts), guess: Guess) -> Result<bool> {
-        if self.monitor.stopped() {
+        if self.run.stopped() {
             return Ok(false);
         }
         let mut parts = best.parts;

@@ -10,7 +10,8 @@ use crate::completion::fit::parts::MetricParts;
 use crate::completion::fit::transform::Preparation;
 use crate::completion::fit::validation::{HeldCell, Trial};
 use crate::error::Result;
-use crate::limits::monitor::Monitor;
+use crate::backend::run::Run;
+use crate::linalg::sparse::Sparse;
 use crate::problem::progress::Stage;
 
 /// A change must lower the error by this factor to be taken. Less is within the noise of the comparison.
@@ -39,6 +40,7 @@ const PATIENCE: usize = 3;
 pub(in crate::completion::fit) struct Split<'a> {
     pub evidence: Evidence<'a>,
     pub held: &'a [HeldCell],
+    pub places: &'a Sparse,
     /// Whether the held-out cells are still in the evidence, and must be hidden.
     pub hides: bool,
 }
@@ -48,7 +50,7 @@ pub(in crate::completion::fit) struct Search<'a> {
     pub judge: &'a Judge,
     pub rank: Option<usize>,
     pub shrink: f64,
-    pub monitor: &'a Monitor,
+    pub run: &'a Run,
     pub stage: Stage,
     /// The rung that was best on a sample of this data.
     pub sampled_rung: Option<i32>,
@@ -91,9 +93,9 @@ impl<'a> Search<'a> {
 
     /// Goes down from a rung while the error falls.
     pub fn walk(&mut self, walkers: &mut Walkers, first: i32) -> Result<Point> {
-        let mut best = self.point(walkers, None);
+        let mut best = self.point(walkers, None)?;
         let (mut rung, mut idle, mut last_gain) = (Some(first), 0, 0.0);
-        while let Some(at) = rung.filter(|_| idle < PATIENCE && !self.monitor.stopped()) {
+        while let Some(at) = rung.filter(|_| idle < PATIENCE && !self.run.stopped()) {
             let point = self.try_rung(walkers, at)?;
             let gain = 1.0 - point.verdict.error / best.verdict.error;
             let rank = point.rank();
@@ -130,7 +132,7 @@ impl<'a> Search<'a> {
                 walkers.ladders.par_iter_mut().zip(&best.states).try_for_each(restore)?;
             }
             for rung in (1..=MOST_RUNGS).map(|count| first + count * step) {
-                if self.monitor.stopped() {
+                if self.run.stopped() {
                     break;
                 }
                 let point = self.try_rung(walkers, rung)?;
@@ -156,9 +158,9 @@ impl<'a> Search<'a> {
     }
 
     fn try_rung(&mut self, walkers: &mut Walkers, rung: i32) -> Result<Point> {
-        let step = |ladder: &mut Ladder| ladder.step_to(ladder.weight(rung), self.monitor, self.stage);
+        let step = |ladder: &mut Ladder| ladder.step_to(ladder.weight(rung), self.run, self.stage);
         walkers.ladders.par_iter_mut().try_for_each(step)?;
-        let point = self.point(walkers, Some(rung));
+        let point = self.point(walkers, Some(rung))?;
         self.trials.push(Trial {
             preparation: point.preparation,
             metric: Some(point.parts).filter(|parts| !parts.is_off()),
@@ -171,11 +173,11 @@ impl<'a> Search<'a> {
         Ok(point)
     }
 
-    pub(super) fn point(&self, walkers: &Walkers, rung: Option<i32>) -> Point {
+    pub(super) fn point(&self, walkers: &Walkers, rung: Option<i32>) -> Result<Point> {
         let states: Vec<State> = walkers.ladders.iter().map(|ladder| ladder.learner.state.clone()).collect();
-        let fits = states.iter().zip(self.splits).map(|(state, split)| (&state.transform, &state.low_rank, split.held));
-        let verdict = self.judge.verdict(fits);
+        let fits = states.iter().zip(self.splits).map(|(state, split)| (&state.transform, &state.low_rank, split.held, split.places));
+        let verdict = self.judge.verdict(fits, &self.run.hardware)?;
         let preparation = Preparation { clip: verdict.clip, ..walkers.preparation };
-        Point { preparation, parts: walkers.parts, rung, verdict, states }
+        Ok(Point { preparation, parts: walkers.parts, rung, verdict, states })
     }
 }

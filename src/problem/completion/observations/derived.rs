@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 
-use super::{MAX_MAGNITUDE, Observations, check_value, normalise, power_of_two_below};
+use super::{Lineage, MAX_MAGNITUDE, Observations, check_value, normalise, power_of_two_below};
 use crate::error::{Error, Result};
 use crate::linalg::sparse::{Entry, Sparse};
 use crate::problem::completion::metric::Metric;
@@ -33,7 +33,13 @@ impl Observations {
         columns.fill(&mut self.by_column.values, |column, at| {
             change(columns.indices[at] as usize, column, columns.values[at] * unit) * scale
         });
+        self.lineage.change_values();
         Ok(())
+    }
+
+    /// Records that the values are those of `source` less a shift for each row and each column.
+    pub(crate) fn record_shifts(&mut self, source: &Self, shifts: [Vec<f64>; 2]) {
+        self.lineage.shift_values(&source.lineage, shifts);
     }
 
     /// Takes the weights of a `source` with the same cells, times the metric's weights of each cell's row and column.
@@ -52,6 +58,10 @@ impl Observations {
             cells.weights = Some(weights);
         }
         self.units.weight = source.map_or(self.units, |source| source.units).weight * unit;
+        let factors = [Side::Rows, Side::Columns]
+            .map(|side| (0..self.lines(side).lines()).map(|line| metric.side(side).weight(line)).collect());
+        let before = source.unwrap_or(self).lineage.clone();
+        self.lineage.scale_weights(&before, factors);
     }
 
     /// Adds empty rows and columns, up to this shape.
@@ -73,6 +83,7 @@ impl Observations {
                 cells.weights.get_or_insert_with(|| vec![1.0; count])[next[line]] = 0.0;
             }
         }
+        self.lineage.hide(places.clone());
         let swapped = places.clone().map(|(row, column)| (column, row));
         rayon::join(|| on_side(&mut self.by_row, places), || on_side(&mut self.by_column, swapped));
     }
@@ -102,7 +113,7 @@ impl Observations {
             kept.reverse();
         }
         let [by_row, by_column] = both;
-        (Self { by_row, by_column, units: self.units, roots: None }, kept)
+        (Self { by_row, by_column, units: self.units, roots: None, lineage: Lineage::new() }, kept)
     }
 
     /// Some of the rows, in order, with every column.
@@ -117,7 +128,7 @@ impl Observations {
         let entries =
             || rows.iter().enumerate().flat_map(|(place, &row)| cells.span(row).map(move |at| entry(place, at)));
         let by_row = Sparse::group(rows.len(), self.columns(), cells.weights.is_some(), entries);
-        Self { by_column: by_row.transpose(), by_row, units: self.units, roots: None }
+        Self { by_column: by_row.transpose(), by_row, units: self.units, roots: None, lineage: Lineage::new() }
     }
 
     /// Makes a penalty measure matrices in this metric. Its weights are set apart from this.
@@ -140,6 +151,6 @@ impl Observations {
     pub(crate) fn subset(&self, keep: impl Fn(usize) -> bool + Sync) -> Self {
         let kept = || self.by_row.entries().enumerate().filter(|(at, _)| keep(*at)).map(|(_, entry)| entry);
         let by_row = Sparse::group(self.rows(), self.columns(), self.by_row.weights.is_some(), kept);
-        Self { by_column: by_row.transpose(), by_row, units: self.units, roots: None }
+        Self { by_column: by_row.transpose(), by_row, units: self.units, roots: None, lineage: Lineage::new() }
     }
 }

@@ -1,6 +1,7 @@
 //! The observed cells of a matrix.
 
 mod derived;
+mod lineage;
 
 use std::sync::Arc;
 
@@ -15,6 +16,7 @@ use crate::problem::penalty::Penalty;
 use crate::problem::phi::Phi;
 use crate::problem::side::Side;
 use crate::problem::units::Units;
+pub(crate) use lineage::Lineage;
 
 /// The most rows, and the most columns.
 pub(crate) const MAX_DIMENSION: usize = 20_000_000;
@@ -38,6 +40,7 @@ pub struct Observations {
     units: Units,
     /// The metric in which a penalty measures a matrix of this shape. Only a solve sets it.
     roots: Option<Arc<Roots>>,
+    lineage: Lineage,
 }
 
 impl Observations {
@@ -115,7 +118,7 @@ impl Observations {
             drop(by_column);
             by_column = by_row.transpose();
         }
-        Ok((Self { by_row, by_column, units, roots: None }, merged))
+        Ok((Self { by_row, by_column, units, roots: None, lineage: Lineage::new() }, merged))
     }
 
     /// The number of rows.
@@ -160,6 +163,10 @@ impl Observations {
 
     pub(crate) fn roots(&self) -> Option<&Roots> {
         self.roots.as_deref()
+    }
+
+    pub(crate) fn lineage(&self) -> &Lineage {
+        &self.lineage
     }
 
     pub(crate) fn longer_side(&self) -> Side {
