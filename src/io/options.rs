@@ -51,10 +51,17 @@ pub struct ReadOptions {
     pub skip: Option<usize>,
     /// Whether the table's first line names its columns.
     pub header: Option<bool>,
+    /// How many lines head the table, such as a row of names and a row of units. This overrides `header`.
+    pub header_rows: Option<usize>,
+    /// The lines below the table, such as notes or totals, which pass through.
+    pub footer: Option<usize>,
     /// Whether a wide table's first column labels its rows.
     pub row_labels: Option<bool>,
     /// Columns of a wide table that pass through as text.
     pub text_columns: Vec<String>,
+    /// Patterns for the columns of a wide table that are fitted, where `*` stands for any characters and `?` for
+    /// one. The other columns pass through. With none, every column of measurements is fitted.
+    pub columns: Vec<String>,
     /// The column of a long table that holds the row id.
     pub row_column: Option<String>,
     /// The column of a long table that holds the column id.

@@ -10,6 +10,8 @@ use super::source::{Stream, describe};
 use crate::error::{Error, Result};
 
 const PIECE_BYTES: usize = 1 << 20;
+/// The text that is sure to be in the last piece, where a table's notes are looked for.
+const FOOTER_BYTES: usize = 1 << 16;
 /// The longest line, or quoted field.
 const MAX_RECORD_BYTES: usize = 1 << 28;
 
@@ -27,12 +29,21 @@ impl Piece {
         self.first_line + memchr_iter(b'\n', &self.bytes[..offset + ends]).count() as u64
     }
 
+    /// The offset after the first `count` lines.
+    pub fn after_lines(&self, count: u64) -> usize {
+        let Some(last) = count.checked_sub(1) else { return 0 };
+        memchr_iter(b'\n', &self.bytes).nth(last as usize).map_or(self.bytes.len(), |at| at + 1)
+    }
+
     /// Removes and returns the bytes before `offset`.
     pub fn take_front(&mut self, offset: usize) -> Vec<u8> {
         self.first_line += memchr_iter(b'\n', &self.bytes[..offset]).count() as u64;
         self.bytes.drain(..offset).collect()
     }
 }
+
+/// Finds the line of the last piece on which the footer starts.
+pub(super) type FindFooter = Box<dyn FnOnce(&Piece) -> u64 + Send>;
 
 pub(super) struct Text<'a> {
     pub path: &'a Path,
@@ -42,11 +53,32 @@ pub(super) struct Text<'a> {
     finished: bool,
     /// The byte after which a quote opens a field that may hold line ends; `None` if quotes mean nothing.
     pub quote_after: Option<u8>,
+    find_footer: Option<FindFooter>,
+    /// The lines that were kept back from the last piece.
+    pub footer: Piece,
 }
 
 impl<'a> Text<'a> {
     pub fn new(path: &'a Path, stream: Stream) -> Self {
-        Self { path, stream, rest: Piece { bytes: Vec::new(), first_line: 1 }, finished: false, quote_after: None }
+        let rest = Piece { bytes: Vec::new(), first_line: 1 };
+        Self { path, stream, rest, finished: false, quote_after: None, find_footer: None, footer: Piece::default() }
+    }
+
+    /// Keeps a footer back from the last piece, which may be the one that was just `handed_out`.
+    pub fn end_at(&mut self, find_footer: FindFooter, handed_out: Option<&mut Piece>) {
+        self.find_footer = Some(find_footer);
+        if let Some(piece) = handed_out {
+            self.cut_footer(piece);
+        }
+    }
+
+    fn cut_footer(&mut self, piece: &mut Piece) {
+        let is_last = self.finished && self.rest.bytes.is_empty();
+        if let Some(find) = self.find_footer.take_if(|_| is_last) {
+            let first_line = find(piece);
+            let start = piece.after_lines(first_line.saturating_sub(piece.first_line));
+            self.footer = Piece { bytes: piece.bytes.split_off(start), first_line };
+        }
     }
 
     /// Hands `piece` out again next.
@@ -64,7 +96,9 @@ impl<'a> Text<'a> {
                 let read = self.stream.by_ref().take(missing as u64).read_to_end(&mut self.rest.bytes);
                 self.finished = read.map_err(|cause| Error::input(self.path, None, describe(&cause)))? < missing;
             }
-            let (end, open_quote) = last_record_end(&self.rest.bytes, self.quote_after);
+            let held_back = if self.finished { 0 } else { FOOTER_BYTES };
+            let (end, open_quote) =
+                last_record_end(&self.rest.bytes[..self.rest.bytes.len() - held_back], self.quote_after);
             let refuse =
                 |offset: usize, cause: &str| Err(Error::input(self.path, Some(self.rest.line_at(offset)), cause));
             let end = match (open_quote, self.finished || wanted >= MAX_RECORD_BYTES && end == 0) {
@@ -75,8 +109,9 @@ impl<'a> Text<'a> {
             };
             if end > 0 {
                 let next = Piece { bytes: self.rest.bytes.split_off(end), first_line: self.rest.first_line };
-                let piece = std::mem::replace(&mut self.rest, next);
+                let mut piece = std::mem::replace(&mut self.rest, next);
                 self.rest.first_line += memchr_iter(b'\n', &piece.bytes).count() as u64;
+                self.cut_footer(&mut piece);
                 return Ok(Some(piece));
             } else if self.finished {
                 return Ok(None);

@@ -27,6 +27,9 @@ pub struct Table {
     /// Lines above the table
     #[arg(long, value_name = "LINES")]
     skip: Option<usize>,
+    /// Lines below the table, such as notes or totals
+    #[arg(long, value_name = "LINES")]
+    footer: Option<usize>,
     /// The first line names the columns
     #[arg(long, conflicts_with = "no_header")]
     header: bool,
@@ -65,6 +68,12 @@ pub struct Table {
 pub struct Reading {
     #[command(flatten)]
     table: Table,
+    /// Lines of names, units or questions that head the table
+    #[arg(long, value_name = "LINES", conflicts_with = "no_header")]
+    header_rows: Option<usize>,
+    /// Fit only the columns of a wide table that match, such as 'LFQ*', and pass the rest through; may be repeated
+    #[arg(long, value_name = "PATTERN")]
+    columns: Vec<String>,
     /// Pass this column of a wide table through as text; may be repeated
     #[arg(long, value_name = "COLUMN")]
     text_column: Vec<String>,
@@ -80,6 +89,10 @@ impl Reading {
     /// Reads the main input with these options on top of `options`, and says what was read.
     pub fn read(&self, path: &Path, mut options: ReadOptions) -> Result<Dataset> {
         options.weight_column = self.weight_column.clone().or(options.weight_column);
+        options.header_rows = self.header_rows.or(options.header_rows);
+        if !self.columns.is_empty() {
+            options.columns.clone_from(&self.columns);
+        }
         options.text_columns.extend_from_slice(&self.text_column);
         let mut dataset = announce(path, mixproj::io::read(path, &self.table.options(options))?);
         if let Some(path) = &self.weights {
@@ -100,6 +113,7 @@ impl Table {
         options.layout = self.layout.or(options.layout);
         options.decimal = self.decimal.or(options.decimal);
         options.skip = self.skip.or(options.skip);
+        options.footer = self.footer.or(options.footer);
         options.header = choice(self.header, self.no_header).or(options.header);
         options.row_labels = choice(self.row_labels, self.no_row_labels).or(options.row_labels);
         options.repeats = self.repeats.unwrap_or(options.repeats);
@@ -120,7 +134,10 @@ impl Table {
 
 /// Reads a file of weights or held-out cells, and says what was read.
 pub fn read_companion(path: &Path, main: &Dataset) -> Result<Dataset> {
-    main.read_companion(path).map(|dataset| announce(path, dataset))
+    let mut dataset = main.read_companion(path)?;
+    // Weights and true values need no holes.
+    dataset.warnings.retain(|warning| !warning.starts_with("no cell is missing"));
+    Ok(announce(path, dataset))
 }
 
 pub fn announce(path: &Path, dataset: Dataset) -> Dataset {

@@ -26,7 +26,7 @@ pub(super) struct Table<'a> {
 
 /// Blank rows of a spreadsheet and comments are not records.
 fn is_filler(record: &ByteRecord, width: usize) -> bool {
-    record.len() != width && (record[0].starts_with(b"#") || is_blank(record))
+    record.len() != width && (matches!(record[0].first(), Some(b'#' | b'!')) || is_blank(record))
 }
 
 pub(super) fn is_blank(record: &ByteRecord) -> bool {

@@ -6,7 +6,7 @@ use csv::ByteRecord;
 
 use super::format::{Table, is_blank};
 use super::number::{Field, trim};
-use super::start::{Start, WINDOWS_WARNING, take_lines};
+use super::start::{Start, WINDOWS_WARNING, describe_notes, take_lines};
 use crate::error::{Error, Result};
 use crate::io::options::ReadOptions;
 use crate::io::source::{Source, decode, open};
@@ -19,6 +19,8 @@ pub(in crate::io) struct Grid<'a> {
     /// The records from the first on, or from the second if the first is short.
     pieces: Vec<Piece>,
     titles: usize,
+    /// What the description says of the notes below the table.
+    notes: String,
     /// The first record. A short one has an empty field put in front.
     pub first: Vec<String>,
     /// Whether the first record is one field short, as R writes a header over row labels.
@@ -79,7 +81,7 @@ pub(in crate::io) fn open_companion<'a>(path: &'a Path, options: ReadOptions, wh
 
 impl<'a> Grid<'a> {
     pub fn read(mut text: Text<'a>, options: &ReadOptions) -> Result<Self> {
-        let Start { mut piece, table, rows, titles, .. } = Start::read(&mut text, options, false)?;
+        let Start { mut piece, table, rows, titles, comments, .. } = Start::read(&mut text, options, false)?;
         let short = rows[titles].fields.len() + 1 == table.width && options.header != Some(false);
         let names = rows[titles].fields.iter().map(|field| decode(field));
         let first: Vec<String> = short.then(String::new).into_iter().chain(names).collect();
@@ -107,7 +109,8 @@ impl<'a> Grid<'a> {
         }
         let unmarked = pieces.iter().any(|piece| std::str::from_utf8(&piece.bytes).is_err());
         let warnings = Vec::from_iter(unmarked.then(|| WINDOWS_WARNING.to_owned()));
-        Ok(Self { table, pieces, titles, first, short, records, filled_records, filled_width, warnings })
+        let (titles, notes) = (comments + titles, describe_notes(&text.footer));
+        Ok(Self { table, pieces, titles, notes, first, short, records, filled_records, filled_width, warnings })
     }
 
     pub fn path(&self) -> &'a Path {
@@ -152,7 +155,7 @@ impl<'a> Grid<'a> {
 
     /// The end of a description: how the table is written.
     pub fn describe(&self, header: bool) -> String {
-        self.headed(header).describe(self.titles)
+        self.headed(header).describe(self.titles) + &self.notes
     }
 
     fn headed(&self, header: bool) -> Table<'a> {

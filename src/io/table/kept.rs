@@ -1,40 +1,63 @@
 //! A table's text, kept so that it can be written again.
 
+use std::collections::BTreeMap;
 use std::io;
 use std::ops::ControlFlow;
 
 use csv::ByteRecord;
 
-use super::number::Numbers;
+use super::number::{Field, Numbers};
 use super::records::{Separator, Writer};
+use super::style::Style;
 use crate::io::text::Piece;
+
+/// The styles of the columns that dress their numbers, by position.
+pub(super) type Styles = BTreeMap<usize, Style>;
 
 #[derive(Clone, Debug)]
 pub(super) struct Kept {
     /// The byte-order mark, title and header, as they were.
     pub top: Vec<u8>,
     pub pieces: Vec<Piece>,
+    /// The notes and blank lines below the table, as they were.
+    pub bottom: Vec<u8>,
     pub separator: Separator,
     pub numbers: Numbers,
+    pub styles: Styles,
     pub width: usize,
 }
 
 impl Kept {
-    /// Writes the records again. `fill` gives the numbers to put in a record's fields, by position.
+    /// Whether a field of the matrix gives way to a number.
+    pub fn is_replaced(&self, field: &[u8]) -> bool {
+        self.numbers.interpret(field) == Field::Hole
+    }
+
+    /// The text that takes the place of `field`: the number in its column's style, and the flag that the field had.
+    pub fn spell(&self, position: usize, value: f64, field: &[u8]) -> Vec<u8> {
+        let styled = self.styles.get(&position).and_then(|style| style.spell(value, self.numbers.decimal));
+        let mut text = styled.unwrap_or_else(|| self.numbers.spell(value).into_bytes());
+        if let Some((_, dress)) = self.numbers.undress(field).filter(|(_, dress)| !dress.flag.is_empty()) {
+            text.extend(format!(" {}", dress.flag.trim()).bytes());
+        }
+        text
+    }
+
+    /// Writes the records again. `fill` gives the numbers to put in a record's fields, in order of position. All else
+    /// is copied, with its quotes and line ends.
     pub fn rewrite(
         &self,
         writer: &mut Writer,
         mut fill: impl FnMut(&ByteRecord) -> Vec<(usize, f64)>,
     ) -> io::Result<()> {
-        let mut copy = |record: &ByteRecord, _: &dyn Fn() -> u64| {
-            let mut fields: Vec<std::borrow::Cow<[u8]>> = record.iter().map(Into::into).collect();
-            if record.len() == self.width {
-                fill(record)
-                    .into_iter()
-                    .for_each(|(position, value)| fields[position] = self.numbers.spell(value).into_bytes().into());
-            }
-            writer.write(fields).map_or_else(ControlFlow::Break, ControlFlow::Continue)
-        };
-        self.pieces.iter().find_map(|piece| self.separator.for_each(piece, &mut copy)).map_or(Ok(()), Err)
+        for piece in &self.pieces {
+            let failure = self.separator.for_each_with_text(piece, |record, text| {
+                let fills = if record.len() == self.width && !text.is_blank_line() { fill(record) } else { Vec::new() };
+                let fields = fills.into_iter().map(|(at, value)| (at, self.spell(at, value, &record[at])));
+                writer.splice(text, fields).map_or_else(ControlFlow::Break, ControlFlow::Continue)
+            });
+            failure.map_or(Ok(()), Err)?;
+        }
+        writer.end_line()
     }
 }

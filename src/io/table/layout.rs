@@ -1,13 +1,16 @@
 //! Decides between the long and the wide layout, and which columns of a long table hold what.
 
-use std::collections::HashSet;
-
 use super::dialect::Row;
 use super::format::Table;
-use super::header::simplify;
-use super::number::{Field, parse};
+use super::names::{is_id_name, simplify};
+use super::profile::{Profile, combinations};
 use crate::error::{Error, Result};
-use crate::io::options::{Decimal, Layout, ReadOptions};
+use crate::io::options::{Layout, ReadOptions};
+
+/// With fewer lines, it says nothing that no id recurs.
+const FEWEST_LINES: usize = 5;
+/// A sample of this many lines may be only the first columns of a long table that is sorted by column.
+const PARTIAL_SAMPLE: usize = 1000;
 
 const ROW_NAMES: [&str; 9] = ["row", "user", "i", "customer", "person", "subject", "rater", "reviewer", "u"];
 const COLUMN_NAMES: [&str; 11] =
@@ -23,22 +26,18 @@ pub(super) struct Roles {
     pub weight: Option<usize>,
 }
 
-/// A column of the sample.
-struct Profile {
-    words: usize,
-    holes: usize,
-    fractions: usize,
-    distinct: usize,
-    /// Whether it looks like dates or seconds since 1970.
-    times: bool,
-}
-
 /// The roles if the table is long, or `None` if it is wide.
 pub(super) fn find(table: &Table, body: &[&Row], options: &ReadOptions) -> Result<Option<Roles>> {
     let picks = [&options.row_column, &options.column_column, &options.value_column, &options.weight_column];
     let picked = picks.iter().any(|pick| pick.is_some());
-    let wide_options = options.row_labels.is_some() || !options.text_columns.is_empty();
+    let wide_options = options.row_labels.is_some() || !options.text_columns.is_empty() || !options.columns.is_empty();
     let named = find_names(table.names.as_deref().unwrap_or_default());
+    let is_long = picked
+        || options.layout.map_or(named.iter().all(Option::is_some) && table.width <= 4, |own| own == Layout::Long);
+    if is_long && !options.columns.is_empty() {
+        let cause = "--columns picks among the columns of a wide table, and this one is long (see --layout)";
+        return Err(Error::input(table.path, None, cause));
+    }
     let layout = match options.layout {
         Some(Layout::Wide) if picked => {
             return Err(Error::Invalid("a wide table has no row, column, value or weight column to pick".into()));
@@ -85,14 +84,11 @@ pub(super) fn find_names(names: &[String]) -> [Option<usize>; 3] {
 
 fn detect(table: &Table, body: &[&Row], named: [Option<usize>; 3]) -> Result<Layout> {
     let count = body.len();
-    let mut columns: Vec<Profile> = (0..table.width.min(13)).map(|index| profile(table, body, index)).collect();
-    while columns.len() > 3 && columns.pop_if(|last| last.holes == count).is_some() {}
     if named.iter().all(Option::is_some) && table.width <= 12 {
         return Ok(Layout::Long);
     }
-    let is_id = |column: &Profile| {
-        (column.holes == 0 || 2 * column.words > count) && (column.words > 0 || column.fractions == 0)
-    };
+    let mut columns: Vec<Profile> = (0..table.width.min(13)).map(|index| Profile::of(table, body, index)).collect();
+    while columns.len() > 3 && columns.pop_if(|last| last.is_empty()).is_some() {}
     let ask = |advice: &str| {
         Err(Error::input(
             table.path,
@@ -104,17 +100,17 @@ fn detect(table: &Table, body: &[&Row], named: [Option<usize>; 3]) -> Result<Lay
     if let [index, first, second, value] = &columns[..]
         && table.names.as_ref().is_some_and(|names| names[0].is_empty())
         && index.distinct == count
-        && [first, second].iter().all(|id| is_id(id) && 2 * id.distinct <= count)
+        && first.is_key()
+        && second.is_key()
         && value.holes + value.words == 0
     {
         return ask("--row-column 2 --column-column 3 --value-column 4, or --layout wide");
     }
     let [first, second, third, rest @ ..] = &columns[..] else { return Ok(Layout::Wide) };
-    if table.width > 12 || !is_id(first) || !is_id(second) || 2 * third.words > count || count < 2 && second.words == 0
-    {
+    if table.width > 12 || !first.is_id() || !second.is_id() || third.is_text() || count < 2 && second.words == 0 {
         return Ok(Layout::Wide);
     }
-    let pairs = body.iter().map(|row| &row.fields[..2]).collect::<HashSet<_>>().len();
+    let pairs = combinations(body, &[0, 1]);
     let (text, keyed) = (2 * first.words.max(second.words) > count, 10 * (pairs + 1) >= 9 * count);
     let repeating = first.distinct < count || second.distinct < count;
     let hinted = named[0] == Some(0) && named[1] == Some(1)
@@ -137,37 +133,25 @@ fn detect(table: &Table, body: &[&Row], named: [Option<usize>; 3]) -> Result<Lay
             Ok(Layout::Wide)
         };
     }
-    if hinted || 2 * second.words > count || stamped && keyed {
-        Ok(Layout::Long)
+    // Read as long, a list of films with their year and rating would have each film in each year.
+    let one_line_a_row = table.names.as_ref().is_some_and(|names| !is_id_name(&names[1]))
+        && !(named[0].is_some() && named[1].is_some())
+        && count >= FEWEST_LINES
+        && (first.distinct == count || second.words == 0 && 10 * first.distinct >= 9 * count)
+        && !(second.grouped && count >= PARTIAL_SAMPLE);
+    let long = || match one_line_a_row {
+        true => ask(&format!("--layout wide if each {} has one line, or else --layout long", table.label(0))),
+        false => Ok(Layout::Long),
+    };
+    if hinted || second.is_text() || stamped && keyed {
+        long()
     } else if text && first.distinct == count {
         Ok(Layout::Wide)
     } else if keyed && repeating && (text || !has_holes) {
-        Ok(Layout::Long)
+        long()
     } else if has_holes && !(keyed && repeating) {
         Ok(Layout::Wide)
     } else {
         ask("--layout long or --layout wide")
-    }
-}
-
-fn profile(table: &Table, body: &[&Row], index: usize) -> Profile {
-    let fields = || body.iter().map(|row| &row.fields[index][..]);
-    // A user's marker, such as 99, is a hole only as a value; as an id it is an id.
-    let kind = |field: &[u8]| match parse(field, Decimal::Point, false) {
-        Some(value) if index < 2 && value.is_finite() => Field::Number(value),
-        _ => table.numbers.classify(field),
-    };
-    let count = |wanted: fn(Field) -> bool| fields().filter(|field| wanted(kind(field))).count();
-    let is_time = |field: &[u8]| match kind(field) {
-        Field::Number(value) => value >= 1e8 && value.fract() == 0.0,
-        Field::Word => field.iter().filter(|byte| byte.is_ascii_digit()).count() >= 4,
-        _ => false,
-    };
-    Profile {
-        words: count(|field| field == Field::Word),
-        holes: count(|field| field == Field::Hole),
-        fractions: count(|field| matches!(field, Field::Number(value) if value.fract() != 0.0 || value < 0.0)),
-        distinct: fields().collect::<HashSet<_>>().len(),
-        times: 2 * fields().filter(|field| is_time(field)).count() > body.len(),
     }
 }

@@ -5,14 +5,16 @@ use std::io;
 
 use csv::ByteRecord;
 
+use super::dialect::Row;
 use super::format::{Table, is_blank};
-use super::kept::Kept;
-use super::layout::Roles;
+use super::kept::{Kept, Styles};
+use super::layout::{Roles, find_names};
 use super::number::{Field, trim};
 use super::records::Writer;
+use super::style::{self, Style};
 use crate::error::{Error, Result};
 use crate::io::ids::Ids;
-use crate::io::options::Layout;
+use crate::io::options::{Layout, ReadOptions};
 use crate::io::parsed::{Filled, Format, Parsed};
 use crate::io::source::{decode, quote};
 use crate::io::text::{Piece, Text};
@@ -25,6 +27,8 @@ type Known = indexmap::IndexSet<Id, foldhash::fast::RandomState>;
 
 /// Marks a number that counts within one piece's new ids.
 const NEW: u32 = 1 << 31;
+/// With fewer rows, it says nothing that each has one line.
+const FEWEST_ROWS: usize = 20;
 
 /// The ids of the rows and of the columns as the file spells them, and where they stand in it.
 #[derive(Clone, Debug)]
@@ -45,12 +49,23 @@ struct Part {
     batch: Batch,
     new: [Known; 2],
     holes: usize,
+    style: Style,
 }
 
-pub(super) fn read(table: &Table, mut text: Text, roles: Roles, keep_text: bool) -> Result<(Parsed, Vec<Piece>, Keys)> {
+/// The values must have the unit of those in `sample`.
+pub(super) fn read(
+    table: &Table,
+    text: &mut Text,
+    roles: Roles,
+    sample: &[&Row],
+    options: &ReadOptions,
+) -> Result<(Parsed, Vec<Piece>, Keys, Styles)> {
+    let (mut expected, mut found) = (Style::default(), Style::default());
+    sample.iter().for_each(|row| note_dress(table, &mut expected, &row.fields[roles.value]));
     let mut keys = Keys { roles, known: Default::default() };
     let (mut batches, mut pieces, mut count, mut holes) = (Vec::new(), Vec::new(), 0, 0);
-    let merge = |keys: &mut Keys, piece: Piece, Part { mut batch, new, holes: more }: Part| {
+    let merge = |keys: &mut Keys, piece: Piece, Part { mut batch, new, holes: more, style }: Part| {
+        found.merge(style);
         let mut side = keys.known.iter_mut();
         let numbers: [Vec<u32>; 2] = new.map(|ids| {
             side.next()
@@ -67,9 +82,9 @@ pub(super) fn read(table: &Table, mut text: Text, roles: Roles, keep_text: bool)
         check_shape(rows, columns, count).map_err(|cause| Error::input(table.path, Some(piece.first_line), cause))?;
         batch.cells.shrink_to_fit();
         batches.push(batch);
-        if keep_text { table.keep(&mut pieces, piece) } else { Ok(()) }
+        if options.keep_text { table.keep(&mut pieces, piece) } else { Ok(()) }
     };
-    text.parse(&mut keys, |keys, piece| parse(table, keys, piece), merge)?;
+    text.parse(&mut keys, |keys, piece| parse(table, keys, &expected, piece), merge)?;
     let ids = |known: &Known| {
         Ids::named(known.iter().map(|id| decode(id)))
             .ok_or_else(|| Error::input(table.path, None, "the same id is written in two encodings"))
@@ -82,15 +97,32 @@ pub(super) fn read(table: &Table, mut text: Text, roles: Roles, keep_text: bool)
             .filter(|&at| ![Some(roles.row), Some(roles.column), Some(roles.value), roles.weight].contains(&Some(at))),
     );
     description += &if ignored.is_empty() { ")".into() } else { format!("; {ignored} ignored)") };
-    let warnings =
-        Vec::from_iter((holes > 0).then(|| format!("{holes} line(s) have no value, so their cells are missing")));
+    let mut warnings = style::warnings([&found]);
+    warnings.extend((holes > 0).then(|| format!("{holes} line(s) have no value, so their cells are missing")));
+    let unvouched = options.layout.is_none()
+        && options.row_column.is_none()
+        && find_names(table.names.as_deref().unwrap_or_default())[0].is_none();
+    if unvouched && keys.known[0].len() == count + holes && count >= FEWEST_ROWS {
+        warnings.push(format!("no id in column {row} recurs; if each line is a row of its own, give --layout wide"));
+    }
     let (row_ids, column_ids) = (ids(&keys.known[0])?, ids(&keys.known[1])?);
     let (layout, format) = (Layout::Long, Format::Table);
-    Ok((Parsed { batches, row_ids, column_ids, description, warnings, layout, format }, pieces, keys))
+    Ok((
+        Parsed { batches, row_ids, column_ids, description, warnings, layout, format },
+        pieces,
+        keys,
+        Styles::from([(roles.value, found)]),
+    ))
 }
 
-fn parse(table: &Table, keys: &Keys, piece: &Piece) -> Result<Part> {
-    let (roles, mut part) = (keys.roles, Part::default());
+fn note_dress(table: &Table, style: &mut Style, field: &[u8]) {
+    if let Some((Field::Number(_), dress)) = table.numbers.undress(field) {
+        style.add(trim(field), dress, table.numbers.decimal);
+    }
+}
+
+fn parse(table: &Table, keys: &Keys, style: &Style, piece: &Piece) -> Result<Part> {
+    let (roles, mut part, is_ratio) = (keys.roles, Part::default(), style.is_ratio());
     table.for_each(piece, |record, _| {
         let mut number = |side: usize, position: usize| {
             let id = trim(&record[position]);
@@ -105,7 +137,12 @@ fn parse(table: &Table, keys: &Keys, piece: &Piece) -> Result<Part> {
         let (Some(row), Some(column)) = (number(0, roles.row), number(1, roles.column)) else {
             return if is_blank(record) { Ok(()) } else { Err("a row or column id is empty".into()) };
         };
-        match table.numbers.classify(&record[roles.value]) {
+        let mut kind = table.numbers.classify(&record[roles.value]);
+        if is_ratio || matches!(kind, Field::Word) {
+            note_dress(table, &mut part.style, &record[roles.value]);
+            kind = style.classify(&table.numbers, &record[roles.value]);
+        }
+        match kind {
             Field::Number(value) => part.batch.cells.push(Cell { row, column, value }),
             Field::Refused(cause) => return Err(cause),
             Field::Word => return Err(table.not_a_number(roles.value, &record[roles.value])),
@@ -125,7 +162,7 @@ fn parse(table: &Table, keys: &Keys, piece: &Piece) -> Result<Part> {
     Ok(part)
 }
 
-/// Writes the file's own lines with their holes filled, and then a line for each cell that it lacks.
+/// Writes the file's own lines with their holes filled, then a line for each cell that it lacks, and then its notes.
 pub(super) fn write(
     kept: &Kept,
     Keys { roles, known }: &Keys,
@@ -136,7 +173,7 @@ pub(super) fn write(
     let hole = |record: &ByteRecord| {
         let place =
             known[0].get_index_of(trim(&record[roles.row])).zip(known[1].get_index_of(trim(&record[roles.column])));
-        place.filter(|_| kept.numbers.classify(&record[roles.value]) == Field::Hole)
+        place.filter(|_| kept.is_replaced(&record[roles.value]))
     };
     kept.rewrite(writer, |record| {
         listed.extend(hole(record));
@@ -151,8 +188,8 @@ pub(super) fn write(
     for (row, row_id) in all_ids(0, row_ids).iter().enumerate() {
         for (column, column_id) in column_ids.iter().enumerate() {
             if observed.get(row, column).is_none() && !listed.contains(&(row, column)) {
-                let value = kept.numbers.spell(filled(row, column));
-                let own = [(roles.row, &row_id[..]), (roles.column, column_id), (roles.value, value.as_bytes())];
+                let value = kept.spell(roles.value, filled(row, column), b"");
+                let own = [(roles.row, &row_id[..]), (roles.column, column_id), (roles.value, &value)];
                 writer.write(
                     (0..kept.width).map(|position| {
                         own.iter().find(|(at, _)| *at == position).map_or(&b""[..], |(_, field)| field)
@@ -161,5 +198,5 @@ pub(super) fn write(
             }
         }
     }
-    Ok(())
+    writer.copy(&kept.bottom)
 }

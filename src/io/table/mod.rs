@@ -1,77 +1,79 @@
-//! Delimited text. Detection looks at the first megabyte; every later record is still checked.
+//! Delimited text. Detection looks at the first megabyte and the last lines; every record is still checked.
 
+mod advice;
+mod census;
+mod codes;
 mod dialect;
+mod dress;
+mod footer;
+mod foreign;
 mod format;
 pub(super) mod grid;
 pub(super) mod header;
+mod heading;
 mod kept;
 mod layout;
 mod long;
+mod names;
 pub(super) mod number;
 mod original;
 pub(super) mod pairs;
+mod pattern;
+mod profile;
 mod records;
+mod selection;
 mod start;
+mod style;
+mod titles;
+mod values;
 mod wide;
 
 use super::options::ReadOptions;
 use super::parsed::Parsed;
-use super::source::decode;
 use super::text::Text;
 use crate::error::{Error, Result};
 use dialect::Row;
 use format::Table;
 use kept::Kept;
-use number::Field;
 pub(super) use original::Original;
 use original::Shape;
-use start::{Start, WINDOWS_WARNING, take_lines};
+use start::{Start, WINDOWS_WARNING, describe_notes, take_lines};
 
 /// The cells, and the text if the options ask to keep it.
 pub(super) fn read(mut text: Text, options: &ReadOptions, marked: bool) -> Result<(Parsed, Option<Box<Original>>)> {
-    let Start { mut piece, mut top, table, rows, titles } = Start::read(&mut text, options, marked)?;
-    let (Table { path, separator, numbers, width, .. }, first, rest) = (table, &rows[titles], &rows[titles + 1..]);
-    let regular = |row: &&Row| row.fields.len() == width && row.fields.iter().any(|field| !field.is_empty());
-    let mut body: Vec<&Row> = rest.iter().filter(regular).collect();
-    let short_header =
-        first.fields.len() + 1 == width && first.fields.iter().all(|field| numbers.classify(field) == Field::Word);
-    let has_header = match options.header {
-        Some(given) => given,
-        None if first.fields.len() == width => header::is_header(path, first, &body, &numbers)?,
-        None => short_header,
+    let Start { mut piece, mut top, table, rows, titles, comments } = Start::read(&mut text, options, marked)?;
+    let heading = heading::find(&table, &rows[titles..], options)?;
+    let table = Table { names: heading.names, ..table };
+    let below = &rows[titles + heading.records..];
+    let Some(start) = below.first() else {
+        return Err(Error::input(table.path, Some(rows[titles].line), "the file has a header and no data"));
     };
-    let names = has_header.then(|| {
-        std::iter::repeat_n(String::new(), usize::from(short_header))
-            .chain(first.fields.iter().map(|name| decode(name)))
-    });
-    let table = Table { path, separator, numbers, width, names: names.map(Iterator::collect) };
-    if let Some(names) = table.names.as_ref().filter(|names| names.len() != width) {
-        return Err(Error::input(
-            path,
-            Some(first.line),
-            format!("the header has {} fields where other lines have {width}", names.len()),
-        ));
-    }
-    let Some(start) = (if has_header { rest.first() } else { Some(first) }) else {
-        return Err(Error::input(path, Some(first.line), "the file has a header and no data"));
-    };
-    body.splice(0..0, Some(first).filter(|first| !has_header && regular(first)));
+    let body: Vec<&Row> = below.iter().filter(|row| row.is_filled(table.width)).collect();
     let roles = layout::find(&table, &body, options)?;
+    let advice = match roles {
+        Some(roles) if options.value_column.is_none() => advice::on_long(&table, &body, roles)?,
+        None if options.layout.is_none() && options.columns.is_empty() => advice::on_wide(&table, &body)?,
+        _ => None,
+    };
     let above = start.line - piece.first_line;
     top.extend(take_lines(&mut piece, above));
     let unmarked_code_page = std::str::from_utf8(&top).is_err() || std::str::from_utf8(&piece.bytes).is_err();
     text.put_back(piece);
-    text.quote_after = Some(separator.last_byte());
+    text.quote_after = Some(table.separator.last_byte());
 
-    let (mut parsed, pieces, shape) = if let Some(roles) = roles {
-        let (parsed, pieces, keys) = long::read(&table, text, roles, options.keep_text)?;
-        (parsed, pieces, Shape::Long(keys))
+    let (mut parsed, pieces, shape, styles) = if let Some(roles) = roles {
+        let (parsed, pieces, keys, styles) = long::read(&table, &mut text, roles, &body, options)?;
+        (parsed, pieces, Shape::Long(keys), styles)
     } else {
-        let (parsed, pieces, columns) = wide::read(&table, text, options)?;
-        (parsed, pieces, Shape::Wide(columns))
+        let (parsed, pieces, columns, styles) = wide::read(&table, &mut text, options)?;
+        (parsed, pieces, Shape::Wide(columns), styles)
     };
-    parsed.description += &table.describe(titles);
-    parsed.warnings.extend(unmarked_code_page.then(|| WINDOWS_WARNING.to_owned()));
-    let original = Original { kept: Kept { top, pieces, separator, numbers: table.numbers, width }, shape };
-    Ok((parsed, options.keep_text.then(|| Box::new(original))))
+    parsed.description += &table.describe(comments + titles);
+    parsed.description.extend((heading.rows > 1).then(|| format!(", {} header rows", heading.rows)));
+    parsed.description += &describe_notes(&text.footer);
+    let doubts = heading.warning.into_iter().chain(advice).chain(values::warnings(&parsed));
+    parsed.warnings.extend(doubts.chain(unmarked_code_page.then(|| WINDOWS_WARNING.to_owned())));
+    let Table { separator, numbers, width, .. } = table;
+    let kept = Kept { top, pieces, bottom: text.footer.bytes, separator, numbers, styles, width };
+    Ok((parsed, options.keep_text.then(|| Box::new(Original { kept, shape }))))
 }

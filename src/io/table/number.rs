@@ -1,10 +1,16 @@
 //! What one field holds: a number, a hole or a word.
 
+use super::dress::{Dress, NOT_AVAILABLE};
 use crate::io::options::Decimal;
 use crate::problem::completion::observations::check_value;
 
 /// The markers of a missing value that need no option, in any case.
-const HOLES: [&str; 13] = ["", "na", "n/a", "#n/a", "<na>", "nan", "null", "\\n", "none", "?", "-", ".", ".."];
+#[rustfmt::skip]
+const HOLES: [&str; 25] = [
+    "", "na", "n/a", "#n/a", "<na>", "nan", "null", "\\n", "none", "?", "-", ".", "..",
+    // From statistical offices and their typesetters.
+    NOT_AVAILABLE, "...", "…", "--", "–", "—", "n.a.", "(na)", "#null!", "[x]", "[c]", "[z]",
+];
 
 #[derive(Clone, Debug, PartialEq)]
 pub(in crate::io) enum Field {
@@ -47,6 +53,25 @@ impl Numbers {
         }
     }
 
+    /// As [`Self::classify`], but a number may also have a unit, brackets or a flag.
+    #[inline]
+    pub(super) fn interpret(&self, field: &[u8]) -> Field {
+        match self.classify(field) {
+            Field::Word => self.undress(field).map_or(Field::Word, |(kind, _)| kind),
+            kind => kind,
+        }
+    }
+
+    /// What a field such as `$1,100`, `19.6 b` or `: c` holds, and how it is written. That is never a word.
+    pub(super) fn undress(&self, field: &[u8]) -> Option<(Field, Dress)> {
+        let dress = dress_of(field)?;
+        if dress.digits == NOT_AVAILABLE {
+            return Some((Field::Hole, dress));
+        }
+        let size = parse(dress.digits.as_bytes(), self.decimal, self.grouped || dress.unit.is_some())?;
+        Some((self.screen(if dress.minus.is_some() { -size } else { size }), dress))
+    }
+
     #[inline]
     pub fn screen(&self, value: f64) -> Field {
         if value.is_nan() || self.missing_values.contains(&value) {
@@ -60,6 +85,17 @@ impl Numbers {
         let text = format!("{value:?}");
         if self.decimal == Decimal::Comma { text.replace('.', ",") } else { text }
     }
+}
+
+pub(super) fn dress_of(field: &[u8]) -> Option<Dress> {
+    let field = field.trim_ascii();
+    // Most words are ids, dates and names. They are told at a glance by having no sign, bracket or blank in them.
+    let is_ordinary = |byte: &u8| byte.is_ascii_alphanumeric() || b"_-/.,".contains(byte);
+    let has_digit = || field.iter().any(|byte| byte.is_ascii_digit() || *byte == b'-');
+    if field.iter().all(is_ordinary) && !field.ends_with(b"-") || !has_digit() && !field.starts_with(b":") {
+        return None;
+    }
+    Dress::of(crate::io::source::decode(field).trim())
 }
 
 /// Removes blanks at both ends, no-break spaces included.

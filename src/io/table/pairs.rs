@@ -3,6 +3,7 @@
 use std::path::Path;
 
 use super::dialect::{find_separator, sample, usual_width};
+use super::foreign;
 use super::format::{Table, is_blank};
 use super::layout::find_names;
 use super::number::{Numbers, trim};
@@ -32,6 +33,9 @@ pub(in crate::io) fn read(
     };
     let mut text = Text::new(path, stream);
     let Some(piece) = text.next_piece()? else { return Ok(Vec::new()) };
+    if let Some(cause) = foreign::explain(&piece.bytes) {
+        return Err(Error::input(path, None, cause));
+    }
     let separator = find_separator(&piece);
     let rows = sample(&piece, separator, 2000);
     let table = Table { path, separator, numbers: Numbers::plain(&[]), width: usual_width(&rows), names: None };

@@ -62,12 +62,7 @@ impl Separator {
         mut visit: impl FnMut(&ByteRecord, &dyn Fn() -> u64) -> ControlFlow<B>,
     ) -> Option<B> {
         let (piece, delimiter) = self.normalise(piece);
-        let mut reader = csv::ReaderBuilder::new()
-            .has_headers(false)
-            .flexible(true)
-            .delimiter(delimiter)
-            .from_reader(&piece.bytes[..]);
-        let mut record = ByteRecord::new();
+        let (mut reader, mut record) = (reader(&piece.bytes, delimiter), ByteRecord::new());
         // Reading flexible byte records from memory cannot fail.
         while reader.read_byte_record(&mut record).unwrap_or(false) {
             let offset = record.position().map_or(0, |position| position.byte() as usize);
@@ -78,6 +73,30 @@ impl Separator {
             if !blank && let ControlFlow::Break(outcome) = visit(&record, &|| piece.line_at(offset)) {
                 return Some(outcome);
             }
+        }
+        None
+    }
+
+    /// Calls `visit` with each record, lines of blanks too, and with its text. Together the texts are the whole piece.
+    pub fn for_each_with_text<B>(
+        self,
+        piece: &Piece,
+        mut visit: impl FnMut(&ByteRecord, RecordText) -> ControlFlow<B>,
+    ) -> Option<B> {
+        let (piece, delimiter) = self.normalise(piece);
+        let bytes = &piece.bytes[..];
+        let (mut reader, mut record, mut start) = (reader(bytes, delimiter), ByteRecord::new(), 0);
+        let is_line_end = |byte: &&u8| matches!(byte, b'\r' | b'\n');
+        while reader.read_byte_record(&mut record).unwrap_or(false) {
+            let mut end = (reader.position().byte() as usize).clamp(start, bytes.len());
+            end += bytes[end..].iter().take_while(is_line_end).count();
+            let text = &bytes[start..end];
+            let (above, rest) = text.split_at(text.iter().take_while(is_line_end).count());
+            let (own, below) = rest.split_at(rest.len() - rest.iter().rev().take_while(is_line_end).count());
+            if let ControlFlow::Break(outcome) = visit(&record, RecordText { above, own, below, delimiter }) {
+                return Some(outcome);
+            }
+            start = end;
         }
         None
     }
@@ -113,34 +132,105 @@ impl Separator {
     }
 }
 
+fn reader(bytes: &[u8], delimiter: u8) -> csv::Reader<&[u8]> {
+    csv::ReaderBuilder::new().has_headers(false).flexible(true).delimiter(delimiter).from_reader(bytes)
+}
+
+/// A record as it is written, with one byte for each separator.
+#[derive(Clone, Copy)]
+pub(super) struct RecordText<'a> {
+    /// The line ends before and after it.
+    pub above: &'a [u8],
+    pub below: &'a [u8],
+    pub own: &'a [u8],
+    delimiter: u8,
+}
+
+impl RecordText<'_> {
+    /// Whether [`Separator::for_each`] passes over it.
+    pub fn is_blank_line(self) -> bool {
+        !self.own.contains(&self.delimiter) && matches!(self.own.trim_ascii(), b"" | b"\x1a")
+    }
+
+    /// The end of the field that starts at `start`. As in the `csv` crate, only a quote at its start opens it.
+    fn field_end(self, start: usize) -> usize {
+        let mut at = start;
+        while self.own.get(at) == Some(&b'"') {
+            at = memchr::memchr(b'"', &self.own[at + 1..]).map_or(self.own.len(), |offset| at + offset + 2);
+        }
+        memchr::memchr(self.delimiter, &self.own[at..]).map_or(self.own.len(), |offset| at + offset)
+    }
+}
+
 /// Writes records with a separator of any kind, quoting only what needs it.
 pub(super) struct Writer<'a> {
     output: &'a mut dyn Write,
     separator: Separator,
     between: Vec<u8>,
     line_end: &'static [u8],
+    /// Whether the last record that was copied had no line end.
+    in_line: bool,
 }
 
 impl<'a> Writer<'a> {
     pub fn new(output: &'a mut dyn Write, separator: Separator, crlf: bool) -> Self {
-        Self { output, separator, between: separator.bytes(), line_end: if crlf { b"\r\n" } else { b"\n" } }
+        let line_end: &[u8] = if crlf { b"\r\n" } else { b"\n" };
+        Self { output, separator, between: separator.bytes(), line_end, in_line: false }
     }
 
     pub fn write(&mut self, fields: impl IntoIterator<Item = impl AsRef<[u8]>>) -> io::Result<()> {
         for (index, field) in fields.into_iter().enumerate() {
-            let (field, blanks) = (field.as_ref(), self.separator == Separator::Blanks);
             self.output.write_all(if index > 0 { &self.between } else { b"" })?;
-            let special = field.iter().any(|&byte| matches!(byte, b'"' | b'\n' | b'\r') || blanks && byte == b'\t');
-            if special
-                || field.windows(self.between.len()).any(|window| window == self.between)
-                || blanks && field.is_empty()
-            {
-                let parts: Vec<&[u8]> = field.split(|&byte| byte == b'"').collect();
-                self.output.write_all(&[b"\"", &parts.join(&b"\"\""[..])[..], b"\""].concat())?;
-            } else {
-                self.output.write_all(field)?;
-            }
+            self.write_field(field.as_ref())?;
         }
         self.output.write_all(self.line_end)
+    }
+
+    fn write_field(&mut self, field: &[u8]) -> io::Result<()> {
+        let blanks = self.separator == Separator::Blanks;
+        let special = field.iter().any(|&byte| matches!(byte, b'"' | b'\n' | b'\r') || blanks && byte == b'\t');
+        if special
+            || field.windows(self.between.len()).any(|window| window == self.between)
+            || blanks && field.is_empty()
+        {
+            let parts: Vec<&[u8]> = field.split(|&byte| byte == b'"').collect();
+            self.output.write_all(&[b"\"", &parts.join(&b"\"\""[..])[..], b"\""].concat())
+        } else {
+            self.output.write_all(field)
+        }
+    }
+
+    /// Copies a record, with new text in some of its fields. Those come in order of position.
+    pub fn splice(&mut self, text: RecordText, fields: impl Iterator<Item = (usize, Vec<u8>)>) -> io::Result<()> {
+        self.copy(text.above)?;
+        let (mut copied, mut start, mut position) = (0, 0, 0);
+        for (wanted, field) in fields {
+            while position < wanted {
+                (start, position) = ((text.field_end(start) + 1).min(text.own.len()), position + 1);
+            }
+            self.copy_fields(&text.own[copied.min(start)..start], text.delimiter)?;
+            self.write_field(&field)?;
+            copied = text.field_end(start);
+        }
+        self.copy_fields(&text.own[copied..], text.delimiter)?;
+        self.in_line = text.below.is_empty();
+        self.copy(text.below)
+    }
+
+    fn copy_fields(&mut self, bytes: &[u8], delimiter: u8) -> io::Result<()> {
+        if self.between == [delimiter] {
+            return self.output.write_all(bytes);
+        }
+        let fields: Vec<&[u8]> = bytes.split(|&byte| byte == delimiter).collect();
+        self.output.write_all(&fields.join(&self.between[..]))
+    }
+
+    pub fn copy(&mut self, bytes: &[u8]) -> io::Result<()> {
+        self.output.write_all(bytes)
+    }
+
+    /// Ends the line of the last record that was copied, if it had no end.
+    pub fn end_line(&mut self) -> io::Result<()> {
+        if std::mem::take(&mut self.in_line) { self.output.write_all(self.line_end) } else { Ok(()) }
     }
 }
