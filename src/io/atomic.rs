@@ -6,7 +6,10 @@ use std::path::Path;
 
 use flate2::Compression;
 use flate2::write::GzEncoder;
+use zip::ZipWriter;
+use zip::write::SimpleFileOptions;
 
+use super::target::{Target, Wrapping};
 use crate::error::{Error, Result};
 
 /// Fills a temporary file beside `path` and renames it into place.
@@ -39,14 +42,34 @@ fn replace(path: &Path, fill: impl FnOnce(&mut BufWriter<&File>) -> io::Result<(
     Ok(())
 }
 
-/// Writes a file atomically, through gzip if its name ends in `.gz`.
+/// Writes text or an array atomically, through gzip or zip if its name ends so. A name that promises a format of
+/// tables with a writer of its own, or one that is never written, is refused.
 pub(super) fn write_maybe_gzipped(path: &Path, fill: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {
-    write_atomically(path, |output| {
-        if path.extension().is_none_or(|extension| extension != "gz") {
-            return fill(output);
+    match Target::of(path) {
+        Target::Workbook { .. } | Target::Parquet | Target::Npz | Target::Foreign(_) => {
+            Err(Error::output(path, "this cannot be written in the format that the name asks for"))
         }
-        let mut zipped = io::BufWriter::new(GzEncoder::new(output, Compression::fast()));
-        fill(&mut zipped)?;
-        zipped.into_inner()?.finish().map(drop)
+        _ => write_wrapped(path, |output| fill(output)),
+    }
+}
+
+/// Writes a file atomically, through gzip if its name ends in `.gz`, or as the one member of a `.zip`.
+pub(super) fn write_wrapped(path: &Path, fill: impl FnOnce(&mut (dyn Write + Send)) -> io::Result<()>) -> Result<()> {
+    write_atomically(path, |output| match Wrapping::of(path) {
+        Wrapping::None => fill(output),
+        Wrapping::Gzip => {
+            let mut zipped = BufWriter::new(GzEncoder::new(output, Compression::fast()));
+            fill(&mut zipped)?;
+            zipped.into_inner()?.finish().map(drop)
+        }
+        Wrapping::Zip => {
+            let mut archive = ZipWriter::new_stream(output);
+            let options = SimpleFileOptions::default().compression_level(Some(1)).large_file(true);
+            archive.start_file(path.file_stem().unwrap_or_default().to_string_lossy(), options)?;
+            let mut member = BufWriter::new(&mut archive);
+            fill(&mut member)?;
+            member.into_inner().map_err(io::IntoInnerError::into_error)?;
+            archive.finish().map(drop).map_err(io::Error::other)
+        }
     })
 }

@@ -1,14 +1,16 @@
 //! A matrix read from a user's file, with what is needed to answer in that file's terms.
 
+use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 
-use super::atomic::write_maybe_gzipped;
 use super::ids::Ids;
+use super::listing::{self, Part};
 use super::options::{Layout, ReadOptions};
+use super::output::{Package, Template};
 use super::parsed::{Filled, Format, Parsed};
-use super::source::{Source, open};
+use super::source::{self, Container, Source, open};
 use super::text::Text;
-use super::{matrix_market, npy, table, xlsx};
+use super::{container, matrix_market, npy, npz, table};
 use crate::completion::fit::features::Features;
 use crate::error::{Error, Result};
 use crate::problem::completion::cells::{Batch, Cell, Repeats};
@@ -38,12 +40,11 @@ pub struct Dataset {
     pub options: ReadOptions,
     path: PathBuf,
     pub(super) layout: Layout,
-    format: Format,
-    /// A table's text, if it was kept.
-    original: Option<Box<table::Original>>,
+    template: Template,
 }
 
-/// Reads a partly observed matrix. The path `-` is standard input, and any format may be gzipped.
+/// Reads a partly observed matrix. The path `-` is standard input, any format may be gzipped or zipped, and
+/// a folder holds the parts of one long table.
 ///
 /// ```
 /// let folder = tempfile::tempdir()?;
@@ -61,13 +62,54 @@ pub fn read(path: impl AsRef<Path>, options: &ReadOptions) -> Result<Dataset> {
     read_source(path.as_ref(), open(path.as_ref(), options.encoding.as_deref())?, options)
 }
 
+/// Reads several files, or folders of them, as the parts of one long table. Each may have a header of its own, and may
+/// be gzipped, Parquet, a workbook or empty. One path is read as [`read`] reads it.
+///
+/// ```
+/// let folder = tempfile::tempdir()?;
+/// let parts = ["may.csv", "june.csv"].map(|name| folder.path().join(name));
+/// std::fs::write(&parts[0], "user,item,rating\nann,tea,4\nbo,tea,2\n")?;
+/// std::fs::write(&parts[1], "user,item,rating\nann,jam,5\n")?;
+/// let dataset = mixproj::io::read_parts(&parts, &Default::default())?;
+/// assert_eq!((dataset.observed.count(), dataset.observed.get(0, 1)), (3, Some(5.0)));
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+pub fn read_parts(paths: &[impl AsRef<Path>], options: &ReadOptions) -> Result<Dataset> {
+    let first = match paths {
+        [] => return Err(Error::Invalid("no file is given to read".into())),
+        [only] => return read(only, options),
+        [first, ..] => first.as_ref(),
+    };
+    let (mut parts, mut seen) = (Vec::new(), HashSet::new());
+    for path in paths.iter().map(AsRef::as_ref) {
+        let part = Part::file(path);
+        if path.is_dir() {
+            parts.extend(listing::of_folder(path)?);
+        } else if path.is_file() {
+            parts.push(part);
+        } else {
+            // A part is read twice, which a pipe cannot be.
+            let stream = part.bytes().map_err(|cause| Error::input(path, None, source::describe(&cause)))?;
+            parts.push(Part::held(path, source::hold(&part, stream)?));
+        }
+    }
+    if let Some(twice) = parts.iter().find(|part| !seen.insert(part.path.canonicalize().unwrap_or(part.path.clone()))) {
+        return Err(Error::input(&twice.path, None, "this part is given twice"));
+    }
+    read_source(first, Source::Container(Container::Parts(parts)), options)
+}
+
 pub(super) fn read_source(path: &Path, source: Source, options: &ReadOptions) -> Result<Dataset> {
+    let mut package = Package::None;
     let (parsed, original) = match source {
         Source::Npy(stream) => (npy::read(path, stream, options)?, None),
-        Source::Xlsx(stream) => {
-            let sheet = xlsx::as_text(path, stream, options.sheet.as_deref())?;
-            let (mut parsed, original) = table::read(Text::new(path, sheet.stream), &xlsx::with_commas(options), true)?;
-            sheet.origin.annotate(&mut parsed.description, &mut parsed.warnings);
+        Source::Npz(members) => {
+            package = Package::Arrays(members.clone());
+            (npz::read(path, &members, options)?, None)
+        }
+        Source::Container(container) => {
+            let (parsed, original, origin) = container::read(path, container, options)?;
+            package = origin.into();
             (parsed, original)
         }
         Source::Text { stream, head, .. } if matrix_market::recognises(path, &head) => {
@@ -75,6 +117,7 @@ pub(super) fn read_source(path: &Path, source: Source, options: &ReadOptions) ->
         }
         Source::Text { stream, marked, .. } => table::read(Text::new(path, stream), options, marked)?,
     };
+    let package = if options.keep_text { package } else { Package::None };
     let Parsed { batches, row_ids, column_ids, description, mut warnings, layout, format } = parsed;
     if batches.iter().all(|batch| batch.cells.is_empty()) {
         return Err(Error::input(path, None, format!("no cell is observed (read as {description})")));
@@ -106,8 +149,7 @@ pub(super) fn read_source(path: &Path, source: Source, options: &ReadOptions) ->
         options: options.clone(),
         path: path.to_owned(),
         layout,
-        format,
-        original,
+        template: Template { format, original, package },
     })
 }
 
@@ -160,49 +202,46 @@ impl Dataset {
     /// Whether [`Self::write_filled`] would refuse, so that a caller can ask before solving.
     pub fn check_fillable(&self) -> Result<()> {
         let (rows, columns) = (self.observed.rows(), self.observed.columns());
-        match self.format {
+        match self.template.format {
             _ if rows.saturating_mul(columns) > MAX_FILLED => Err(Error::Invalid(format!(
                 "a filled {rows} x {columns} table is past the limit of {MAX_FILLED} cells; save a model instead"
             ))),
-            Format::Table if self.original.is_none() => {
+            Format::Table if self.template.original.is_none() => {
                 Err(Error::Invalid("the table was read without `keep_text`, so it cannot be filled".into()))
             }
             _ => Ok(()),
         }
     }
 
-    /// Writes the matrix in the input's layout, with `estimate(row, column)` in each hole. Observed
-    /// cells and text are unchanged. A name that ends in `.gz` is gzipped, and a table goes into a workbook
-    /// if it ends in `.xlsx`.
-    pub fn write_filled(&self, path: impl AsRef<Path>, estimate: impl Fn(usize, usize) -> f64) -> Result<()> {
+    /// Whether [`Self::write_filled`] would refuse this path, for the reasons of [`Self::check_fillable`] or because the
+    /// matrix cannot be written in the format that its name asks for.
+    pub fn check_output(&self, path: impl AsRef<Path>) -> Result<()> {
         self.check_fillable()?;
-        let (path, observed) = (path.as_ref(), &self.observed);
-        let filled = |row: usize, column: usize| observed.get(row, column).unwrap_or_else(|| estimate(row, column));
-        let shape = (observed.rows(), observed.columns());
-        let table = Filled { observed, row_ids: &self.row_ids, column_ids: &self.column_ids, value: &filled };
-        if xlsx::is_named(path) {
-            let Some(original) = &self.original else {
-                return Err(Error::output(path, "only a table can be written as a workbook"));
-            };
-            return xlsx::write(path, |sheet| original.write_to_sheet(sheet, table));
-        }
-        write_maybe_gzipped(path, |output| match &self.format {
-            Format::MatrixMarket { array: true } => matrix_market::write_array(output, shape, filled),
-            Format::MatrixMarket { array: false } => {
-                let cells = (0..shape.0).flat_map(|row| (0..shape.1).map(move |column| (row, column)));
-                matrix_market::write_cells(
-                    output,
-                    shape,
-                    shape.0 * shape.1,
-                    cells.map(|(row, column)| (row, column, filled(row, column))),
-                )
-            }
-            Format::Npy => {
-                let values = (0..shape.0 * shape.1).map(|at| filled(at / shape.1, at % shape.1));
-                npy::write(output, &[shape.0, shape.1], npyz::Order::C, values)
-            }
-            Format::Table => self.original.iter().try_for_each(|original| original.write_filled(output, table)),
-        })
+        self.template.check(path.as_ref(), (self.observed.rows(), self.observed.columns()))
+    }
+
+    /// The number of cells that [`Self::write_filled`] fills.
+    pub fn holes(&self) -> usize {
+        self.observed.rows().saturating_mul(self.observed.columns()) - self.observed.count()
+    }
+
+    /// Writes the matrix in the input's layout, with `estimate(row, column)` in each hole. Observed cells and text are
+    /// unchanged. The format is the one that the name ends in, such as `.csv`, `.xlsx` or `.parquet`, or else the input's,
+    /// which for any table is delimited text. A name that ends in `.gz` or `.zip` is packed so.
+    pub fn write_filled(&self, path: impl AsRef<Path>, estimate: impl Fn(usize, usize) -> f64) -> Result<()> {
+        let value = |row: usize, column: usize| self.observed.get(row, column).unwrap_or_else(|| estimate(row, column));
+        self.write(path.as_ref(), &value, false)
+    }
+
+    /// Writes what [`Self::write_filled`] would, with 1 in each cell that it fills and 0 in each observed one.
+    pub fn write_mask(&self, path: impl AsRef<Path>) -> Result<()> {
+        self.write(path.as_ref(), &|row, column| f64::from(self.observed.get(row, column).is_none()), true)
+    }
+
+    fn write(&self, path: &Path, value: &dyn Fn(usize, usize) -> f64, everywhere: bool) -> Result<()> {
+        self.check_fillable()?;
+        let Self { observed, row_ids, column_ids, template, .. } = self;
+        template.write(path, Filled { observed, row_ids, column_ids, value, everywhere })
     }
 
     /// Warnings about rows, columns and blocks whose fills the data cannot determine.

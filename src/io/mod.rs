@@ -1,31 +1,41 @@
 //! Reading and writing files.
 //!
-//! [`read`] takes Matrix Market, delimited text in long or wide layout, `.xlsx` and `.npy`, and finds
-//! out which from the content. [`read_distances`] takes the same formats, and [`read_problem`] takes JSON
-//! models, SDPA and QPLIB.
+//! [`read`] takes Matrix Market, `.npy`, `.npz`, and tables in long or wide layout as delimited text, `.xlsx` or
+//! Parquet, and finds out which from the content. [`read_parts`] takes a long table in several files.
+//! [`read_distances`] takes the same formats, and [`read_problem`] takes JSON models, SDPA and QPLIB.
 
+mod archive;
 mod atomic;
+mod calendar;
+mod container;
 mod dataset;
 mod distances;
 mod features;
 mod ids;
+mod listing;
 mod matrix_market;
 mod model;
 mod npy;
+mod npz;
 mod options;
+mod output;
+mod parquet;
 mod parsed;
+mod parts;
 mod problem;
 mod report;
 mod solution;
 mod source;
 mod table;
+mod target;
 mod text;
+mod typing;
 mod xlsx;
 
 // These serve the command, and are no part of the library's interface.
 #[doc(hidden)]
 pub use atomic::write_atomically;
-pub use dataset::{Dataset, read};
+pub use dataset::{Dataset, read, read_parts};
 pub use distances::file::DistanceFile;
 pub use distances::read_distances;
 pub use features::FeatureReport;

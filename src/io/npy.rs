@@ -52,10 +52,29 @@ pub(super) fn for_each_value(file: NpyFile<impl Read>, mut take: impl FnMut(f64)
         )*};
     }
     try_types!(file: f64, f32, i64, i32, i16, i8, u64, u32, u16, u8);
+    if file.dtype().descr() == "'<f2'" {
+        let (count, mut stream, mut bits) = (file.len(), file.into_inner(), [0; 2]);
+        return (0..count).try_for_each(|_| {
+            stream.read_exact(&mut bits)?;
+            take(widen_half(u16::from_le_bytes(bits)))
+        });
+    }
     Err(io::Error::other(format!(
         "values of type {} are not supported, only real and integer ones",
         file.dtype().descr()
     )))
+}
+
+/// The value of a float of 16 bits: a sign, 5 bits of exponent and 10 of fraction.
+pub(super) fn widen_half(bits: u16) -> f64 {
+    let (exponent, fraction) = (i32::from(bits >> 10 & 31), f64::from(bits & 1023) / 1024.0);
+    let size = match exponent {
+        0 => fraction * 2_f64.powi(-14),
+        31 if fraction == 0.0 => f64::INFINITY,
+        31 => f64::NAN,
+        _ => (1.0 + fraction) * 2_f64.powi(exponent - 15),
+    };
+    if bits >> 15 == 1 { -size } else { size }
 }
 
 pub(super) fn read(path: &Path, stream: Stream, options: &ReadOptions) -> Result<Parsed> {
@@ -90,6 +109,13 @@ pub(super) fn read(path: &Path, stream: Stream, options: &ReadOptions) -> Result
         layout: Layout::Wide,
         format: Format::Npy,
     })
+}
+
+/// Writes an array of no dimensions that holds one ASCII word.
+pub(super) fn write_word(mut output: impl Write, word: &str) -> io::Result<()> {
+    let header = format!("{{'descr': '|S{}', 'fortran_order': False, 'shape': (), }}", word.len());
+    output.write_all(b"\x93NUMPY\x01\x00\x76\x00")?;
+    write!(output, "{header:<117}\n{word}")
 }
 
 pub(super) fn write<T: npyz::AutoSerialize>(

@@ -1,13 +1,15 @@
-//! Opens a user's file: standard input, gzip, the format by content, and the text's encoding.
+//! Opens a user's file: standard input, a folder, gzip and zip, the format by content, and the text's encoding.
 
-use std::fs::File;
 use std::io::{self, Cursor, Read};
 use std::path::Path;
 
+use bytes::Bytes;
 use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
 use encoding_rs_io::DecodeReaderBytesBuilder;
 use flate2::read::MultiGzDecoder;
 
+use super::archive::{self, Archive, Member};
+use super::listing::{self, Part};
 use crate::error::{Error, Result};
 
 pub(super) type Stream = Box<dyn Read + Send>;
@@ -20,25 +22,86 @@ pub(super) enum Source {
         marked: bool,
     },
     Npy(Stream),
-    Xlsx(Stream),
+    Npz(Vec<Member>),
+    Container(Container),
 }
 
+/// A table that is not one text, and that `container::as_text` makes into one.
+pub(super) enum Container {
+    Workbook(Bytes),
+    Parquet(Bytes),
+    Parts(Vec<Part>),
+}
+
+/// The first bytes of a file, which show its format.
+pub(super) const HEAD_BYTES: usize = 1 << 16;
+/// The most bytes in a zip or Parquet file, which is held in memory as it is, since its index is at its end.
+const MAX_HELD_BYTES: u64 = 8 << 30;
+/// The most zip files around a table. A workbook in a download has two, and a zip file can be made to hold itself.
+const MAX_NESTING: usize = 3;
+
 /// Formats that people try, with what to do instead.
-const UNSUPPORTED: [(&[u8], &str); 6] = [
+const UNSUPPORTED: [(&[u8], &str); 9] = [
     (b"BZh91AY", "bzip2 is not supported; unpack the file, or use gzip"),
     (b"\xfd7zXZ", "xz is not supported; unpack the file, or use gzip"),
     (b"\x28\xb5\x2f\xfd", "zstd is not supported; unpack the file, or use gzip"),
     (b"\xd0\xcf\x11\xe0", "an old or encrypted Excel file is not supported; save it as .xlsx or CSV"),
-    (b"PAR1\x15", "Parquet is not supported; save the table as CSV"),
+    (b"PARE\x15", "encrypted Parquet is not supported; save the table without encryption"),
+    (b"ARROW1\0", "Arrow and Feather files are not supported; save the table as Parquet or CSV"),
+    (b"\x89HDF\r\n", "HDF5 is not supported; save the table as Parquet, CSV or .npy"),
+    (b"7z\xbc\xaf", "7z is not supported; unpack the file, or use zip or gzip"),
     (b"\xff\xfe\0\0", "UTF-32 is not supported; save the file as UTF-8"),
 ];
 
-/// Opens `path`, or standard input for `-`.
+/// Opens a file, a folder, or standard input for `-`.
 pub(super) fn open(path: &Path, encoding: Option<&str>) -> Result<Source> {
+    if path != Path::new("-") && path.is_dir() {
+        return open_all(path, listing::of_folder(path)?, encoding, 0);
+    }
+    open_part(&Part::file(path), encoding)
+}
+
+pub(super) fn open_part(part: &Part, encoding: Option<&str>) -> Result<Source> {
+    open_nested(part, encoding, 0)
+}
+
+/// Opens what a folder or a zip file holds. A single file stands for itself.
+fn open_all(path: &Path, parts: Vec<Part>, encoding: Option<&str>, nesting: usize) -> Result<Source> {
+    match &parts[..] {
+        [] => Err(Error::input(path, None, "there is no data file in it")),
+        [only] if only.partition.is_empty() => open_nested(only, encoding, nesting),
+        _ => Ok(Source::Container(Container::Parts(parts))),
+    }
+}
+
+fn open_zip(path: &Path, bytes: Bytes, encoding: Option<&str>, nesting: usize) -> Result<Source> {
+    if nesting >= MAX_NESTING {
+        return Err(Error::input(path, None, format!("zip files are nested more than {MAX_NESTING} deep")));
+    }
+    match archive::identify(&bytes).map_err(|cause| Error::input(path, None, cause))? {
+        Archive::Workbook => Ok(Source::Container(Container::Workbook(bytes))),
+        Archive::Arrays(members) => Ok(Source::Npz(members)),
+        Archive::Files(members) => open_all(path, listing::of_archive(path, members), encoding, nesting + 1),
+    }
+}
+
+/// All of a part's stream, in memory.
+pub(super) fn hold(part: &Part, stream: Stream) -> Result<Bytes> {
+    let too_large = || Error::input(&part.path, None, "the file is past the limit of 8 GiB; split it into parts");
+    if part.size().is_some_and(|size| size > MAX_HELD_BYTES) {
+        return Err(too_large());
+    }
+    let mut bytes = Vec::new();
+    let read = stream.take(MAX_HELD_BYTES + 1).read_to_end(&mut bytes);
+    let size = read.map_err(|cause| Error::input(&part.path, None, describe(&cause)))?;
+    bytes.shrink_to_fit();
+    if size as u64 > MAX_HELD_BYTES { Err(too_large()) } else { Ok(bytes.into()) }
+}
+
+fn open_nested(part: &Part, encoding: Option<&str>, nesting: usize) -> Result<Source> {
+    let path = &part.path;
     let fail = |cause: io::Error| Error::input(path, None, describe(&cause));
-    let raw: Stream =
-        if path == Path::new("-") { Box::new(io::stdin()) } else { Box::new(File::open(path).map_err(fail)?) };
-    let (mut head, mut stream) = peek(raw).map_err(fail)?;
+    let (mut head, mut stream) = part.bytes().and_then(peek).map_err(fail)?;
     if head.starts_with(b"\x1f\x8b") {
         (head, stream) = peek(Box::new(MultiGzDecoder::new(stream))).map_err(fail)?;
     }
@@ -46,8 +109,11 @@ pub(super) fn open(path: &Path, encoding: Option<&str>) -> Result<Source> {
         return Err(Error::input(path, None, advice));
     } else if head.starts_with(b"\x93NUMPY") {
         return Ok(Source::Npy(stream));
-    } else if head.starts_with(b"PK\x03\x04") {
-        return Ok(Source::Xlsx(stream));
+    } else if head.starts_with(b"PK\x03\x04") || head.starts_with(b"PK\x05\x06") {
+        return open_zip(path, hold(part, stream)?, encoding, nesting);
+    } else if head.starts_with(b"PAR1") && (head.get(4) == Some(&0x15) || head.contains(&0)) {
+        // A text table may start with the same letters, which name a gene.
+        return Ok(Source::Container(Container::Parquet(hold(part, stream)?)));
     }
     let unknown =
         |label: &str| Error::Invalid(format!("\"{label}\" is not a known encoding; try utf-8 or windows-1252"));
@@ -60,7 +126,7 @@ pub(super) fn open(path: &Path, encoding: Option<&str>) -> Result<Source> {
         (head, stream) = peek(Box::new(builder.build(stream))).map_err(fail)?;
     }
     if head.contains(&0) {
-        return Err(Error::input(path, None, "this is not text, Matrix Market, .xlsx or .npy"));
+        return Err(Error::input(path, None, "this is not text, Matrix Market, Parquet, .xlsx, .npy, .npz or .zip"));
     }
     if !head.contains(&b'\n') && head.trim_ascii_end().contains(&b'\r') {
         (head, stream) = peek(Box::new(OldMacLines(stream))).map_err(fail)?;
@@ -91,9 +157,9 @@ pub(super) fn quote(bytes: &[u8]) -> String {
 }
 
 /// The first bytes, and a stream that still starts with them.
-fn peek(mut stream: Stream) -> io::Result<(Vec<u8>, Stream)> {
+pub(super) fn peek(mut stream: Stream) -> io::Result<(Vec<u8>, Stream)> {
     let mut head = Vec::new();
-    stream.by_ref().take(1 << 16).read_to_end(&mut head)?;
+    stream.by_ref().take(HEAD_BYTES as u64).read_to_end(&mut head)?;
     Ok((head.clone(), Box::new(Cursor::new(head).chain(stream))))
 }
 

@@ -10,11 +10,11 @@ use std::io::Cursor;
 use std::path::Path;
 
 use super::options::{Layout, ReadOptions};
-use super::parsed::{Format, Parsed};
+use super::parsed::Parsed;
 use super::source::{Source, open};
 use super::table::grid::Grid;
 use super::text::Text;
-use super::{matrix_market, npy, xlsx};
+use super::{container, matrix_market, npy, npz, xlsx};
 use crate::error::{Error, Result};
 use crate::problem::completion::cells::Repeats;
 use crate::problem::maps::distances::MOST_DISTANCES;
@@ -45,10 +45,12 @@ pub fn read_distances(path: impl AsRef<Path>, options: &ReadOptions, squared: bo
             from_array(path, matrix_market::read(Text::new(path, stream), options)?, options, squared)?
         }
         Source::Text { stream, .. } => from_table(Text::new(path, stream), options, squared)?,
-        Source::Xlsx(stream) => {
-            let sheet = xlsx::as_text(path, stream, options.sheet.as_deref())?;
-            let mut listed = from_table(Text::new(path, sheet.stream), &xlsx::with_commas(options), squared)?;
-            sheet.origin.annotate(&mut listed.description, &mut listed.warnings);
+        Source::Npz(members) => from_array(path, npz::read(path, &members, options)?, options, squared)?,
+        Source::Container(held) => {
+            let container::Converted { stream, options, origin, .. } = container::as_text(path, held, options)?;
+            let mut listed =
+                from_table(Text::new(path, stream), &options, squared).map_err(|error| origin.locate(error))?;
+            origin.annotate(&mut listed.description, &mut listed.warnings);
             listed
         }
     };
@@ -107,7 +109,7 @@ fn neither(grid: &Grid) -> Error {
 fn from_array(path: &Path, parsed: Parsed, options: &ReadOptions, squared: bool) -> Result<Listed> {
     let (rows, columns) = (parsed.row_ids.len(), parsed.column_ids.len());
     let cells = parsed.batches.iter().flat_map(|batch| &batch.cells);
-    let dense = !matches!(parsed.format, Format::MatrixMarket { array: false });
+    let dense = !parsed.format.lists_cells();
     if dense && columns == 3 && rows <= MOST_DISTANCES {
         let mut values = vec![[f64::NAN; 3]; rows];
         cells.for_each(|cell| values[cell.row as usize][cell.column as usize] = cell.value);

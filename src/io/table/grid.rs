@@ -11,7 +11,7 @@ use crate::error::{Error, Result};
 use crate::io::options::ReadOptions;
 use crate::io::source::{Source, decode, open};
 use crate::io::text::{Piece, Text};
-use crate::io::{matrix_market, xlsx};
+use crate::io::{container, matrix_market};
 use crate::problem::checks::Checked;
 
 pub(in crate::io) struct Grid<'a> {
@@ -66,10 +66,16 @@ pub(in crate::io) fn open_companion<'a>(path: &'a Path, options: ReadOptions, wh
         Source::Text { stream, head, .. } if !matrix_market::recognises(path, &head) => {
             Grid::read(Text::new(path, stream), options)
         }
-        Source::Xlsx(stream) => {
-            Grid::read(Text::new(path, xlsx::as_text(path, stream, None)?.stream), &xlsx::with_commas(options))
+        Source::Container(held) => {
+            let converted = container::as_text(path, held, options)?;
+            Grid::read(Text::new(path, converted.stream), &converted.options)
+                .map_err(|error| converted.origin.locate(error))
         }
-        _ => Err(Error::input(path, None, format!("{what} need a table with an id on each line, as text or .xlsx"))),
+        _ => Err(Error::input(
+            path,
+            None,
+            format!("{what} need a table with an id on each line, as text, .xlsx or Parquet"),
+        )),
     };
     match read(&ReadOptions { decimal: None, ..options.clone() }) {
         Err(_) if options.decimal.is_some() && path != Path::new("-") => read(&options),

@@ -130,7 +130,7 @@ pub(super) fn write(
     kept: &Kept,
     Keys { roles, known }: &Keys,
     writer: &mut Writer,
-    Filled { observed, row_ids, column_ids, value: filled }: Filled,
+    Filled { observed, row_ids, column_ids, value: filled, .. }: Filled,
 ) -> io::Result<()> {
     let mut listed = HashSet::new();
     let hole = |record: &ByteRecord| {

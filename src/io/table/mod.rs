@@ -1,5 +1,6 @@
 //! Delimited text. Detection looks at the first megabyte; every later record is still checked.
 
+pub(super) mod changes;
 mod dialect;
 mod format;
 pub(super) mod grid;
@@ -8,6 +9,7 @@ mod kept;
 mod layout;
 mod long;
 pub(super) mod number;
+pub(super) mod opening;
 mod original;
 pub(super) mod pairs;
 mod records;

@@ -4,13 +4,13 @@ use std::io::{self, Write};
 use std::ops::ControlFlow;
 
 use super::kept::Kept;
-use super::number::Field;
+use super::number::{Field, parse, trim};
 use super::records::Writer;
 use super::{long, wide};
+use crate::io::ids::Ids;
 use crate::io::parsed::Filled;
 use crate::io::source::decode;
 use crate::io::text::Piece;
-use crate::io::xlsx::Sheet;
 
 /// A table's text, and where the matrix lies in it.
 #[derive(Clone, Debug)]
@@ -37,26 +37,71 @@ impl Original {
         }
     }
 
-    /// Writes the filled table into a sheet. Only the matrix's values become numbers.
-    pub fn write_to_sheet(&self, sheet: &mut Sheet, filled: Filled) -> io::Result<()> {
-        let mut bytes = Vec::new();
-        self.write_filled(&mut bytes, filled)?;
-        let body = bytes.split_off(self.kept.top.len());
-        let numeric = match &self.shape {
+    /// The positions of the fields that hold the matrix's values, in order.
+    pub fn value_positions(&self) -> Vec<usize> {
+        match &self.shape {
             Shape::Long(keys) => vec![keys.value_position()],
             Shape::Wide(columns) => columns.numeric.clone(),
-        };
-        for (bytes, numeric) in [(bytes, Vec::new()), (body, numeric)] {
-            let failure = self.kept.separator.for_each(&Piece { bytes, first_line: 1 }, |record, _| {
-                let number = |position: usize| match self.kept.numbers.classify(&record[position]) {
-                    Field::Number(value) if numeric.binary_search(&position).is_ok() => Some(value),
-                    _ => None,
-                };
-                let fields = (0..record.len()).map(|position| (decode(&record[position]), number(position)));
-                sheet.push(fields).map_or_else(ControlFlow::Break, ControlFlow::Continue)
-            });
-            failure.map_or(Ok(()), Err)?;
         }
-        Ok(())
+    }
+
+    pub fn width(&self) -> usize {
+        self.kept.width
+    }
+
+    pub fn is_long(&self) -> bool {
+        matches!(self.shape, Shape::Long(_))
+    }
+
+    /// The number in a field that has nothing else. In a filled table it is no hole, even if `--missing` names it.
+    pub fn plain_number(&self, field: &[u8]) -> Option<f64> {
+        let numbers = &self.kept.numbers;
+        parse(trim(field), numbers.decimal, numbers.grouped).filter(|value| value.is_finite())
+    }
+
+    /// The value of a field of the filled matrix.
+    pub fn number(&self, field: &[u8]) -> Option<f64> {
+        self.plain_number(field).or_else(|| match self.kept.numbers.classify(field) {
+            Field::Number(value) => Some(value),
+            _ => None,
+        })
+    }
+
+    /// The records above the data, with their fields trimmed.
+    pub(super) fn top_records(&self) -> Vec<Vec<String>> {
+        let mut records = Vec::new();
+        self.kept.separator.for_each(&Piece { bytes: self.kept.top.clone(), first_line: 1 }, |record, _| {
+            records.push(record.iter().map(|field| decode(trim(field))).collect());
+            ControlFlow::<()>::Continue(())
+        });
+        records
+    }
+
+    /// Which of the records above the data names the columns: the one that gave the matrix's columns their ids, or else the
+    /// first with a name over each column of values. One that lacks its first field is R's.
+    pub(super) fn find_header(&self, records: &[Vec<String>], column_ids: &Ids) -> Option<usize> {
+        let (width, positions) = (self.kept.width, self.value_positions());
+        let names = |record: &Vec<String>| {
+            let lacking = width.checked_sub(record.len()).filter(|&lacking| lacking <= usize::from(width > 2))?;
+            positions.iter().map(|at| Some(record[at.checked_sub(lacking)?].clone())).collect::<Option<Vec<String>>>()
+        };
+        let gave_ids = |record: &Vec<String>| {
+            names(record).is_some_and(|names| names.iter().eq(column_ids.names().take(names.len())))
+        };
+        let is_named =
+            |record: &Vec<String>| names(record).is_some_and(|names| names.iter().all(|name| !name.is_empty()));
+        let whole = |record: &Vec<String>| record.len() == width && !record[0].starts_with('#') && is_named(record);
+        let by_ids = if self.is_long() { None } else { records.iter().position(gave_ids) };
+        by_ids.or_else(|| records.iter().position(whole)).or_else(|| records.iter().rposition(is_named))
+    }
+
+    /// The columns' names, if there is a header, and the other records above the data.
+    pub fn heading(&self, column_ids: &Ids) -> (Option<Vec<String>>, Vec<Vec<String>>) {
+        let mut records = self.top_records();
+        let mut names = self.find_header(&records, column_ids).map(|at| records.remove(at));
+        if let Some(names) = names.as_mut().filter(|names| names.len() < self.kept.width) {
+            names.insert(0, String::new());
+        }
+        (names, records)
     }
 }

@@ -9,7 +9,7 @@ use super::number::{Numbers, trim};
 use crate::error::{Error, Result};
 use crate::io::source::{Source, decode, open};
 use crate::io::text::Text;
-use crate::io::{dataset, matrix_market, xlsx};
+use crate::io::{container, dataset, matrix_market};
 
 /// The first line is a header if it has the usual names, or if `known` knows neither of its ids and they
 /// are not numbers.
@@ -20,7 +20,7 @@ pub(in crate::io) fn read(
 ) -> Result<Vec<[String; 2]>> {
     let stream = match open(path, encoding)? {
         Source::Text { stream, head, .. } if !matrix_market::recognises(path, &head) => stream,
-        Source::Xlsx(stream) => xlsx::as_text(path, stream, None)?.stream,
+        Source::Container(held) => container::as_text(path, held, &Default::default())?.stream,
         source => {
             let listed = dataset::read_source(path, source, &Default::default())?;
             return Ok(listed

@@ -1,0 +1,95 @@
+//! Workbooks, Parquet files and tables in parts. Each is made into one text, and read as a text table is.
+
+use std::path::Path;
+
+use super::options::{Layout, ReadOptions};
+use super::parquet::table::Table;
+use super::parquet::text::Rows;
+use super::parsed::Parsed;
+use super::source::{Container, Stream};
+use super::table::Original;
+use super::text::Text;
+use super::{parquet, parts, table, xlsx};
+use crate::error::{Error, Result};
+
+/// A container as text.
+pub(super) struct Converted {
+    pub stream: Stream,
+    /// The given options, with what is known of this text.
+    pub options: ReadOptions,
+    pub origin: Origin,
+    /// Whether a copy of the text starts with a byte-order mark, which Excel needs to take it for UTF-8.
+    marked: bool,
+}
+
+/// What the text was made from.
+pub(super) enum Origin {
+    Workbook(xlsx::Origin),
+    Parquet(Table),
+    Parts(parts::Origin),
+}
+
+impl Origin {
+    /// Makes what was said of the text true of the container.
+    pub fn annotate(&self, description: &mut String, warnings: &mut Vec<String>) {
+        let without_dialect =
+            |description: &str| description.replace(", separated by commas", "").replace(", with a header", "");
+        match self {
+            Self::Workbook(origin) => origin.annotate(description, warnings),
+            Self::Parquet(_) => *description = format!("Parquet: {}", without_dialect(description)),
+            Self::Parts(origin) => {
+                if origin.tables.is_some() {
+                    *description = without_dialect(description);
+                }
+                origin.annotate(description);
+            }
+        }
+    }
+
+    /// Makes an error on a line of the text name its place in the container.
+    pub fn locate(&self, error: Error) -> Error {
+        match self {
+            Self::Workbook(_) => error,
+            Self::Parquet(_) => parquet::read::locate(error),
+            Self::Parts(origin) => origin.locate(error),
+        }
+    }
+}
+
+pub(super) fn as_text(path: &Path, container: Container, given: &ReadOptions) -> Result<Converted> {
+    Ok(match container {
+        Container::Workbook(bytes) => {
+            let (stream, origin) = xlsx::as_text(path, bytes, given)?;
+            Converted { stream, options: xlsx::with_commas(given), origin: Origin::Workbook(origin), marked: true }
+        }
+        Container::Parquet(bytes) => {
+            let table = Table::open(bytes).map_err(|cause| Error::input(path, None, cause))?;
+            let (stream, options) = (Box::new(Rows::new(table.clone())), parquet::read::options(&table.columns, given));
+            Converted { stream, options, origin: Origin::Parquet(table), marked: false }
+        }
+        Container::Parts(parts) => {
+            let parts::Joined { stream, options, marked, origin } = parts::join(path, parts, given)?;
+            Converted { stream, options, origin: Origin::Parts(origin), marked }
+        }
+    })
+}
+
+/// The matrix in a container, its text if the options ask to keep it, and what that was made from.
+pub(super) fn read(
+    path: &Path,
+    container: Container,
+    given: &ReadOptions,
+) -> Result<(Parsed, Option<Box<Original>>, Origin)> {
+    let Converted { stream, options, origin, marked } = as_text(path, container, given)?;
+    let read = || table::read(Text::new(path, stream), &options, marked).map_err(|error| origin.locate(error));
+    let (mut parsed, original) = match &origin {
+        Origin::Workbook(_) => read()?,
+        Origin::Parquet(table) => parquet::read::read(path, table, given)?,
+        Origin::Parts(parts) => match parquet::read::check_nested(path, &parts.columns, read())? {
+            (Parsed { layout: Layout::Wide, .. }, _) => return Err(parts.refuse_wide(path)),
+            long => long,
+        },
+    };
+    origin.annotate(&mut parsed.description, &mut parsed.warnings);
+    Ok((parsed, original, origin))
+}
