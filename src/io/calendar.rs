@@ -1,7 +1,5 @@
 //! Dates, times and durations as text, in the one spelling that workbooks and Parquet files both get.
 
-use std::io::Write;
-
 use chrono::{Datelike, NaiveDate};
 
 pub(super) const SECONDS_A_DAY: i128 = 86_400;
@@ -10,11 +8,25 @@ const UNIX_DAY: i128 = 719_163;
 
 /// Adds `2024-02-29`, for days since 1970. A day outside the calendar, which stands for "never", is `day 2147483647`.
 pub(super) fn push_date(text: &mut Vec<u8>, days: i128) {
-    // Writing to memory cannot fail.
-    _ = match i32::try_from(days + UNIX_DAY).ok().and_then(NaiveDate::from_num_days_from_ce_opt) {
-        Some(date) => write!(text, "{:04}-{:02}-{:02}", date.year(), date.month(), date.day()),
-        None => write!(text, "day {days}"),
+    let Some(date) = i32::try_from(days + UNIX_DAY).ok().and_then(NaiveDate::from_num_days_from_ce_opt) else {
+        return text.extend(format!("day {days}").bytes());
     };
+    text.extend((date.year() < 0).then_some(b'-'));
+    push_padded(text, date.year().unsigned_abs().into(), 4);
+    for part in [date.month(), date.day()] {
+        text.push(b'-');
+        push_padded(text, part.into(), 2);
+    }
+}
+
+/// Adds a number with at least `width` digits. `write!` would take most of the time of reading a column of timestamps.
+fn push_padded(text: &mut Vec<u8>, mut number: u64, width: usize) {
+    let start = text.len();
+    while number > 0 || text.len() < start + width {
+        text.push(b'0' + (number % 10) as u8);
+        number /= 10;
+    }
+    text[start..].reverse();
 }
 
 /// Adds a time of day or a duration, such as `06:30:00`, `36:00:00` or `-00:00:01.250`. A second has a power of ten of ticks.
@@ -22,13 +34,18 @@ pub(super) fn push_clock(text: &mut Vec<u8>, ticks: i128, ticks_a_second: u32) {
     let (size, unit) = (ticks.unsigned_abs(), u128::from(ticks_a_second));
     let (seconds, mut fraction) = ((size / unit) as u64, (size % unit) as u32);
     text.extend((ticks < 0).then_some(b'-'));
-    _ = write!(text, "{:02}:{:02}:{:02}", seconds / 3600, seconds / 60 % 60, seconds % 60);
+    push_padded(text, seconds / 3600, 2);
+    for part in [seconds / 60 % 60, seconds % 60] {
+        text.push(b':');
+        push_padded(text, part, 2);
+    }
     if fraction > 0 {
         let mut digits = ticks_a_second.ilog10() as usize;
         while fraction % 1000 == 0 {
             (fraction, digits) = (fraction / 1000, digits - 3);
         }
-        _ = write!(text, ".{fraction:0digits$}");
+        text.push(b'.');
+        push_padded(text, fraction.into(), digits);
     }
 }
 

@@ -2,6 +2,8 @@
 
 use std::path::Path;
 
+use bytes::Bytes;
+
 use super::options::{Layout, ReadOptions};
 use super::parquet::table::Table;
 use super::parquet::text::Rows;
@@ -62,16 +64,35 @@ pub(super) fn as_text(path: &Path, container: Container, given: &ReadOptions) ->
             let (stream, origin) = xlsx::as_text(path, bytes, given)?;
             Converted { stream, options: xlsx::with_commas(given), origin: Origin::Workbook(origin), marked: true }
         }
-        Container::Parquet(bytes) => {
-            let table = Table::open(bytes).map_err(|cause| Error::input(path, None, cause))?;
-            let (stream, options) = (Box::new(Rows::new(table.clone())), parquet::read::options(&table.columns, given));
-            Converted { stream, options, origin: Origin::Parquet(table), marked: false }
-        }
+        Container::Parquet(bytes) => of_table(open_table(path, bytes)?, given),
         Container::Parts(parts) => {
             let parts::Joined { stream, options, marked, origin } = parts::join(path, parts, given)?;
             Converted { stream, options, origin: Origin::Parts(origin), marked }
         }
     })
+}
+
+/// As [`as_text`], for a table of features, anchors or cells, whose reader tells a header by its words. A Parquet column
+/// named `0` is therefore called `column 0`. Where lines start with `ids` ids, a data frame's row count is not one of two.
+pub(super) fn as_companion(path: &Path, container: Container, given: &ReadOptions, ids: usize) -> Result<Converted> {
+    let Container::Parquet(bytes) = container else { return as_text(path, container, given) };
+    let mut table = open_table(path, bytes)?;
+    if ids > 1 && table.columns.len() > ids {
+        table.columns.retain(|column| !column.is_row_count());
+    }
+    for column in table.columns.iter_mut().filter(|column| column.name.parse::<f64>().is_ok()) {
+        column.name.insert_str(0, "column ");
+    }
+    Ok(of_table(table, given))
+}
+
+fn open_table(path: &Path, bytes: Bytes) -> Result<Table> {
+    Table::open(bytes).map_err(|cause| Error::input(path, None, cause))
+}
+
+fn of_table(table: Table, given: &ReadOptions) -> Converted {
+    let (stream, options) = (Box::new(Rows::new(table.clone())), parquet::read::options(&table.columns, given));
+    Converted { stream, options, origin: Origin::Parquet(table), marked: false }
 }
 
 /// The matrix in a container, its text if the options ask to keep it, and what that was made from.

@@ -39,6 +39,8 @@ pub struct Dataset {
     /// The options that it was read with.
     pub options: ReadOptions,
     path: PathBuf,
+    /// The folders that its parts were found in.
+    folders: Vec<PathBuf>,
     pub(super) layout: Layout,
     template: Template,
 }
@@ -96,7 +98,12 @@ pub fn read_parts(paths: &[impl AsRef<Path>], options: &ReadOptions) -> Result<D
     if let Some(twice) = parts.iter().find(|part| !seen.insert(part.path.canonicalize().unwrap_or(part.path.clone()))) {
         return Err(Error::input(&twice.path, None, "this part is given twice"));
     }
-    read_source(first, Source::Container(Container::Parts(parts)), options)
+    let dataset = read_source(first, Source::Container(Container::Parts(parts)), options)?;
+    Ok(Dataset { folders: folders(paths.iter().map(AsRef::as_ref)), ..dataset })
+}
+
+fn folders<'a>(paths: impl IntoIterator<Item = &'a Path>) -> Vec<PathBuf> {
+    paths.into_iter().filter(|path| path.is_dir()).filter_map(|path| path.canonicalize().ok()).collect()
 }
 
 pub(super) fn read_source(path: &Path, source: Source, options: &ReadOptions) -> Result<Dataset> {
@@ -148,6 +155,7 @@ pub(super) fn read_source(path: &Path, source: Source, options: &ReadOptions) ->
         warnings,
         options: options.clone(),
         path: path.to_owned(),
+        folders: folders([path]),
         layout,
         template: Template { format, original, package },
     })
@@ -217,7 +225,15 @@ impl Dataset {
     /// matrix cannot be written in the format that its name asks for.
     pub fn check_output(&self, path: impl AsRef<Path>) -> Result<()> {
         self.check_fillable()?;
-        self.template.check(path.as_ref(), (self.observed.rows(), self.observed.columns()))
+        let path = path.as_ref();
+        let folder = std::path::absolute(path).ok().and_then(|whole| whole.parent()?.canonicalize().ok());
+        if folder.is_some_and(|folder| self.folders.iter().any(|input| folder.starts_with(input))) {
+            return Err(Error::output(
+                path,
+                "it is in the input's folder, where it would replace a part or become one",
+            ));
+        }
+        self.template.check(path, (self.observed.rows(), self.observed.columns()))
     }
 
     /// The number of cells that [`Self::write_filled`] fills.
@@ -239,7 +255,7 @@ impl Dataset {
     }
 
     fn write(&self, path: &Path, value: &dyn Fn(usize, usize) -> f64, everywhere: bool) -> Result<()> {
-        self.check_fillable()?;
+        self.check_output(path)?;
         let Self { observed, row_ids, column_ids, template, .. } = self;
         template.write(path, Filled { observed, row_ids, column_ids, value, everywhere })
     }

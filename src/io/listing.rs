@@ -68,9 +68,10 @@ impl Part {
         }
     }
 
-    /// Its name for a message.
+    /// Its name for a message, with the folders that stand for columns.
     pub fn name(&self) -> String {
-        format!("{:?}", self.path.file_name().unwrap_or_default().to_string_lossy())
+        let above = self.path.iter().count().saturating_sub(1 + self.partition.len());
+        format!("{:?}", self.path.iter().skip(above).collect::<PathBuf>().to_string_lossy())
     }
 }
 

@@ -104,9 +104,9 @@ impl Template {
         }
     }
 
+    /// Writes to a path that has passed [`Self::check`].
     pub fn write(&self, path: &Path, filled: Filled) -> Result<()> {
         let (target, shape) = (self.target(path), (filled.observed.rows(), filled.observed.columns()));
-        self.check(path, shape)?;
         let cells =
             (0..shape.0).flat_map(|row| (0..shape.1).map(move |column| (row, column, (filled.value)(row, column))));
         write_wrapped(path, |output| match (target, self.original.as_deref()) {

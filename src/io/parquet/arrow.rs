@@ -6,9 +6,12 @@ const DIGITS: &[u8; 64] = b"ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz
 const MARK: [u8; 4] = [0xff; 4];
 const START: usize = 8;
 
-// The slots of the tables `Message`, `Schema` and `Field`, and the tags of the union `Type`, in Arrow's format.
+// The slots of the tables `Message`, `Schema`, `Field` and `KeyValue`, and the tags of the union `Type`.
 const MESSAGE_HEADER: usize = 2;
 const SCHEMA_FIELDS: usize = 1;
+const SCHEMA_NOTES: usize = 2;
+const NOTE_KEY: usize = 0;
+const NOTE_VALUE: usize = 1;
 const FIELD_TAG: usize = 2;
 const FIELD_TYPE: usize = 3;
 const FIELD_DICTIONARY: usize = 4;
@@ -54,24 +57,47 @@ impl Schema {
         (unit <= 3).then(|| 1000_u32.pow(unit as u32))
     }
 
-    /// Makes a field one of doubles, by pointing it at a new type at the message's end. `None` if that cannot be done.
+    /// Makes a field one of doubles. `None` if that cannot be done.
     pub fn make_double(&mut self, field: usize) -> Option<()> {
         let field = self.field(field).filter(|&field| self.slot(field, FIELD_DICTIONARY).is_none())?;
         let (tag, pointer) = (self.slot(field, FIELD_TAG)?, self.slot(field, FIELD_TYPE)?);
-        self.0.resize(self.0.len().next_multiple_of(8), 0);
-        let distance = u32::try_from((self.0.len() + 8).checked_sub(pointer)?).ok()?;
-        self.0.get_mut(pointer..pointer + 4)?.copy_from_slice(&distance.to_le_bytes());
         *self.0.get_mut(tag)? = TAG_FLOAT;
-        self.0.extend(DOUBLE);
+        self.point_at_new(pointer, &DOUBLE, 8)
+    }
+
+    /// Replaces the schema's own copy of one of the file's notes, if it has one. pyarrow prefers it.
+    pub fn replace_note(&mut self, key: &str, value: &str) -> Option<()> {
+        let string = |text: &str| [&(text.len() as u32).to_le_bytes(), text.as_bytes(), b"\0"].concat();
+        for note in (0..).map_while(|index| self.entry(SCHEMA_NOTES, index)) {
+            if self.0.get(self.follow(self.slot(note, NOTE_KEY)?)?..)?.starts_with(&string(key)) {
+                return self.point_at_new(self.slot(note, NOTE_VALUE)?, &string(value), 0);
+            }
+        }
+        Some(())
+    }
+
+    /// Adds `bytes` at the end, as pointers only lead forwards, and makes `pointer` lead to `offset` within them.
+    fn point_at_new(&mut self, pointer: usize, bytes: &[u8], offset: usize) -> Option<()> {
+        let start = self.0.len().next_multiple_of(8);
+        let distance = u32::try_from((start + offset).checked_sub(pointer)?).ok()?;
+        self.0.get_mut(pointer..pointer + 4)?.copy_from_slice(&distance.to_le_bytes());
+        self.0.resize(start, 0);
+        self.0.extend(bytes);
+        self.0.resize(self.0.len().next_multiple_of(8), 0);
         let length = u32::try_from(self.0.len() - START).ok()?;
         self.0[MARK.len()..START].copy_from_slice(&length.to_le_bytes());
         Some(())
     }
 
     fn field(&self, index: usize) -> Option<usize> {
+        self.entry(SCHEMA_FIELDS, index)
+    }
+
+    /// A table in one of the schema's lists.
+    fn entry(&self, list: usize, index: usize) -> Option<usize> {
         let schema = self.follow(self.slot(self.follow(START)?, MESSAGE_HEADER)?)?;
-        let fields = self.follow(self.slot(schema, SCHEMA_FIELDS)?)?;
-        if index < self.word(fields)? as usize { self.follow(fields + 4 + 4 * index) } else { None }
+        let list = self.follow(self.slot(schema, list)?)?;
+        if index < self.word(list)? as usize { self.follow(list + 4 + 4 * index) } else { None }
     }
 
     /// Where a table's slot is, unless it is left out.

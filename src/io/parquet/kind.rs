@@ -122,7 +122,9 @@ impl Kind {
         match self {
             Self::Integer { bits: 64, signed: false } => _ = serde_json::to_writer(text, &(number as u64)),
             Self::Integer { signed: false, .. } => _ = serde_json::to_writer(text, &(number as u32)),
-            Self::Decimal { scale } => push_decimal(text, number < 0, number.unsigned_abs().to_string(), scale),
+            Self::Decimal { scale } => {
+                push_decimal(text, number < 0, scale, |text| _ = serde_json::to_writer(text, &number.unsigned_abs()));
+            }
             Self::Date => push_date(text, number),
             Self::Clock { ticks_a_second } => push_clock(text, number, ticks_a_second),
             Self::Timestamp { ticks_a_second, utc, with_time } => {
@@ -137,8 +139,12 @@ impl Kind {
         let push_hex = |text: &mut Vec<u8>, bytes: &[u8]| bytes.iter().for_each(|byte| _ = write!(text, "{byte:02x}"));
         match (self, bytes) {
             (Self::Half, &[low, high]) => push_number(text, widen_half(u16::from_le_bytes([low, high]))),
+            (Self::Decimal { .. }, [first, rest @ ..]) if bytes.len() <= 16 => {
+                let number = rest.iter().fold(i128::from(*first as i8), |number, &byte| number << 8 | i128::from(byte));
+                self.spell_whole(number, text);
+            }
             (Self::Decimal { scale }, [first, ..]) if bytes.len() <= 32 => {
-                push_decimal(text, *first >= 0x80, magnitude_digits(bytes), scale);
+                push_decimal(text, *first >= 0x80, scale, |text| text.extend(magnitude_digits(bytes).bytes()));
             }
             (Self::Uuid, _) if bytes.len() == 16 => {
                 for group in [0..4, 4..6, 6..8, 8..10, 10..16] {
@@ -180,10 +186,17 @@ pub(super) fn push_number(text: &mut Vec<u8>, number: f64) {
     }
 }
 
-fn push_decimal(text: &mut Vec<u8>, negative: bool, digits: String, scale: usize) {
-    let digits = format!("{digits:0>width$}", width = scale + 1);
-    let (whole, fraction) = digits.split_at(digits.len() - scale);
-    _ = write!(text, "{}{whole}{}{fraction}", if negative { "-" } else { "" }, if scale > 0 { "." } else { "" });
+/// Adds the digits that `push_digits` gives, with a point before the last `scale`.
+fn push_decimal(text: &mut Vec<u8>, negative: bool, scale: usize, push_digits: impl FnOnce(&mut Vec<u8>)) {
+    text.extend(negative.then_some(b'-'));
+    let start = text.len();
+    push_digits(text);
+    while text.len() - start <= scale {
+        text.insert(start, b'0');
+    }
+    if scale > 0 {
+        text.insert(text.len() - scale, b'.');
+    }
 }
 
 /// The decimal digits of the size of a big-endian number in two's complement.

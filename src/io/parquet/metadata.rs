@@ -1,5 +1,7 @@
 //! What pandas, Arrow and Spark note in a file about its columns.
 
+use std::collections::HashSet;
+
 use parquet::file::metadata::{FileMetaData, KeyValue};
 use serde_json::Value;
 
@@ -62,33 +64,37 @@ impl Pandas {
 /// The notes for a copy of a file in which the fields `doubled`, by position, have become doubles. With `loosened`, a field
 /// may now be null that could not be. A note that cannot be mended is left out, and readers then go by Parquet's own schema.
 pub(super) fn for_copy(file: &FileMetaData, doubled: &[usize], loosened: bool) -> Vec<KeyValue> {
+    let pandas = find(file, PANDAS).and_then(|text| mend_pandas(text, file, doubled));
     let mend_arrow = |text: &str| {
         let mut schema = Schema::decode(text).filter(|_| !loosened)?;
         doubled.iter().try_for_each(|&field| schema.make_double(field))?;
-        Some(schema.encode())
-    };
-    let mend_pandas = |text: &str| {
-        let names: std::collections::HashSet<&str> =
-            doubled.iter().map(|&at| file.schema().get_fields()[at].name()).collect();
-        let mut notes: Value = serde_json::from_str(text).ok()?;
-        for column in notes.get_mut("columns")?.as_array_mut()? {
-            if column["field_name"].as_str().is_some_and(|name| names.contains(name)) {
-                (column["pandas_type"], column["numpy_type"]) = ("float64".into(), "float64".into());
-                column["metadata"] = Value::Null;
-            }
+        if let Some(pandas) = &pandas {
+            schema.replace_note(PANDAS, pandas)?;
         }
-        Some(notes.to_string())
+        Some(schema.encode())
     };
     let mut entries = Vec::new();
     for entry in file.key_value_metadata().into_iter().flatten() {
         let value = match entry.key.as_str() {
             _ if doubled.is_empty() && !loosened => entry.value.clone(),
             ARROW => entry.value.as_deref().and_then(mend_arrow),
-            PANDAS => entry.value.as_deref().and_then(mend_pandas),
+            PANDAS => pandas.clone(),
             SPARK => None,
             _ => entry.value.clone(),
         };
         entries.extend(value.map(|value| KeyValue::new(entry.key.clone(), value)));
     }
     entries
+}
+
+fn mend_pandas(text: &str, file: &FileMetaData, doubled: &[usize]) -> Option<String> {
+    let names: HashSet<&str> = doubled.iter().map(|&at| file.schema().get_fields()[at].name()).collect();
+    let mut notes: Value = serde_json::from_str(text).ok()?;
+    for column in notes.get_mut("columns")?.as_array_mut()? {
+        if column["field_name"].as_str().is_some_and(|name| names.contains(name)) {
+            (column["pandas_type"], column["numpy_type"]) = ("float64".into(), "float64".into());
+            column["metadata"] = Value::Null;
+        }
+    }
+    Some(notes.to_string())
 }

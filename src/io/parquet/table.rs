@@ -134,13 +134,15 @@ impl Table {
     /// Makes it one of several files: without its row count, and with the columns that its folders stand for.
     pub fn into_part(mut self, partition: &[(String, String)]) -> Self {
         self.columns.retain(|column| !column.is_row_count());
+        // With too few columns for a long table, the folders hold an id, and ids are looked for before values.
+        let mut at = if self.columns.len() < 3 { 0 } else { self.columns.len() };
         for (name, value) in partition {
             if self.columns.iter().all(|column| column.name != *name) {
-                self.columns.push(Column {
-                    name: name.clone(),
-                    is_label: false,
-                    content: Content::Partition(value.clone()),
-                });
+                self.columns.insert(
+                    at,
+                    Column { name: name.clone(), is_label: false, content: Content::Partition(value.clone()) },
+                );
+                at += 1;
             }
         }
         self

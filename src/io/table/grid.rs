@@ -67,7 +67,7 @@ pub(in crate::io) fn open_companion<'a>(path: &'a Path, options: ReadOptions, wh
             Grid::read(Text::new(path, stream), options)
         }
         Source::Container(held) => {
-            let converted = container::as_text(path, held, options)?;
+            let converted = container::as_companion(path, held, options, 1)?;
             Grid::read(Text::new(path, converted.stream), &converted.options)
                 .map_err(|error| converted.origin.locate(error))
         }

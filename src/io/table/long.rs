@@ -130,13 +130,13 @@ pub(super) fn write(
     kept: &Kept,
     Keys { roles, known }: &Keys,
     writer: &mut Writer,
-    Filled { observed, row_ids, column_ids, value: filled, .. }: Filled,
+    Filled { observed, row_ids, column_ids, value: filled, everywhere }: Filled,
 ) -> io::Result<()> {
     let mut listed = HashSet::new();
     let hole = |record: &ByteRecord| {
         let place =
             known[0].get_index_of(trim(&record[roles.row])).zip(known[1].get_index_of(trim(&record[roles.column])));
-        place.filter(|_| kept.numbers.classify(&record[roles.value]) == Field::Hole)
+        place.filter(|_| everywhere || kept.numbers.classify(&record[roles.value]) == Field::Hole)
     };
     kept.rewrite(writer, |record| {
         listed.extend(hole(record));

@@ -33,7 +33,7 @@ impl Original {
         let mut writer = Writer::new(output, self.kept.separator, crlf);
         match &self.shape {
             Shape::Long(keys) => long::write(&self.kept, keys, &mut writer, filled),
-            Shape::Wide(columns) => wide::write(&self.kept, columns, &mut writer, filled.value),
+            Shape::Wide(columns) => wide::write(&self.kept, columns, &mut writer, filled),
         }
     }
 
@@ -92,7 +92,10 @@ impl Original {
             |record: &Vec<String>| names(record).is_some_and(|names| names.iter().all(|name| !name.is_empty()));
         let whole = |record: &Vec<String>| record.len() == width && !record[0].starts_with('#') && is_named(record);
         let by_ids = if self.is_long() { None } else { records.iter().position(gave_ids) };
-        by_ids.or_else(|| records.iter().position(whole)).or_else(|| records.iter().rposition(is_named))
+        let is_partial =
+            |record: &Vec<String>| record.len() == width && record.iter().filter(|name| !name.is_empty()).count() > 1;
+        let named = by_ids.or_else(|| records.iter().position(whole)).or_else(|| records.iter().rposition(is_named));
+        named.or_else(|| records.iter().rposition(is_partial))
     }
 
     /// The columns' names, if there is a header, and the other records above the data.

@@ -20,7 +20,7 @@ pub(in crate::io) fn read(
 ) -> Result<Vec<[String; 2]>> {
     let stream = match open(path, encoding)? {
         Source::Text { stream, head, .. } if !matrix_market::recognises(path, &head) => stream,
-        Source::Container(held) => container::as_text(path, held, &Default::default())?.stream,
+        Source::Container(held) => container::as_companion(path, held, &Default::default(), 2)?.stream,
         source => {
             let listed = dataset::read_source(path, source, &Default::default())?;
             return Ok(listed

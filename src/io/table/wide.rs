@@ -13,7 +13,7 @@ use super::records::Writer;
 use crate::error::{Error, Result};
 use crate::io::ids::Ids;
 use crate::io::options::{Decimal, Layout, ReadOptions};
-use crate::io::parsed::{Format, Parsed};
+use crate::io::parsed::{Filled, Format, Parsed};
 use crate::io::source::{decode, quote};
 use crate::io::text::{Piece, Text};
 use crate::problem::completion::cells::{Batch, Cell};
@@ -203,7 +203,7 @@ pub(super) fn write(
     kept: &Kept,
     columns: &Columns,
     writer: &mut Writer,
-    filled: &dyn Fn(usize, usize) -> f64,
+    Filled { value: filled, everywhere, .. }: Filled,
 ) -> io::Result<()> {
     let mut rows = 0;
     kept.rewrite(writer, |record| {
@@ -215,7 +215,7 @@ pub(super) fn write(
             .numeric
             .iter()
             .enumerate()
-            .filter(|&(_, &position)| kept.numbers.classify(&record[position]) == Field::Hole);
+            .filter(|&(_, &position)| everywhere || kept.numbers.classify(&record[position]) == Field::Hole);
         holes.map(|(column, &position)| (position, filled(rows - 1, column))).collect()
     })
 }

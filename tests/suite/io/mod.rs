@@ -1,10 +1,16 @@
 //! Reading and writing files.
 
+mod archives;
+mod binary;
 pub mod distance_files;
 mod feature_files;
 mod fuzzing;
+mod fuzzing_binary;
 mod matrix_market;
 pub mod models;
 pub mod mutation;
+mod parquet_files;
+mod parts;
 pub mod problem_files;
 mod tables;
+mod workbooks;
