@@ -28,19 +28,17 @@ pub(super) struct Kept {
 }
 
 impl Kept {
-    /// Whether a field of the matrix gives way to a number.
-    pub fn is_replaced(&self, field: &[u8]) -> bool {
+    pub fn is_hole(&self, field: &[u8]) -> bool {
         self.numbers.interpret(field) == Field::Hole
     }
 
-    /// The text that takes the place of `field`: the number in its column's style, and the flag that the field had.
-    pub fn spell(&self, position: usize, value: f64, field: &[u8]) -> Vec<u8> {
-        let styled = self.styles.get(&position).and_then(|style| style.spell(value, self.numbers.decimal));
-        let mut text = styled.unwrap_or_else(|| self.numbers.spell(value).into_bytes());
-        if let Some((_, dress)) = self.numbers.undress(field).filter(|(_, dress)| !dress.flag.is_empty()) {
-            text.extend(format!(" {}", dress.flag.trim()).bytes());
-        }
-        text
+    /// A number in its column's style, unless it is to be `bare`, as those of a mask are.
+    pub fn spell(&self, position: usize, value: f64, bare: bool) -> Vec<u8> {
+        let styled = match self.styles.get(&position) {
+            Some(style) if !bare => style.spell(value, self.numbers.decimal),
+            _ => None,
+        };
+        styled.unwrap_or_else(|| self.numbers.spell(value).into_bytes())
     }
 
     /// Writes the records again. `fill` gives the numbers to put in a record's fields, in order of position. All else
@@ -48,12 +46,13 @@ impl Kept {
     pub fn rewrite(
         &self,
         writer: &mut Writer,
+        bare: bool,
         mut fill: impl FnMut(&ByteRecord) -> Vec<(usize, f64)>,
     ) -> io::Result<()> {
         for piece in &self.pieces {
             let failure = self.separator.for_each_with_text(piece, |record, text| {
                 let fills = if record.len() == self.width && !text.is_blank_line() { fill(record) } else { Vec::new() };
-                let fields = fills.into_iter().map(|(at, value)| (at, self.spell(at, value, &record[at])));
+                let fields = fills.into_iter().map(|(at, value)| (at, self.spell(at, value, bare)));
                 writer.splice(text, fields).map_or_else(ControlFlow::Break, ControlFlow::Continue)
             });
             failure.map_or(Ok(()), Err)?;

@@ -167,15 +167,15 @@ pub(super) fn write(
     kept: &Kept,
     Keys { roles, known }: &Keys,
     writer: &mut Writer,
-    Filled { observed, row_ids, column_ids, value: filled }: Filled,
+    Filled { observed, row_ids, column_ids, value: filled, everywhere }: Filled,
 ) -> io::Result<()> {
     let mut listed = HashSet::new();
     let hole = |record: &ByteRecord| {
         let place =
             known[0].get_index_of(trim(&record[roles.row])).zip(known[1].get_index_of(trim(&record[roles.column])));
-        place.filter(|_| kept.is_replaced(&record[roles.value]))
+        place.filter(|_| everywhere || kept.is_hole(&record[roles.value]))
     };
-    kept.rewrite(writer, |record| {
+    kept.rewrite(writer, everywhere, |record| {
         listed.extend(hole(record));
         Vec::from_iter(hole(record).map(|(row, column)| (roles.value, filled(row, column))))
     })?;
@@ -188,7 +188,7 @@ pub(super) fn write(
     for (row, row_id) in all_ids(0, row_ids).iter().enumerate() {
         for (column, column_id) in column_ids.iter().enumerate() {
             if observed.get(row, column).is_none() && !listed.contains(&(row, column)) {
-                let value = kept.spell(roles.value, filled(row, column), b"");
+                let value = kept.spell(roles.value, filled(row, column), everywhere);
                 let own = [(roles.row, &row_id[..]), (roles.column, column_id), (roles.value, &value)];
                 writer.write(
                     (0..kept.width).map(|position| {

@@ -2,6 +2,7 @@
 
 mod advice;
 mod census;
+pub(super) mod changes;
 mod codes;
 mod dialect;
 mod dress;
@@ -16,6 +17,7 @@ mod layout;
 mod long;
 mod names;
 pub(super) mod number;
+pub(super) mod opening;
 mod original;
 pub(super) mod pairs;
 mod pattern;

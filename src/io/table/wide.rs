@@ -16,7 +16,7 @@ use super::style;
 use crate::error::{Error, Result};
 use crate::io::ids::Ids;
 use crate::io::options::{Layout, ReadOptions};
-use crate::io::parsed::{Format, Parsed};
+use crate::io::parsed::{Filled, Format, Parsed};
 use crate::io::source::decode;
 use crate::io::text::{Piece, Text};
 use crate::problem::completion::cells::{Batch, Cell};
@@ -135,15 +135,15 @@ pub(super) fn write(
     kept: &Kept,
     columns: &Columns,
     writer: &mut Writer,
-    filled: &dyn Fn(usize, usize) -> f64,
+    Filled { value: filled, everywhere, .. }: Filled,
 ) -> io::Result<()> {
     let mut rows = 0;
-    kept.rewrite(writer, |record| {
+    kept.rewrite(writer, everywhere, |record| {
         if !columns.is_row(record) {
             return Vec::new();
         }
         rows += 1;
-        let replaced = columns.numeric.iter().enumerate().filter(|&(_, &position)| kept.is_replaced(&record[position]));
+        let replaced = columns.numeric.iter().enumerate().filter(|&(_, &position)| everywhere || kept.is_hole(&record[position]));
         replaced.map(|(column, &position)| (position, filled(rows - 1, column))).collect()
     })?;
     writer.copy(&kept.bottom)
