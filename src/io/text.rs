@@ -74,7 +74,7 @@ impl<'a> Text<'a> {
 
     fn cut_footer(&mut self, piece: &mut Piece) {
         let is_last = self.finished && self.rest.bytes.is_empty();
-        if let Some(find) = self.find_footer.take_if(|_| is_last) {
+        if is_last && let Some(find) = self.find_footer.take() {
             let first_line = find(piece);
             let start = piece.after_lines(first_line.saturating_sub(piece.first_line));
             self.footer = Piece { bytes: piece.bytes.split_off(start), first_line };

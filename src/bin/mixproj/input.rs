@@ -135,8 +135,10 @@ impl Table {
 /// Reads a file of weights or held-out cells, and says what was read.
 pub fn read_companion(path: &Path, main: &Dataset) -> Result<Dataset> {
     let mut dataset = main.read_companion(path)?;
-    // Weights and true values need no holes.
-    dataset.warnings.retain(|warning| !warning.starts_with("no cell is missing"));
+    // Weights and true values need no holes, and may all be the same.
+    dataset.warnings.retain(|warning| {
+        !["no cell is missing", "all values are equal"].iter().any(|start| warning.starts_with(start))
+    });
     Ok(announce(path, dataset))
 }
 

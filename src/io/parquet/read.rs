@@ -13,7 +13,8 @@ use crate::io::text::Text;
 /// The options for the text of these columns, in which nothing about spelling is in doubt.
 pub(in crate::io) fn options(columns: &[Column], given: &ReadOptions) -> ReadOptions {
     let decimal = if columns.iter().any(Column::has_fractions) { Some(Decimal::Point) } else { given.decimal };
-    ReadOptions { separator: Some(",".into()), skip: Some(0), header: Some(true), decimal, ..given.clone() }
+    let (skip, header, header_rows, footer) = (Some(0), Some(true), Some(1), Some(0));
+    ReadOptions { separator: Some(",".into()), skip, header, header_rows, footer, decimal, ..given.clone() }
 }
 
 /// Makes an error on a line of the text name the row, counted from 1.

@@ -75,10 +75,14 @@ pub(super) fn on_wide(table: &Table, body: &[&Row]) -> Result<Option<String>> {
         used().filter(|at| columns[*at].is_key() && columns[*at].distinct > 1 && !measures.contains(at)).collect();
     let has_text_key = keys.iter().any(|&at| columns[at].is_text());
 
-    if let Some([row, column]) = find_panel(body, &keys, &columns).filter(|_| has_text_key || table.names.is_some()) {
+    if (has_text_key || table.names.is_some())
+        && let Some([row, column]) = find_panel(body, &keys, &columns)
+    {
         let values: Vec<usize> = numeric.into_iter().filter(|&at| at != row && at != column).collect();
-        let Some(&first) = values.first().filter(|_| values.len() <= MOST_PANEL_VALUES) else { return Ok(None) };
-        let first = value.filter(|at| values.contains(at)).or(measures.first().copied()).unwrap_or(first);
+        if values.is_empty() || values.len() > MOST_PANEL_VALUES {
+            return Ok(None);
+        }
+        let first = value.filter(|at| values.contains(at)).or(measures.first().copied()).unwrap_or(values[0]);
         let [row, column, first] = [row, column, first].map(|at| table.label(at));
         return Ok(Some(format!(
             "each line is one pair of {row} and {column}, but the table is read as wide, so a line is filled only from its \
@@ -89,14 +93,15 @@ pub(super) fn on_wide(table: &Table, body: &[&Row]) -> Result<Option<String>> {
     let [measure] = measures[..] else { return Ok(None) };
     let is_tidy =
         keys.len() > 2 && (has_text_key || value.is_some()) && 10 * combinations(body, &keys) >= 9 * body.len();
-    Ok(is_tidy.then(|| {
-        format!(
-            "this looks like a long table of {} by {}, but a matrix has two keys, so it is read as wide and no absent line \
+    if !is_tidy {
+        return Ok(None);
+    }
+    Ok(Some(format!(
+        "this looks like a long table of {} by {}, but a matrix has two keys, so it is read as wide and no absent line \
              is filled; join keys or keep one level of one, and give --row-column, --column-column and --value-column",
-            table.label(measure),
-            table.labels(keys)
-        )
-    }))
+        table.label(measure),
+        table.labels(keys)
+    )))
 }
 
 /// Two of the first keys that together identify each line. Two numeric ones must lead the table.

@@ -13,20 +13,29 @@ pub(super) struct Census {
     pub style: Option<Box<Style>>,
     words: Tally,
     varied_words: bool,
+    has_refused: bool,
     /// The holes, and those of them that have a marker such as `NA`.
     pub holes: usize,
     pub marked_holes: usize,
 }
 
 impl Census {
+    /// Counts a field, and returns it if it is a plain number.
     #[inline]
-    pub fn add(&mut self, numbers: &Numbers, field: &[u8]) {
+    pub fn add(&mut self, numbers: &Numbers, field: &[u8]) -> Option<f64> {
         match numbers.classify(field) {
-            Field::Number(value) => self.plain.add(value, field),
-            Field::Refused(_) => self.plain.add(f64::INFINITY, field),
+            Field::Number(value) => {
+                self.plain.add(value, field);
+                return Some(value);
+            }
+            Field::Refused(_) => {
+                self.plain.add(f64::INFINITY, field);
+                self.has_refused = true;
+            }
             Field::Hole => self.add_hole(field),
             Field::Word => self.add_other(numbers, trim(field)),
         }
+        None
     }
 
     fn add_hole(&mut self, field: &[u8]) {
@@ -54,6 +63,7 @@ impl Census {
         self.dressed.merge(&other.dressed);
         self.words.merge(&other.words);
         self.varied_words |= other.varied_words || other.words.count > 0 && self.words.first != other.words.first;
+        self.has_refused |= other.has_refused;
         self.holes += other.holes;
         self.marked_holes += other.marked_holes;
         if let Some(style) = other.style {
@@ -68,6 +78,11 @@ impl Census {
     /// Whether it has nothing but holes.
     pub fn is_empty(&self) -> bool {
         self.numbers() + self.words.count == 0
+    }
+
+    /// Whether it has nothing but holes and plain numbers.
+    pub fn is_plain(&self) -> bool {
+        self.words.count + self.dressed.count == 0 && !self.has_refused
     }
 
     pub fn is_text(&self) -> bool {
@@ -102,6 +117,6 @@ impl Census {
         let core = text.trim_matches(|character: char| !character.is_alphanumeric());
         let is_number = |text: &str| text.replace([',', ' '], "").parse::<f64>().is_ok();
         let has_unit = core.split_once(' ').is_some_and(|(number, unit)| is_number(number) && unit.len() <= 3);
-        (is_number(core) || has_unit).then(|| format!("as {} is not a plain number", quote(first)))
+        if is_number(core) || has_unit { Some(format!("as {} is not a plain number", quote(first))) } else { None }
     }
 }

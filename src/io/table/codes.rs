@@ -8,7 +8,7 @@ use super::names::{is_id_name, is_time_name, simplify, words};
 const CODE_NAMES: [(&str, RangeInclusive<f64>, &str); 3] = [
     ("zip zipcode postcode postal postalcode plz fips geoid", 1.0..=1e15, "postcodes"),
     ("phone telephone tel telefon mobile cell cellphone phonenumber fax", 1e6..=1e15, "phone numbers"),
-    ("ssn isbn issn ean upc gtin sku barcode mrn account serial", 1e3..=1e20, "ids"),
+    ("ssn isbn issn ean upc gtin sku barcode mrn account serial", 1e3..=1e18, "ids"),
 ];
 /// Words that follow the name of a code.
 const NUMBER_WORDS: [&str; 5] = ["code", "number", "num", "no", "nr"];
@@ -76,7 +76,8 @@ impl Digits {
             return;
         }
         let field = field.trim_ascii();
-        self.fractional = value.fract() != 0.0;
+        // `fract` is a call on some processors. Numbers past the range of the cast are too long for codes anyway.
+        self.fractional = value != value as i64 as f64;
         self.padded += usize::from(is_padded(field));
         self.pointed = self.pointed || field.contains(&b'.');
         self.all_dates = self.all_dates && is_date(value);
@@ -128,8 +129,10 @@ impl Digits {
             Some(Code::Likely("years"))
         } else if self.padded > 0 || suffix.is_some() || many && even && self.lengths[0] >= LONG_CODE_DIGITS {
             Some(Code::Likely("codes"))
+        } else if last == "code" && !self.pointed {
+            Some(Code::Likely("codes"))
         } else {
-            (last == "code" && !self.pointed).then_some(Code::Likely("codes"))
+            None
         }
     }
 }

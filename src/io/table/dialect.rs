@@ -212,7 +212,8 @@ pub(super) fn find_numbers(path: &Path, rows: &[Row], separator: Separator, opti
         .flat_map(|row| &row.fields[1..])
         .any(|field| field.len() == 3 && field.iter().all(u8::is_ascii_digit));
     let european = separator == Separator::Byte(b';') && has_whole || doubtful_money;
-    let decimal = match doubtful_comma.or(doubtful_point.filter(|_| european)) {
+    let doubtful = if european { doubtful_comma.or(doubtful_point) } else { doubtful_comma };
+    let decimal = match doubtful {
         _ if commas > points => Decimal::Comma,
         // Semicolons are the separator where the comma is the decimal mark.
         Some(_) if points == 0 && separator == Separator::Byte(b';') && doubtful_point.is_none() && !doubtful_money => {
@@ -223,7 +224,7 @@ pub(super) fn find_numbers(path: &Path, rows: &[Row], separator: Separator, opti
                 "the mark in {} may be for decimals or for thousands; give --decimal comma or --decimal point",
                 quote(field)
             );
-            return Err(Error::input(path, (line > 0).then_some(line), cause));
+            return Err(Error::input(path, if line > 0 { Some(line) } else { None }, cause));
         }
         _ => Decimal::Point,
     };

@@ -47,8 +47,7 @@ pub(super) struct Dress {
     pub digits: String,
     pub minus: Option<Minus>,
     pub unit: Option<Unit>,
-    /// With the blanks before it.
-    pub flag: String,
+    pub flagged: bool,
 }
 
 impl Dress {
@@ -57,7 +56,7 @@ impl Dress {
         if let Some(flag) = text.strip_prefix(NOT_AVAILABLE) {
             // Confidential values have `@C` or `|C` after their letters.
             let is_flag = flag.trim().len() <= FLAG_LENGTH + 2 && !flag.contains(|own: char| own.is_ascii_digit());
-            return is_flag.then(|| Self { digits: NOT_AVAILABLE.into(), flag: flag.into(), ..Self::default() });
+            return if is_flag { Some(Self { digits: NOT_AVAILABLE.into(), ..Self::default() }) } else { None };
         }
         let body = without_flag(text);
         let (outer, rest) = take_minus(body);
@@ -72,11 +71,11 @@ impl Dress {
         if digits == "-" && unit.as_ref().is_some_and(|unit| !unit.is_ratio()) {
             digits = "0";
         }
-        let flag = &text[body.len()..];
-        let dressed = unit.is_some() || !flag.is_empty() || trailing || minus == Some(Minus::Brackets);
+        let flagged = body.len() < text.len();
+        let dressed = unit.is_some() || flagged || trailing || minus == Some(Minus::Brackets);
         let is_number = digits.starts_with(|own: char| own.is_ascii_digit() || own == '.')
             && digits.ends_with(|own: char| own.is_ascii_digit());
-        (dressed && is_number).then(|| Self { digits: digits.into(), minus, unit, flag: flag.into() })
+        if dressed && is_number { Some(Self { digits: digits.into(), minus, unit, flagged }) } else { None }
     }
 }
 

@@ -211,7 +211,7 @@ impl Body<'_> {
         }
         let odd_one_out = are_whole(values) && plain_digits && fractional && is_ascending(values) && count > 3;
         let from_one = counting && self.is_labelled() && count > 2 && values[0] <= 1.0;
-        (!usual && (from_zero || odd_one_out || from_one)).then(ambiguous)
+        if !usual && (from_zero || odd_one_out || from_one) { Some(ambiguous()) } else { None }
     }
 
     /// A verdict on a row that may hold doses, depths or times. Three things set such a row apart from data: its

@@ -69,7 +69,9 @@ pub(super) fn find(table: &Table, rows: &[Row], options: &ReadOptions) -> Result
             None => judge_further(under(stack.len()), &stack, row),
         };
         if verdict != Verdict::Header {
-            warning = (verdict != Verdict::Data).then(|| doubt(row, &format!("--header-rows {}", stack.len() + 1)));
+            if verdict != Verdict::Data {
+                warning = Some(doubt(row, &format!("--header-rows {}", stack.len() + 1)));
+            }
             break;
         }
         stack.push(row);
@@ -95,7 +97,7 @@ fn even_out(table: &Table, first: &Row, below: &[&Row]) -> Option<Row> {
         fields.insert(if spare { fields.len() } else { 0 }, Vec::new());
     }
     while fields.len() > table.width && fields.pop_if(|last| last.is_empty()).is_some() {}
-    (fields.len() == table.width).then_some(Row { line: first.line, fields })
+    if fields.len() == table.width { Some(Row { line: first.line, fields }) } else { None }
 }
 
 /// Whether a row below the header's first is a part of it too.

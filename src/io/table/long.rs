@@ -98,7 +98,9 @@ pub(super) fn read(
     );
     description += &if ignored.is_empty() { ")".into() } else { format!("; {ignored} ignored)") };
     let mut warnings = style::warnings([&found]);
-    warnings.extend((holes > 0).then(|| format!("{holes} line(s) have no value, so their cells are missing")));
+    if holes > 0 {
+        warnings.push(format!("{holes} line(s) have no value, so their cells are missing"));
+    }
     let unvouched = options.layout.is_none()
         && options.row_column.is_none()
         && find_names(table.names.as_deref().unwrap_or_default())[0].is_none();
@@ -171,9 +173,10 @@ pub(super) fn write(
 ) -> io::Result<()> {
     let mut listed = HashSet::new();
     let hole = |record: &ByteRecord| {
-        let place =
-            known[0].get_index_of(trim(&record[roles.row])).zip(known[1].get_index_of(trim(&record[roles.column])));
-        place.filter(|_| everywhere || kept.is_hole(&record[roles.value]))
+        if !(everywhere || kept.is_hole(&record[roles.value])) {
+            return None;
+        }
+        known[0].get_index_of(trim(&record[roles.row])).zip(known[1].get_index_of(trim(&record[roles.column])))
     };
     kept.rewrite(writer, everywhere, |record| {
         listed.extend(hole(record));

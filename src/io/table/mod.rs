@@ -71,10 +71,15 @@ pub(super) fn read(mut text: Text, options: &ReadOptions, marked: bool) -> Resul
         (parsed, pieces, Shape::Wide(columns), styles)
     };
     parsed.description += &table.describe(comments + titles);
-    parsed.description.extend((heading.rows > 1).then(|| format!(", {} header rows", heading.rows)));
+    if heading.rows > 1 {
+        parsed.description += &format!(", {} header rows", heading.rows);
+    }
     parsed.description += &describe_notes(&text.footer);
     let doubts = heading.warning.into_iter().chain(advice).chain(values::warnings(&parsed));
-    parsed.warnings.extend(doubts.chain(unmarked_code_page.then(|| WINDOWS_WARNING.to_owned())));
+    parsed.warnings.extend(doubts);
+    if unmarked_code_page {
+        parsed.warnings.push(WINDOWS_WARNING.to_owned());
+    }
     let Table { separator, numbers, width, .. } = table;
     let kept = Kept { top, pieces, bottom: text.footer.bytes, separator, numbers, styles, width };
     Ok((parsed, options.keep_text.then(|| Box::new(Original { kept, shape }))))

@@ -59,9 +59,9 @@ impl Original {
         parse(trim(field), numbers.decimal, numbers.grouped).filter(|value| value.is_finite())
     }
 
-    /// The value of a field of the filled matrix.
+    /// The value of a field of the filled matrix, without any unit or flag.
     pub fn number(&self, field: &[u8]) -> Option<f64> {
-        self.plain_number(field).or_else(|| match self.kept.numbers.classify(field) {
+        self.plain_number(field).or_else(|| match self.kept.numbers.interpret(field) {
             Field::Number(value) => Some(value),
             _ => None,
         })

@@ -39,7 +39,8 @@ fn name<'a>(table: &'a Table, position: usize) -> &'a str {
 }
 
 fn code(table: &Table, censuses: &[Census], position: usize) -> Option<Code> {
-    censuses[position].style.is_none().then(|| censuses[position].plain.code(name(table, position))).flatten()
+    let census = &censuses[position];
+    if census.style.is_some() { None } else { census.plain.code(name(table, position)) }
 }
 
 /// `first_fields` are those of the lines that are not blank.

@@ -39,7 +39,9 @@ impl<'a> Start<'a> {
         let mut piece = text.next_piece()?.unwrap_or_default();
         let mut top = if marked { "\u{feff}".as_bytes().to_vec() } else { Vec::new() };
         top.extend(take_lines(&mut piece, options.skip.unwrap_or(0) as u64));
-        if let Some(cause) = foreign::explain(&piece.bytes).filter(|_| options.separator.is_none()) {
+        if options.separator.is_none()
+            && let Some(cause) = foreign::explain(&piece.bytes)
+        {
             return Err(Error::input(path, None, cause));
         }
         let comments = if options.skip.is_some() { 0 } else { take_comments(text, &mut piece, &mut top)? };

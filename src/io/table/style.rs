@@ -44,7 +44,7 @@ pub(super) struct Style {
 impl Style {
     /// Takes note of a trimmed field that holds a number.
     pub fn add(&mut self, field: &[u8], dress: Dress, decimal: Decimal) {
-        if !dress.flag.is_empty() {
+        if dress.flagged {
             self.flagged.add(field, 1);
         }
         if dress.minus == Some(Minus::Brackets) {
@@ -101,15 +101,22 @@ impl Style {
 
     /// A number with the column's unit, decimals and groups, if it has a unit.
     pub fn spell(&self, value: f64, decimal: Decimal) -> Option<Vec<u8>> {
-        let Unit { before, after } = self.unit.as_ref().filter(|_| value.is_finite())?;
+        let Unit { before, after } = self.unit.as_ref()?;
+        if !value.is_finite() {
+            return None;
+        }
         let rounded = format!("{:.*}", self.decimals, value.abs());
         let (whole, fraction) = rounded.split_once('.').unwrap_or((&rounded, ""));
         let mut text = before.clone();
         for (place, digit) in whole.chars().enumerate() {
-            text.extend(self.group.filter(|_| place > 0 && (whole.len() - place) % 3 == 0));
+            if place > 0 && (whole.len() - place) % 3 == 0 {
+                text.extend(self.group);
+            }
             text.push(digit);
         }
-        text.extend((!fraction.is_empty()).then(|| mark(decimal)));
+        if !fraction.is_empty() {
+            text.push(mark(decimal));
+        }
         text = text + fraction + after;
         if value < 0.0 && rounded.contains(|digit| matches!(digit, '1'..='9')) {
             text = if self.bracketed.count > 0 { format!("({text})") } else { format!("-{text}") };

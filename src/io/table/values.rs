@@ -113,8 +113,10 @@ pub(super) fn warnings(parsed: &Parsed) -> Vec<String> {
     let mut warnings = Vec::new();
     for (code, (column, count)) in strays.into_iter().take(MOST_WARNINGS) {
         let (code, (low, high)) = (spell(f64::from_bits(code)), spreads[column].range());
-        let name = parsed.column_ids.get(column).filter(|_| is_wide);
-        let place = name.map_or("the others".into(), |name| format!("the others in column {name:?}"));
+        let place = match parsed.column_ids.get(column) {
+            Some(name) if is_wide => format!("the others in column {name:?}"),
+            _ => "the others".into(),
+        };
         warnings.push(format!(
             "{count} cell(s) hold {code}, while {place} are from {} to {}; if it marks a missing value, give --missing {code}",
             spell(low),
@@ -122,8 +124,11 @@ pub(super) fn warnings(parsed: &Parsed) -> Vec<String> {
         ));
     }
     warnings.extend(warn_of_zeros(parsed, &spreads));
-    let mut values = parsed.batches.iter().flat_map(|batch| &batch.cells).map(|cell| cell.value).peekable();
-    if let Some(first) = values.next().filter(|&first| values.peek().is_some() && values.all(|value| value == first)) {
+    let mut values = parsed.batches.iter().flat_map(|batch| &batch.cells).map(|cell| cell.value);
+    if let Some(first) = values.next()
+        && values.next() == Some(first)
+        && values.all(|value| value == first)
+    {
         warnings.push(format!(
             "all values are equal (to {}), so every fill is the same and nothing can be ranked; if the file lists events, \
              add lines with 0 for some that did not happen",
@@ -163,9 +168,12 @@ fn warn_of_zeros(parsed: &Parsed, spreads: &[Spread]) -> Option<String> {
     }
     let is_far = |own: &&Spread| own.low >= FAR_FROM_ZERO && own.low.is_finite();
     let lone_zeros: usize = spreads.iter().filter(is_far).map(|own| own.zeros).sum();
-    (frequent && 2 * lone_zeros > zeros).then(|| {
-        format!("{lone_zeros} cell(s) hold 0 among values above {FAR_FROM_ZERO}; if 0 marks a missing value, give --missing 0")
-    })
+    if !frequent || 2 * lone_zeros <= zeros {
+        return None;
+    }
+    Some(format!(
+        "{lone_zeros} cell(s) hold 0 among values above {FAR_FROM_ZERO}; if 0 marks a missing value, give --missing 0"
+    ))
 }
 
 /// Whether every cell has a value. A long table may list some twice and others not at all.

@@ -39,13 +39,37 @@ impl Columns {
     }
 }
 
+/// A piece's plain numbers, by their place in the table. Most tables have no others, and so are parsed only once.
+#[derive(Default)]
+struct Draft {
+    cells: Vec<Cell>,
+    rows: usize,
+    /// Whether there are blank records, which may or may not be rows.
+    has_blanks: bool,
+}
+
+impl Draft {
+    /// The cells of the fitted columns, and the number of rows. `numbers` has each position's column, if it is fitted.
+    fn finish(mut self, numbers: &[Option<u32>]) -> (Batch, usize) {
+        self.cells.retain_mut(|cell| {
+            let number = numbers[cell.column as usize];
+            cell.column = number.unwrap_or_default();
+            number.is_some()
+        });
+        self.cells.shrink_to_fit();
+        (Batch { cells: self.cells, ..Batch::default() }, self.rows)
+    }
+}
+
 pub(super) fn read(
     table: &Table,
     text: &mut Text,
     options: &ReadOptions,
 ) -> Result<(Parsed, Vec<Piece>, Columns, Styles)> {
     let (mut pieces, mut totals, mut first_fields) = (Vec::new(), vec![Census::default(); table.width], Vec::new());
-    let merge = |_: &mut (), piece: Piece, (censuses, firsts): (Vec<Census>, Vec<String>)| {
+    let mut drafts = Vec::new();
+    let merge = |_: &mut (), piece: Piece, (censuses, firsts, draft): (Vec<Census>, Vec<String>, Draft)| {
+        drafts.push(draft);
         totals.iter_mut().zip(censuses).for_each(|(total, census)| total.merge(census));
         first_fields.extend(firsts);
         check_shape(first_fields.len().max(1), table.width, totals.iter().map(Census::numbers).sum())
@@ -65,8 +89,17 @@ pub(super) fn read(
     let styles: Styles = fitted.iter().filter_map(|&at| Some((at, *totals[at].style.take()?))).collect();
     let columns = Columns { numeric: fitted, labelled };
 
-    let results: Vec<Result<(Batch, usize)>> =
-        pieces.par_iter().map(|piece| take_cells(table, &columns, &styles, piece)).collect();
+    let is_plain = columns.numeric.iter().all(|&position| totals[position].is_plain());
+    let mut numbers = vec![None; table.width];
+    (0..).zip(&columns.numeric).for_each(|(column, &position)| numbers[position] = Some(column));
+    let finish = |(piece, draft): (&Piece, Draft)| {
+        if is_plain && !draft.has_blanks {
+            return Ok(draft.finish(&numbers));
+        }
+        drop(draft);
+        take_cells(table, &columns, &styles, piece)
+    };
+    let results: Vec<Result<(Batch, usize)>> = pieces.par_iter().zip(drafts).map(finish).collect();
     let (mut batches, mut rows) = (Vec::new(), 0);
     for result in results {
         let (mut batch, count) = result?;
@@ -94,17 +127,25 @@ pub(super) fn read(
     Ok((Parsed { batches, row_ids, column_ids, description, warnings, layout, format }, pieces, columns, styles))
 }
 
-/// Each column's census, and each record's first field. Blank records are left out.
-fn take_census(table: &Table, piece: &Piece) -> Result<(Vec<Census>, Vec<String>)> {
-    let (mut censuses, mut firsts) = (vec![Census::default(); table.width], Vec::new());
+/// Each column's census, each record's first field, and the plain numbers. Blank records are left out.
+fn take_census(table: &Table, piece: &Piece) -> Result<(Vec<Census>, Vec<String>, Draft)> {
+    let (mut censuses, mut firsts, mut draft) = (vec![Census::default(); table.width], Vec::new(), Draft::default());
     table.for_each(piece, |record, _| {
-        if !is_blank(record) {
-            firsts.push(decode(trim(&record[0])));
-            censuses.iter_mut().zip(record).for_each(|(census, field)| census.add(&table.numbers, field));
+        if is_blank(record) {
+            draft.has_blanks = true;
+            return Ok(());
         }
+        firsts.push(decode(trim(&record[0])));
+        for (column, (census, field)) in (0..).zip(censuses.iter_mut().zip(record)) {
+            if let Some(value) = census.add(&table.numbers, field) {
+                draft.cells.push(Cell { row: draft.rows as u32, column, value });
+            }
+        }
+        draft.rows += 1;
         Ok(())
     })?;
-    Ok((censuses, firsts))
+    draft.cells.shrink_to_fit();
+    Ok((censuses, firsts, draft))
 }
 
 /// The cells, with rows counted within the piece, and the number of rows.
@@ -143,7 +184,8 @@ pub(super) fn write(
             return Vec::new();
         }
         rows += 1;
-        let replaced = columns.numeric.iter().enumerate().filter(|&(_, &position)| everywhere || kept.is_hole(&record[position]));
+        let replaced =
+            columns.numeric.iter().enumerate().filter(|&(_, &position)| everywhere || kept.is_hole(&record[position]));
         replaced.map(|(column, &position)| (position, filled(rows - 1, column))).collect()
     })?;
     writer.copy(&kept.bottom)

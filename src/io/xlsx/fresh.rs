@@ -85,7 +85,7 @@ pub(in crate::io) fn write_table(
             let text = decode(field);
             let typed = match values.binary_search(&position) {
                 _ if !is_data => Typed::Text,
-                Ok(_) => original.number(field).map_or(Typed::Text, Typed::Number),
+                Ok(_) => original.plain_number(field).map_or(Typed::Text, Typed::Number),
                 Err(_) => typings[position].apply(&text),
             };
             (text, typed)
