@@ -13,4 +13,5 @@ mod parquet_files;
 mod parts;
 pub mod problem_files;
 mod tables;
+mod text;
 mod workbooks;
