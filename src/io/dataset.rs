@@ -4,13 +4,12 @@ use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 
 use super::ids::Ids;
-use super::listing::{self, Part};
 use super::options::{Layout, ReadOptions};
 use super::output::{Package, Template};
 use super::parsed::{Filled, Format, Parsed};
 use super::source::{self, Container, Source, open};
 use super::text::Text;
-use super::{container, matrix_market, npy, npz, table};
+use super::{container, listing, matrix_market, npy, npz, table};
 use crate::completion::fit::features::Features;
 use crate::error::{Error, Result};
 use crate::problem::completion::cells::{Batch, Cell, Repeats};
@@ -84,15 +83,10 @@ pub fn read_parts(paths: &[impl AsRef<Path>], options: &ReadOptions) -> Result<D
     };
     let (mut parts, mut seen) = (Vec::new(), HashSet::new());
     for path in paths.iter().map(AsRef::as_ref) {
-        let part = Part::file(path);
         if path.is_dir() {
             parts.extend(listing::of_folder(path)?);
-        } else if path.is_file() {
-            parts.push(part);
         } else {
-            // A part is read twice, which a pipe cannot be.
-            let stream = part.bytes().map_err(|cause| Error::input(path, None, source::describe(&cause)))?;
-            parts.push(Part::held(path, source::hold(&part, stream)?));
+            parts.push(source::rereadable(path)?);
         }
     }
     if let Some(twice) = parts.iter().find(|part| !seen.insert(part.path.canonicalize().unwrap_or(part.path.clone()))) {
@@ -161,12 +155,17 @@ pub(super) fn read_source(path: &Path, source: Source, options: &ReadOptions) ->
     })
 }
 
-/// Reads with the options of another file, or else by detection, or else with that file's layout.
-pub(super) fn read_like(path: &Path, options: &ReadOptions, layout: Layout) -> Result<Dataset> {
+/// The ways to read a file that goes with another: with that file's options, by detection, and with that file's layout.
+pub(super) fn options_like(options: &ReadOptions, layout: Layout) -> [ReadOptions; 3] {
     let ReadOptions { missing, repeats, encoding, decimal, .. } = options.clone();
     let detected = ReadOptions { missing, repeats, encoding, decimal, ..Default::default() };
     let alike = ReadOptions { weight_column: None, sheet: None, keep_text: false, ..options.clone() };
-    let others = [detected.clone(), ReadOptions { layout: Some(layout), ..detected }];
+    [alike, detected.clone(), ReadOptions { layout: Some(layout), ..detected }]
+}
+
+/// Reads in the first of [`options_like`] that works.
+pub(super) fn read_like(path: &Path, options: &ReadOptions, layout: Layout) -> Result<Dataset> {
+    let [alike, others @ ..] = options_like(options, layout);
     // Standard input can be read only once.
     let mut others = others.iter().filter(|other| **other != alike && path != Path::new("-"));
     read(path, &alike).or_else(|error| others.find_map(|other| read(path, other).ok()).ok_or(error))

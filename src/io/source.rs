@@ -55,10 +55,26 @@ const UNSUPPORTED: [(&[u8], &str); 9] = [
 
 /// Opens a file, a folder, or standard input for `-`.
 pub(super) fn open(path: &Path, encoding: Option<&str>) -> Result<Source> {
+    open_input(&Part::file(path), encoding)
+}
+
+/// Opens a whole input, which may be a folder.
+pub(super) fn open_input(input: &Part, encoding: Option<&str>) -> Result<Source> {
+    let path = &input.path;
     if path != Path::new("-") && path.is_dir() {
         return open_all(path, listing::of_folder(path)?, encoding, 0);
     }
-    open_part(&Part::file(path), encoding)
+    open_part(input, encoding)
+}
+
+/// An input that can be opened more than once. A pipe cannot be, so all that it gives is held.
+pub(super) fn rereadable(path: &Path) -> Result<Part> {
+    let part = Part::file(path);
+    if path != Path::new("-") && (path.is_file() || path.is_dir()) {
+        return Ok(part);
+    }
+    let stream = part.bytes().map_err(|cause| Error::input(path, None, describe(&cause)))?;
+    Ok(Part::held(path, hold(&part, stream)?))
 }
 
 pub(super) fn open_part(part: &Part, encoding: Option<&str>) -> Result<Source> {
@@ -86,7 +102,7 @@ fn open_zip(path: &Path, bytes: Bytes, encoding: Option<&str>, nesting: usize) -
 }
 
 /// All of a part's stream, in memory.
-pub(super) fn hold(part: &Part, stream: Stream) -> Result<Bytes> {
+fn hold(part: &Part, stream: Stream) -> Result<Bytes> {
     let too_large = || Error::input(&part.path, None, "the file is past the limit of 8 GiB; split it into parts");
     if part.size().is_some_and(|size| size > MAX_HELD_BYTES) {
         return Err(too_large());

@@ -8,7 +8,7 @@ use serde_json::Value;
 
 use crate::support::{Scratch, case_path};
 
-fn command(scratch: &Scratch, line: &str) -> Command {
+pub fn command(scratch: &Scratch, line: &str) -> Command {
     let mut command = Command::new(env!("CARGO_BIN_EXE_mixproj"));
     command
         .args(line.split(' '))

@@ -3,6 +3,7 @@
 mod backend;
 mod claims;
 mod command;
+mod command_files;
 mod completion;
 mod io;
 mod layout;

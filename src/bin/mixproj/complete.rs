@@ -8,12 +8,12 @@ use clap::Args;
 use mixproj::io::{Dataset, Model, ReadOptions, write_report};
 use mixproj::{Fit, FitOptions, HeldOut, Result, Settings};
 
-use crate::filling::Filling;
+use crate::filling::{Filling, check_format};
 use crate::input::{Reading, check_outputs, read_companion};
 use crate::metric::FeatureFiles;
 use crate::problem::Problem;
 use crate::solving::{Solving, exit_code};
-use crate::{json, metric, problem, summary, terminal};
+use crate::{json, metric, parts, problem, summary, terminal};
 
 /// The part of a time limit that the fit may take, when its intervals need another.
 const FIT_SHARE: f64 = 0.6;
@@ -21,8 +21,10 @@ const FIT_SHARE: f64 = 0.6;
 #[derive(Args)]
 #[command(allow_negative_numbers = true)]
 pub struct Arguments {
-    /// Matrix Market, a long or wide table, .xlsx or .npy; gzipped or not; `-` for standard input
-    input: PathBuf,
+    /// A long or wide table as text, .xlsx or Parquet; Matrix Market, .npy or .npz; gzipped, zipped or not; `-` for
+    /// standard input. Several files, or a folder, are the parts of one long table
+    #[arg(required = true, value_name = "INPUT")]
+    inputs: Vec<PathBuf>,
     #[command(flatten)]
     filling: Filling,
     /// Write the factors, settings and certificate
@@ -54,23 +56,25 @@ pub struct Arguments {
 }
 
 pub fn run(arguments: &Arguments) -> Result<ExitCode> {
-    let Arguments { input, filling, model, report, test, solving, reading, .. } = arguments;
+    let Arguments { inputs, filling, model, report, test, solving, reading, .. } = arguments;
     let (started, options) = (Instant::now(), arguments.problem.options()?);
     solving.prepare().and(filling.check())?;
     let [row_features, column_features] = arguments.features.paths();
-    let inputs = [Some(input.as_path()), test.as_deref(), reading.weights(), row_features, column_features];
+    let companions = [test.as_deref(), reading.weights(), row_features, column_features];
+    parts::check_companions(inputs, &companions)?;
+    let in_use: Vec<_> = inputs.iter().map(|path| Some(path.as_path())).chain(companions).collect();
     let outputs: Vec<_> = filling.paths().map(Some).chain([model.as_deref(), report.as_deref()]).collect();
-    check_outputs(&inputs, &outputs)?;
+    check_outputs(&in_use, &outputs)?;
     let earlier = arguments.warm_start.as_ref().map(Model::load).transpose()?;
     let mut read_options = ReadOptions::default();
     read_options.keep_text = filling.paths().next().is_some();
-    let mut dataset = reading.read(input, read_options)?;
+    let mut dataset = reading.read(inputs, read_options)?;
     terminal::warn(dataset.structure_warnings());
     let [row_report, column_report] = arguments.features.read(&mut dataset)?;
     if options.penalty.is_some() && options.metric.is_none() {
         terminal::warn(metric::raw_warnings(&dataset));
     }
-    filling.paths().try_for_each(|_| dataset.check_fillable())?;
+    filling.paths().try_for_each(|path| check_format(&dataset, path))?;
     let test_cells = test.as_deref().map(|path| read_companion(path, &dataset)).transpose()?;
     let start = earlier.map(|model| model.factors_for(&dataset)).transpose()?;
     let read = started.elapsed().as_secs_f64();
@@ -95,7 +99,7 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode> {
         filling.write_mask(&dataset),
         held_out.iter().try_for_each(|held_out| filling.write_intervals(&dataset, &fit, held_out)),
         report.iter().try_for_each(|path| {
-            write_report(path, &input.display().to_string(), &summary.verdict, &summary.facts, &dataset, &fit)
+            write_report(path, &parts::name(inputs), &summary.verdict, &summary.facts, &dataset, &fit)
         }),
     ];
     if arguments.json {

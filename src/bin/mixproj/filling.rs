@@ -4,11 +4,11 @@ use std::path::{Path, PathBuf};
 
 use clap::Args;
 use mixproj::io::Dataset;
-use mixproj::{Fills, Fit, HeldOut, Intervals, Result};
+use mixproj::{Error, Fills, Fit, HeldOut, Intervals, Result};
 
 #[derive(Args)]
 pub struct Filling {
-    /// Write the filled table, in the input's layout
+    /// Write the filled table, in the input's layout and in the format that the name ends in
     #[arg(short, long, value_name = "FILE")]
     output: Option<PathBuf>,
     /// Write the ends of an interval for each fill, in the layout of -o
@@ -33,6 +33,11 @@ pub struct Counts {
     pub limited: usize,
 }
 
+/// Refuses, as bad usage and before any solve, a name whose format cannot hold the filled table.
+pub fn check_format(dataset: &Dataset, path: &Path) -> Result<()> {
+    dataset.check_output(path).map_err(|error| Error::Invalid(error.to_string()))
+}
+
 impl Filling {
     pub fn check(&self) -> Result<()> {
         Intervals::check_level(self.level)
@@ -48,9 +53,7 @@ impl Filling {
 
     pub fn counts(&self, dataset: &Dataset, fit: &Fit) -> Option<Counts> {
         self.output.as_ref()?;
-        let observed = &dataset.observed;
-        let filled = observed.rows() * observed.columns() - observed.count();
-        Some(Counts { filled, limited: fit.fills().count_limited(observed) })
+        Some(Counts { filled: dataset.holes(), limited: fit.fills().count_limited(&dataset.observed) })
     }
 
     pub fn write_fills(&self, dataset: &Dataset, fit: &Fit) -> Result<()> {
@@ -60,7 +63,7 @@ impl Filling {
     }
 
     pub fn write_mask(&self, dataset: &Dataset) -> Result<()> {
-        self.mask.iter().try_for_each(|path| dataset.write_filled(path, |_, _| 1.0))
+        self.mask.iter().try_for_each(|path| dataset.write_mask(path))
     }
 
     pub fn write_intervals(&self, dataset: &Dataset, fit: &Fit, held_out: &HeldOut) -> Result<()> {

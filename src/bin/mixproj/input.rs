@@ -7,7 +7,7 @@ use mixproj::io::{Dataset, Decimal, Layout, ReadOptions};
 use mixproj::{Error, Repeats, Result};
 
 use crate::solving::one_of;
-use crate::terminal;
+use crate::{parts, terminal};
 
 #[derive(Args)]
 #[command(next_help_heading = "Reading (detected unless given; a COLUMN is a name or a position from 1)")]
@@ -78,10 +78,11 @@ pub struct Reading {
 
 impl Reading {
     /// Reads the main input with these options on top of `options`, and says what was read.
-    pub fn read(&self, path: &Path, mut options: ReadOptions) -> Result<Dataset> {
+    pub fn read(&self, paths: &[PathBuf], mut options: ReadOptions) -> Result<Dataset> {
         options.weight_column = self.weight_column.clone().or(options.weight_column);
         options.text_columns.extend_from_slice(&self.text_column);
-        let mut dataset = announce(path, mixproj::io::read(path, &self.table.options(options))?);
+        let dataset = mixproj::io::read_parts(paths, &self.table.options(options))?;
+        let mut dataset = announce(Path::new(&parts::name(paths)), dataset);
         if let Some(path) = &self.weights {
             dataset.weigh(&read_companion(path, &dataset)?)?;
         }
@@ -148,6 +149,8 @@ pub fn check_outputs(inputs: &[Option<&Path>], outputs: &[Option<&Path>]) -> Res
             return refuse("it is a folder");
         } else if taken.contains(&whole) && (whole.is_file() || !whole.exists()) {
             return refuse("it is also an input or another output");
+        } else if taken.iter().any(|input| folder.starts_with(input)) {
+            return refuse("it is in an input's folder, where it would replace a part or become one");
         }
         taken.push(whole);
     }

@@ -10,6 +10,7 @@ mod generate;
 mod input;
 mod json;
 mod metric;
+mod parts;
 mod penalty;
 mod predict;
 mod problem;

@@ -1,7 +1,7 @@
 //! `mixproj predict`.
 
 use std::io::{self, Write};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
 use clap::{ArgGroup, Args};
@@ -9,6 +9,7 @@ use mixproj::Result;
 use mixproj::io::{Model, Prediction, Predictor, write_atomically};
 use serde_json::json;
 
+use crate::filling::check_format;
 use crate::input::{announce, check_outputs};
 use crate::terminal;
 
@@ -26,7 +27,7 @@ pub struct Arguments {
     /// Only this row; may be repeated [default: the new rows if there are any, or else all]
     #[arg(long, value_name = "ID")]
     row: Vec<String>,
-    /// Entries of new rows, in any input format, to predict those rows from with no refit
+    /// Entries of new rows, in any input format, to predict those rows from with no refit; `-` for standard input
     #[arg(long, value_name = "FILE")]
     new: Option<PathBuf>,
     /// Write the table of --new with its holes filled, in its own layout, in place of the CSV
@@ -48,9 +49,9 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode> {
     )?;
     let model = Model::load(&arguments.model)?;
     if let (Some(new), Some(filled)) = (new, filled) {
-        let rows = announce(new, model.read_new_rows(new)?);
-        return model.write_filled(&rows, filled).map(|()| ExitCode::SUCCESS);
+        return fill_table(&model, new, filled);
     }
+    terminal::warn(output.as_deref().and_then(misleading_name));
     let new_rows =
         new.as_deref().map(|path| model.read_companion(path).map(|rows| announce(path, rows))).transpose()?;
     let mut predictor = Predictor::new(&model);
@@ -82,6 +83,22 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode> {
         terminal::finish_printing(write_csv(io::stdout().lock(), &predictions));
     }
     Ok(ExitCode::SUCCESS)
+}
+
+fn fill_table(model: &Model, new: &Path, filled: &Path) -> Result<ExitCode> {
+    let rows = announce(new, model.read_new_rows(new)?);
+    check_format(&rows, filled)?;
+    model.write_filled(&rows, filled)?;
+    terminal::say(format_args!("wrote {}: {} cells filled", filled.display(), rows.holes()));
+    Ok(ExitCode::SUCCESS)
+}
+
+/// A warning for an output whose name promises another format than CSV.
+fn misleading_name(path: &Path) -> Option<String> {
+    let ending = path.extension()?.to_str()?.to_lowercase();
+    ["xlsx", "parquet", "npy", "npz", "mtx"].contains(&ending.as_str()).then(|| {
+        format!("{} is written as CSV; --new FILE --filled FILE writes a table in its own layout", path.display())
+    })
 }
 
 fn write_csv(output: impl Write, predictions: &[Prediction]) -> io::Result<()> {

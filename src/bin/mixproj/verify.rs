@@ -15,11 +15,13 @@ use crate::summary::sureness;
 use crate::terminal;
 
 #[derive(Args)]
+#[command(override_usage = "mixproj verify [OPTIONS] <INPUT>... <MODEL>")]
 pub struct Arguments {
-    /// The data that was solved. It is read with the options stored in the model, unless others are given
-    input: PathBuf,
-    /// The model file from `complete --model`
-    model: PathBuf,
+    /// The data that was solved, with its parts in the same order, and then the model file from `complete --model`.
+    /// The data is read with the options stored in the model, unless others are given
+    // One list, since clap lets no option stand between a list and a last argument.
+    #[arg(required = true, value_name = "FILE")]
+    files: Vec<PathBuf>,
     /// Print one JSON object in place of the summary
     #[arg(long)]
     json: bool,
@@ -30,8 +32,11 @@ pub struct Arguments {
 }
 
 pub fn run(arguments: &Arguments) -> Result<ExitCode> {
-    let model = Model::load(&arguments.model)?;
-    let mut dataset = arguments.reading.read(&arguments.input, model.read_options.clone())?;
+    let Some((model, inputs)) = arguments.files.split_last().filter(|(_, inputs)| !inputs.is_empty()) else {
+        return Err(Error::Invalid("give the data and then the model: mixproj verify INPUT... MODEL".into()));
+    };
+    let model = Model::load(model)?;
+    let mut dataset = arguments.reading.read(inputs, model.read_options.clone())?;
     arguments.features.read(&mut dataset)?;
     for ((path, used), name) in
         arguments.features.paths().into_iter().zip(model.fit.uses_features()).zip(["row", "column"])

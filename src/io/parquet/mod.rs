@@ -9,6 +9,7 @@ mod pages;
 pub(super) mod read;
 pub(super) mod rewrite;
 mod sink;
+mod storing;
 pub(super) mod table;
 pub(super) mod text;
 mod values;

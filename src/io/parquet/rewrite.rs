@@ -7,14 +7,16 @@ use std::sync::Arc;
 use parquet::basic::{Repetition, Type as Physical};
 use parquet::column::writer::ColumnWriter;
 use parquet::errors::Result;
-use parquet::schema::types::{ColumnDescriptor, Type};
+use parquet::schema::types::{ColumnDescPtr, ColumnDescriptor, Type};
 
-use super::kind::{Kind, push_number};
+use super::kind::Kind;
 use super::metadata;
 use super::pages::damaged;
 use super::sink::{Sink, writing};
+use super::storing::{holds, push_value};
 use super::table::{Content, Table};
 use super::values::{Run, Values};
+use crate::io::calendar::parse_date;
 use crate::io::parsed::Filled;
 use crate::io::source::quote;
 use crate::io::table::Original;
@@ -104,7 +106,7 @@ fn plan(tables: &[Table], original: &Original, filled: Filled) -> io::Result<(Ve
     for_each_line(original, filled, &mut |line| {
         for &position in line.filled {
             let ((leaf, kind), value) = (stored(position)?, value_at(original, &line, position)?);
-            plans[leaf].doubled |= !holds(kind, schema.columns()[leaf].physical_type(), value);
+            plans[leaf].doubled |= !holds(kind, &schema.columns()[leaf], value);
             plans[leaf].fills.extend((line.place == Place::Body).then_some((rows, value)));
         }
         if line.place == Place::Added {
@@ -125,36 +127,6 @@ fn plan(tables: &[Table], original: &Original, filled: Filled) -> io::Result<(Ve
         plan.loosened = adds && required && !plan.given;
     }
     Ok((plans, adds))
-}
-
-/// Whether a column of this type can take the value. A float of 32 bits takes it rounded.
-fn holds(kind: Kind, physical: Physical, value: f64) -> bool {
-    match kind {
-        Kind::Float => physical == Physical::DOUBLE || (value as f32).is_finite(),
-        Kind::Integer { bits, signed } => {
-            let end = 2_f64.powi(bits as i32 - i32::from(signed));
-            value.fract() == 0.0 && (if signed { -end } else { 0.0 }..end).contains(&value)
-        }
-        Kind::Text => physical == Physical::BYTE_ARRAY,
-        _ => false,
-    }
-}
-
-/// Adds a value that the column [`holds`].
-fn push_value(values: &mut Values, value: f64) {
-    match values {
-        Values::Double(values) => values.push(value),
-        Values::Float(values) => values.push(value as f32),
-        // Unsigned numbers are stored as the signed ones with the same bits.
-        Values::Int32(values) => values.push(value as i128 as i32),
-        Values::Int64(values) => values.push(value as i128 as i64),
-        Values::Bytes(values) => {
-            let mut text = Vec::new();
-            push_number(&mut text, value);
-            values.push(text.into());
-        }
-        Values::Boolean(_) | Values::Int96(_) | Values::Fixed(_) => {}
-    }
 }
 
 fn change_field(field: &Type, plan: &Plan) -> Result<Arc<Type>> {
@@ -214,10 +186,14 @@ impl Chunk<'_> {
                 if let [(filled, value), later @ ..] = fills
                     && *filled == first_row + row as u64
                 {
-                    push_value(&mut changed.values, *value);
+                    push_value(&mut changed.values, column, *value);
                     fills = later;
                 } else if run.has_value(row) && plan.doubled {
-                    push_value(&mut changed.values, spelt(kind, &run.values, next_value).parse().unwrap_or(f64::NAN));
+                    push_value(
+                        &mut changed.values,
+                        column,
+                        spelt(kind, &run.values, next_value).parse().unwrap_or(f64::NAN),
+                    );
                 } else if run.has_value(row) {
                     changed.values.push_from(&run.values, next_value)?;
                 }
@@ -238,7 +214,7 @@ struct StoredIds {
     places: HashMap<String, usize>,
     values: Values,
     kind: Kind,
-    physical: Physical,
+    column: ColumnDescPtr,
 }
 
 impl StoredIds {
@@ -246,8 +222,8 @@ impl StoredIds {
         if let Kind::Timestamp { with_time, .. } = &mut kind {
             *with_time = tables.iter().any(|table| table.columns[position].shows_time());
         }
-        let physical = tables[0].schema().column(leaf).physical_type();
-        let (mut places, mut values) = (HashMap::new(), Values::new(physical));
+        let column = tables[0].schema().column(leaf);
+        let (mut places, mut values) = (HashMap::new(), Values::new(column.physical_type()));
         let mut add = |run: &mut Run, _| {
             for at in 0..run.values.len() {
                 if *places.entry(spelt(kind, &run.values, at)).or_insert(values.len()) == values.len() {
@@ -260,27 +236,26 @@ impl StoredIds {
             (0..table.footer.num_row_groups())
                 .try_for_each(|group| table.for_each_run(group, leaf, &mut add).map(drop))?;
         }
-        Ok(Self { places, values, kind, physical })
+        Ok(Self { places, values, kind, column })
     }
 
-    /// An id that the file lacks comes from a table of features.
+    /// An id that the file lacks comes from a table of features, or from a model.
     fn push(&self, column: &mut Values, field: &[u8]) -> Result<()> {
         let id = String::from_utf8_lossy(field);
-        let is_same = |value: &f64| value.to_string() == id && holds(self.kind, self.physical, *value);
+        let is_same = |value: &f64| value.to_string() == id && holds(self.kind, &self.column, *value);
+        let refusal = || damaged(&format!("the new id {} does not have its column's type", quote(field)));
         match (self.places.get(id.trim()), column) {
             (Some(&at), column) => column.push_from(&self.values, at)?,
             (None, Values::Bytes(strings)) if self.kind == Kind::Text => strings.push(field.to_vec().into()),
-            (None, column) => match id.parse().ok().filter(is_same) {
-                Some(value) => push_value(column, value),
-                None => return Err(damaged(&format!("the new id {} does not have its column's type", quote(field)))),
-            },
+            (None, Values::Int32(days)) if self.kind == Kind::Date => days.push(parse_date(&id).ok_or_else(refusal)?),
+            (None, column) => push_value(column, &self.column, id.parse().ok().filter(is_same).ok_or_else(refusal)?),
         }
         Ok(())
     }
 }
 
 fn add_rows(sink: &mut Sink, tables: &[Table], plans: &[Plan], original: &Original, filled: Filled) -> io::Result<()> {
-    let (value_positions, mut ids) = (original.value_positions(), Vec::new());
+    let (value_positions, columns, mut ids) = (original.value_positions(), sink.columns.clone(), Vec::new());
     for (leaf, plan) in plans.iter().enumerate() {
         let shown = plan.shown.filter(|(position, _)| plan.given && !value_positions.contains(position));
         ids.push(
@@ -296,7 +271,7 @@ fn add_rows(sink: &mut Sink, tables: &[Table], plans: &[Plan], original: &Origin
             sink.push_row(|leaf, column| {
                 match (plans[leaf].shown, &ids[leaf]) {
                     (Some((position, _)), Some(ids)) => ids.push(column, &line.fields[position])?,
-                    _ if plans[leaf].given => push_value(column, value),
+                    _ if plans[leaf].given => push_value(column, &columns[leaf], value),
                     _ => {}
                 }
                 Ok(())

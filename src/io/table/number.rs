@@ -58,7 +58,8 @@ impl Numbers {
     /// The shortest spelling that reads back as the same number.
     pub fn spell(&self, value: f64) -> String {
         let text = format!("{value:?}");
-        if self.decimal == Decimal::Comma { text.replace('.', ",") } else { text }
+        let text = text.strip_suffix(".0").unwrap_or(&text);
+        if self.decimal == Decimal::Comma { text.replace('.', ",") } else { text.to_owned() }
     }
 }
 

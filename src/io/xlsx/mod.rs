@@ -26,6 +26,10 @@ pub(super) fn as_text(path: &Path, bytes: Bytes, options: &ReadOptions) -> Resul
     Ok((Box::new(Cursor::new(to_text(sheet).map_err(|cause| fail(cause.to_string()))?)), origin))
 }
 
+pub(super) fn has_sheet(bytes: Bytes, name: &str) -> bool {
+    cells::load(bytes, Some(name), false).is_ok()
+}
+
 /// The options for text that was made from cells.
 pub(super) fn with_commas(options: &ReadOptions) -> ReadOptions {
     ReadOptions { separator: Some(",".into()), ..options.clone() }

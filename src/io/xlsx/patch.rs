@@ -1,6 +1,6 @@
 //! Writes fills into a copy of the input's workbook. Only the holes change, so everything else is as it was saved.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, HashMap, HashSet};
 use std::io::{self, Write};
 use std::ops::Range;
 
@@ -13,6 +13,7 @@ use crate::io::parsed::Filled;
 use crate::io::source::decode;
 use crate::io::table::Original;
 use crate::io::table::changes::{Place, for_each_line};
+use crate::io::typing::{Typed, Typing};
 
 enum Content {
     Number(f64),
@@ -65,6 +66,9 @@ fn find_changes(sheet: Sheet, original: &Original, filled: Filled) -> io::Result
     let ids = sheet.cells.iter().filter(|cell| original.is_long() && !values.contains(&cell.column));
     let stored: HashMap<(u32, &str), f64> =
         ids.filter_map(|cell| Some(((cell.column, &cell.text[..]), cell.number?))).collect();
+    // An id that the sheet lacks comes from features or a model. It is a number where the column's other ids are.
+    let numbered: HashSet<u32> =
+        stored.keys().filter(|(_, text)| whole_number(text).is_some()).map(|(column, _)| *column).collect();
     let mut changes = Changes { body: sheet.rows.start..sheet.rows.start, values, ..Default::default() };
     let (mut own_row, mut added_row) = (sheet.rows.start, sheet.rows.end);
     for_each_line(original, filled, &mut |line| {
@@ -74,7 +78,8 @@ fn find_changes(sheet: Sheet, original: &Original, filled: Filled) -> io::Result
             let number = if is_fill {
                 original.plain_number(field)
             } else {
-                stored.get(&(column(position), &text[..])).copied()
+                let new = whole_number(&text).filter(|_| numbered.contains(&column(position)));
+                stored.get(&(column(position), &text[..])).copied().or(new)
             };
             (column(position), number.map_or(Content::Text(text), Content::Number))
         };
@@ -100,6 +105,10 @@ fn find_changes(sheet: Sheet, original: &Original, filled: Filled) -> io::Result
     } else {
         Err(io::Error::other("the filled table's lines do not match the sheet's rows"))
     }
+}
+
+fn whole_number(text: &str) -> Option<f64> {
+    if let Typed::Integer(number) = Typing::Numbers.apply(text) { Some(number as f64) } else { None }
 }
 
 /// The style that most of each column's data has. In a column of values only numbers count, and not marks such as `NA`.

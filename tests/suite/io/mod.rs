@@ -1,7 +1,7 @@
 //! Reading and writing files.
 
 mod archives;
-mod binary;
+pub mod binary;
 pub mod distance_files;
 mod feature_files;
 mod fuzzing;
@@ -9,7 +9,7 @@ mod fuzzing_binary;
 mod matrix_market;
 pub mod models;
 pub mod mutation;
-mod parquet_files;
+pub mod parquet_files;
 mod parts;
 pub mod problem_files;
 mod tables;

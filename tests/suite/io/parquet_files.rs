@@ -80,13 +80,15 @@ fn every_type_is_spelt_in_text() {
 #[test]
 fn a_copy_keeps_types_and_values_and_widens_only_what_a_fill_does_not_fit() {
     let (dataset, before) = (open("wide-kinds.parquet").unwrap(), records(&path("wide-kinds.parquet")));
-    for fill in [7.0, 7.5] {
+    for fill in [7.0, 7.125] {
         let after = written(&dataset, fill);
         assert_eq!(after.len(), 6);
         for (row, (after, before)) in after.iter().zip(&before).enumerate() {
             let [a, b, c, d] = [0, 1, 2, 3].map(|column| value(row, column).unwrap_or(fill));
             let first = if fill == 7.0 { Field::Int(a as i32) } else { Field::Double(a) };
-            assert_eq!(after[..4], [first, Field::Float(b as f32), Field::Double(c), Field::Double(d)]);
+            assert_eq!([&after[0], &after[1], &after[3]], [&first, &Field::Float(b as f32), &Field::Double(d)]);
+            assert_eq!(matches!(after[2], Field::Decimal(_)), fill == 7.0);
+            assert_eq!(after[2].to_string().parse(), Ok(c));
             assert_eq!(after[4..], before[4..]);
         }
     }
@@ -104,9 +106,12 @@ fn a_long_copy_gets_rows_with_ids_of_the_input_s_types() {
     let (before, after) = (records(&path("long-spark.parquet")), written(&open("long-spark.parquet").unwrap(), 3.0));
     assert_eq!((after.len(), &after[..before.len()]), (24, &before[..]));
     assert_eq!(after[before.len()], [Field::Long(101), text("Book 0"), Field::Long(3), Field::Null, Field::Null]);
-    let after = written(&open("long-duckdb.parquet").unwrap(), 0.5);
+    let after = written(&open("long-duckdb.parquet").unwrap(), 0.125);
     assert_eq!(after[0][2], Field::Double(-11.0));
-    assert_eq!(after[before.len()], [Field::UInt(4_000_000_101), Field::Date(18_262), Field::Double(0.5), Field::Null]);
+    let added = [Field::UInt(4_000_000_101), Field::Date(18_262), Field::Double(0.125), Field::Null];
+    assert_eq!(after[before.len()], added);
+    let decimals = written(&open("long-duckdb.parquet").unwrap(), -12.34);
+    assert_eq!([0, before.len()].map(|row| decimals[row][2].to_string()), ["-11.00", "-12.34"]);
 }
 
 #[test]
