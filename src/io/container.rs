@@ -51,7 +51,7 @@ impl Origin {
     /// Makes an error on a line of the text name its place in the container.
     pub fn locate(&self, error: Error) -> Error {
         match self {
-            Self::Workbook(_) => error,
+            Self::Workbook(origin) => origin.locate(error),
             Self::Parquet(_) => parquet::read::locate(error),
             Self::Parts(origin) => origin.locate(error),
         }

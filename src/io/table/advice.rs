@@ -12,6 +12,8 @@ use crate::error::{Error, Result};
 const MOST_TIDY_COLUMNS: usize = 24;
 /// With more columns of values than these, a panel's columns have enough to say about each other.
 const MOST_PANEL_VALUES: usize = 8;
+/// A year and a month are as many keys as are numbers. With more, the table is a survey of counts and scores.
+const MOST_NUMERIC_KEYS: usize = 2;
 /// In fewer lines, fields identify their line by chance.
 const FEWEST_LINES: usize = 6;
 
@@ -43,6 +45,24 @@ pub(super) fn on_long(table: &Table, body: &[&Row], roles: Roles) -> Result<Opti
     } else {
         Ok(None)
     }
+}
+
+/// Checks a table that was taken as long with no option to say so. Three columns of measurements look much the same, if
+/// two are whole numbers, but few of those recur.
+pub(super) fn on_ids(table: &Table, body: &[&Row], roles: Roles) -> Option<String> {
+    let (names, keys) = (table.names.as_deref()?, [roles.row, roles.column]);
+    let is_named = find_names(names).iter().any(Option::is_some) || keys.iter().any(|&at| is_id_name(&names[at]));
+    if is_named || body.len() < FEWEST_LINES {
+        return None;
+    }
+    let columns = keys.map(|at| Profile::of(table, body, at));
+    if columns.iter().any(|column| column.words > 0) || columns.iter().all(Profile::is_key) {
+        return None;
+    }
+    Some(format!(
+        "the numbers in columns {} are read as ids; if they are measurements, give --layout wide",
+        table.labels(keys)
+    ))
 }
 
 /// Checks a table that was taken as wide with no option to say so.
@@ -91,9 +111,11 @@ pub(super) fn on_wide(table: &Table, body: &[&Row]) -> Result<Option<String>> {
         )));
     }
     let [measure] = measures[..] else { return Ok(None) };
-    let is_tidy =
-        keys.len() > 2 && (has_text_key || value.is_some()) && 10 * combinations(body, &keys) >= 9 * body.len();
-    if !is_tidy {
+    let has_usual_keys = has_text_key && keys.iter().filter(|at| numeric.contains(at)).count() <= MOST_NUMERIC_KEYS;
+    let is_tidy = keys.len() > 2
+        && (has_usual_keys || value.is_some_and(|at| simplify(&names[at]).ends_with("value")))
+        && 10 * combinations(body, &keys) >= 9 * body.len();
+    if !is_tidy || names.get(measure).is_some_and(|name| is_id_name(name)) {
         return Ok(None);
     }
     Ok(Some(format!(

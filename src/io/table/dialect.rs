@@ -132,11 +132,14 @@ fn try_separator(piece: &Piece, separator: Separator) -> Trial {
     let cut = regular.iter().filter(|row| is_comma && cuts_a_number(row)).count();
     let trusted = regular.len() as f64 - 0.5 * cut as f64;
 
-    // Such a field is `2 3.5`, `ann 2 3.5` or `2,`. In `Apollo 13` one number follows a word.
+    // Such a field is `2 3.5`, `ann 2 3.5` or `2,`. In `Apollo 13` one number follows a word. Two tabs on every line are no
+    // accident, so between them even `Gate 2 14` is a label.
+    let has_tabs = separator == Separator::Byte(b'\t') && width > 2;
     let is_unsplit = |field: &Vec<u8>| {
         let mut parts = field.split(|byte| b" \t;".contains(byte)).filter(|part| !part.is_empty()).rev();
         let ends_in_numbers =
-            parts.next().zip(parts.next()).is_some_and(|(last, other)| !is_word(last) && !is_word(other));
+            parts.next().zip(parts.next()).is_some_and(|(last, other)| !is_word(last) && !is_word(other))
+                && !(has_tabs && parts.any(is_word));
         let has_spare_mark = field.ends_with(b",") || field.ends_with(b";");
         (ends_in_numbers || has_spare_mark) && is_word(field)
     };

@@ -8,8 +8,9 @@ const CURRENCIES: [&str; 20] = [
     "USD", "EUR", "GBP", "CHF", "JPY", "CNY", "INR", "CAD", "AUD", "BRL", "SEK", "NOK", "DKK", "PLN", "CZK", "kr.",
     "kr", "zł", "Kč", "Ft",
 ];
-/// The letters of Eurostat's flags, such as `b` for a break in a series. `k` and `m` would change a number's size.
-const FLAG_LETTERS: &str = "bcdefinprsuz";
+/// The letters of Eurostat's flags, such as `b` for a break in a series, and the OECD's for estimated and provisional
+/// values. `k`, `m` and `B` would change a number's size.
+const FLAG_LETTERS: &str = "bcdefinprsuzEP";
 /// The most letters in a flag.
 const FLAG_LENGTH: usize = 3;
 /// Eurostat's marker of a missing value, which may have a flag too.

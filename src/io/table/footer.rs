@@ -50,6 +50,11 @@ fn is_marked(field: &[u8]) -> bool {
         || NOTE_HEADINGS.contains(&&*simplify(&text))
 }
 
+/// Whether a field starts as `Source: the census` does. Its line is a note, even if its commas make it look like data.
+fn has_heading(field: &[u8]) -> bool {
+    memchr::memchr(b':', field).is_some_and(|end| NOTE_HEADINGS.contains(&&*simplify(&decode(&field[..end]))))
+}
+
 /// The first of a piece's last `count` lines, not counting blank ones at the very end.
 pub(super) fn last_lines(piece: &Piece, count: usize) -> u64 {
     let lines = memchr::memchr_iter(b'\n', piece.bytes.trim_ascii_end()).count() + 1;
@@ -98,7 +103,8 @@ impl Footer {
                 return ControlFlow::<()>::Continue(());
             }
             let is_detail = || self.width > 2 && record[0].ends_with(b":") && !self.marked_labels;
-            if record.len() == self.width && self.has_values(record.iter()) && !is_detail() {
+            if record.len() == self.width && self.has_values(record.iter()) && !is_detail() && !has_heading(&record[0])
+            {
                 data_lines += 1;
                 spaced_lines += usize::from(own_line > gap_line);
                 candidates.clear();
@@ -119,7 +125,7 @@ impl Footer {
         let after_gap = gaps_tell && row.line > *gap_line;
         let words = text.split(u8::is_ascii_whitespace).count();
         let is_sentence = words >= SENTENCE_WORDS && 2 * text.len() > 3 * self.longest_label;
-        if is_marked(&row.fields[0]) && is_word(&&row.fields[0]) && !self.marked_labels {
+        if has_heading(&row.fields[0]) || is_marked(&row.fields[0]) && is_word(&&row.fields[0]) && !self.marked_labels {
             true
         } else if row.fields.len() != self.width {
             let all_words = row.fields.iter().filter(is_word).count() == row.filled();

@@ -5,11 +5,11 @@ use std::path::Path;
 
 use csv::ByteRecord;
 
-use super::number::Numbers;
+use super::number::{Numbers, trim};
 use super::records::Separator;
 use crate::error::{Error, Result};
 use crate::io::options::Decimal;
-use crate::io::source::quote;
+use crate::io::source::{decode, quote};
 use crate::io::text::Piece;
 
 /// The most text that is held in memory: a wide table, or a long one that is to be filled.
@@ -45,9 +45,10 @@ impl Table<'_> {
                 length if length == self.width => visit(record, line),
                 _ if is_filler(record, self.width) => Ok(()),
                 length => Err(format!(
-                    "this line has {length} field(s) where others have {} (separated by {})",
+                    "this line has {length} field(s) where others have {} (separated by {}){}",
                     self.width,
-                    self.separator.name()
+                    self.separator.name(),
+                    if length == 1 { "; if it is a title or a note, see --skip and --footer" } else { "" }
                 )),
             };
             outcome.map_or_else(
@@ -93,9 +94,12 @@ impl Table<'_> {
         shown.join(", ") + if positions.next().is_some() { ", ..." } else { "" }
     }
 
-    pub fn not_a_number(&self, position: usize, field: &[u8]) -> String {
+    pub fn not_a_number(&self, position: usize, field: &[u8], more_advice: &str) -> String {
+        if self.names.as_ref().is_some_and(|names| names[position] == decode(trim(field))) {
+            return "this line repeats the header, as where files were joined; remove it".into();
+        }
         format!(
-            "{} in column {} is not a number; if it marks a missing value, give it to --missing",
+            "{} in column {} is not a number; if it marks a missing value, give it to --missing{more_advice}",
             quote(field),
             self.label(position)
         )

@@ -4,6 +4,7 @@ use std::path::Path;
 
 use csv::ByteRecord;
 
+use super::dialect::Row;
 use super::format::{Table, is_blank};
 use super::number::{Field, trim};
 use super::start::{Start, WINDOWS_WARNING, describe_notes, take_lines};
@@ -55,7 +56,7 @@ impl Record<'_> {
         match self.classify(position) {
             Field::Number(value) => Ok(Some(value)),
             Field::Hole => Ok(None),
-            Field::Word => Err(self.0.not_a_number(position, &self.1[position])),
+            Field::Word => Err(self.0.not_a_number(position, &self.1[position], "")),
             Field::Refused(cause) => Err(cause),
         }
     }
@@ -85,10 +86,42 @@ pub(in crate::io) fn open_companion<'a>(path: &'a Path, options: ReadOptions, wh
     }
 }
 
+fn is_all_names(table: &Table, row: &Row) -> bool {
+    row.is_filled(table.width) && row.fields.iter().all(|field| table.numbers.classify(field) == Field::Word)
+}
+
+/// Whether the first record has titles for groups of columns, with the gaps of merged cells, over the columns' own names.
+fn starts_with_groups(table: &Table, rows: &[Row]) -> bool {
+    let [groups, names, data, ..] = rows else { return false };
+    groups.is_filled(table.width)
+        && groups.fields[1..].iter().any(Vec::is_empty)
+        && !groups.has_number(&table.numbers)
+        && is_all_names(table, names)
+        && data.has_number(&table.numbers)
+}
+
+/// The first line of a row of units under the header, which has no id and no number, and the line after it.
+fn find_units(table: &Table, rows: &[Row]) -> Option<[u64; 2]> {
+    let [names, units, data, ..] = rows else { return None };
+    let are_units = units.is_filled(table.width) && units.fields[0].is_empty() && !units.has_number(&table.numbers);
+    // A matrix with no labels may start with a row of holes.
+    let has_ids = table.numbers.classify(&data.fields[0]) == Field::Word
+        || units.fields.iter().any(|field| table.numbers.classify(field) == Field::Word);
+    if is_all_names(table, names) && are_units && has_ids { Some([units.line, data.line]) } else { None }
+}
+
 impl<'a> Grid<'a> {
     pub fn read(mut text: Text<'a>, options: &ReadOptions) -> Result<Self> {
         let Start { mut piece, table, rows, titles, comments, .. } = Start::read(&mut text, options, false)?;
-        let short = rows[titles].fields.len() + 1 == table.width && options.header != Some(false);
+        let has_names = options.header != Some(false);
+        let titles =
+            titles + usize::from(has_names && options.skip.is_none() && starts_with_groups(&table, &rows[titles..]));
+        if has_names && let Some(lines) = find_units(&table, &rows[titles..]) {
+            let [start, end] = lines.map(|line| piece.after_lines(line - piece.first_line));
+            // Blank lines keep the later lines' numbers.
+            piece.bytes.splice(start..end, (lines[0]..lines[1]).map(|_| b'\n'));
+        }
+        let short = rows[titles].fields.len() + 1 == table.width && has_names;
         let names = rows[titles].fields.iter().map(|field| decode(field));
         let first: Vec<String> = short.then(String::new).into_iter().chain(names).collect();
         let start = rows.get(titles + usize::from(short)).map_or(u64::MAX, |row| row.line);

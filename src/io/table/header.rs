@@ -113,10 +113,11 @@ impl Body<'_> {
             && labels.all(|label| has_digit(label))
     }
 
-    /// Whether the row's label is a name for labels, such as `id` or `gene`, or is empty.
+    /// Whether the row's label is a name for labels, such as `id` or `gene`, or is empty. One that recurs, as `no` does
+    /// in a column of answers, is data.
     pub fn has_named_label(&self, row: &Row) -> bool {
         let corner = decode(&row.fields[0]);
-        self.is_labelled() && (is_label_name(&corner) || is_row_kind(&corner) && !self.repeats_label(row))
+        self.is_labelled() && (is_label_name(&corner) || is_row_kind(&corner)) && !self.repeats_label(row)
     }
 
     pub fn repeats_label(&self, row: &Row) -> bool {
@@ -162,7 +163,7 @@ impl Body<'_> {
         let (words, values) = self.split(row);
         let either = |is_header: bool| if is_header { Verdict::Header } else { Verdict::Data };
         if self.rows.is_empty() {
-            return either(values.is_empty());
+            return either(values.is_empty() || !words.is_empty() && self.has_years(row));
         }
         let named = self.has_named_label(row);
         if let Some(&stray) = words.first() {
@@ -181,7 +182,7 @@ impl Body<'_> {
         } else if self.holes(row) > 0 {
             // Merged cells leave gaps between the years.
             either(self.has_years(row) && (named || self.has_odd_label(row)))
-        } else if self.is_labelled() && is_label_name(&decode(&row.fields[0])) || self.has_years(row) {
+        } else if named && is_label_name(&decode(&row.fields[0])) || self.has_years(row) {
             Verdict::Header
         } else if named && (are_whole(&values) || is_ascending(&values) || is_ordered(&values)) {
             Verdict::Header

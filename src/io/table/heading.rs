@@ -103,16 +103,22 @@ fn even_out(table: &Table, first: &Row, below: &[&Row]) -> Option<Row> {
 /// Whether a row below the header's first is a part of it too.
 fn judge_further(body: Body, above: &[&Row], row: &Row) -> Verdict {
     let (words, values) = body.split(row);
-    let named = body.has_named_label(row) && !body.repeats_label(row);
+    let named = body.has_named_label(row);
     let set_apart = named || body.has_odd_label(row);
     let either = |is_header: bool| if is_header { Verdict::Header } else { Verdict::Data };
     if body.rows.is_empty() {
         return Verdict::Data;
     } else if !words.is_empty() {
-        return either(is_caption(body, row));
+        // The labels' name may stand beside the last row of the header.
+        let names_labels =
+            body.is_labelled() && values.is_empty() && above.iter().all(|upper| upper.fields[0].is_empty());
+        return either(is_caption(body, row) || names_labels && above.len() > 1);
     } else if values.is_empty() {
         // A data frame with several rows of names gives the name of its labels a row of its own.
-        return either(row.filled() == 1 && (named || set_apart && above.len() > 1));
+        let names_labels = row.filled() == 1 && (named || set_apart && above.len() > 1);
+        // A dash is the unit of a plain number.
+        let has_dashes = row.fields.iter().all(|field| matches!(&field[..], b"" | b"-"));
+        return either(names_labels || named && has_dashes);
     } else if numbers_columns_in_brackets(body, row) {
         return Verdict::Header;
     }
@@ -122,7 +128,7 @@ fn judge_further(body: Body, above: &[&Row], row: &Row) -> Verdict {
         Verdict::Header
     } else if under_groups && body.holes(row) == 0 && body.judge(row) != Verdict::Data {
         Verdict::Doubtful
-    } else if named && body.share_outside(row) >= 0.5 || years && body.share_outside(row) == 1.0 {
+    } else if set_apart && body.share_outside(row) >= 0.5 || years && body.share_outside(row) == 1.0 {
         Verdict::Doubtful
     } else {
         Verdict::Data
@@ -158,8 +164,8 @@ fn is_caption(body: Body, row: &Row) -> bool {
         return places.len() > 1 || places[0] > 0 && values.is_empty();
     }
     let is_set_apart = is_named || body.has_named_label(row) || body.has_odd_label(row);
-    let is_bracketed = words.iter().all(|word| matches!(word.first(), Some(b'(' | b'[' | b'{')));
-    (label.is_empty() || !body.repeats_label(row)) && (is_set_apart || is_bracketed || words.len() > 1)
+    let are_units = words.iter().all(|word| matches!(word.first(), Some(b'(' | b'[' | b'{' | b'%')));
+    (label.is_empty() || !body.repeats_label(row)) && (is_set_apart || are_units || words.len() > 1)
 }
 
 /// Whether a row gives each of these columns but the first a name of its own.

@@ -9,6 +9,7 @@ use super::dialect::Row;
 use super::format::{Table, is_blank};
 use super::kept::{Kept, Styles};
 use super::layout::{Roles, find_names};
+use super::lookalikes;
 use super::number::{Field, trim};
 use super::records::Writer;
 use super::style::{self, Style};
@@ -108,6 +109,7 @@ pub(super) fn read(
         warnings.push(format!("no id in column {row} recurs; if each line is a row of its own, give --layout wide"));
     }
     let (row_ids, column_ids) = (ids(&keys.known[0])?, ids(&keys.known[1])?);
+    warnings.extend([&row_ids, &column_ids].into_iter().filter_map(lookalikes::warning));
     let (layout, format) = (Layout::Long, Format::Table);
     Ok((
         Parsed { batches, row_ids, column_ids, description, warnings, layout, format },
@@ -137,7 +139,8 @@ fn parse(table: &Table, keys: &Keys, style: &Style, piece: &Piece) -> Result<Par
             })
         };
         let (Some(row), Some(column)) = (number(0, roles.row), number(1, roles.column)) else {
-            return if is_blank(record) { Ok(()) } else { Err("a row or column id is empty".into()) };
+            let cause = "a row or column id is empty; if the line is a total below the table, see --footer";
+            return if is_blank(record) { Ok(()) } else { Err(cause.into()) };
         };
         let mut kind = table.numbers.classify(&record[roles.value]);
         if is_ratio || matches!(kind, Field::Word) {
@@ -147,7 +150,7 @@ fn parse(table: &Table, keys: &Keys, style: &Style, piece: &Piece) -> Result<Par
         match kind {
             Field::Number(value) => part.batch.cells.push(Cell { row, column, value }),
             Field::Refused(cause) => return Err(cause),
-            Field::Word => return Err(table.not_a_number(roles.value, &record[roles.value])),
+            Field::Word => return Err(table.not_a_number(roles.value, &record[roles.value], "")),
             Field::Hole => {
                 part.holes += 1;
                 return Ok(());

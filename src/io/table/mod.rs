@@ -15,6 +15,7 @@ mod heading;
 mod kept;
 mod layout;
 mod long;
+mod lookalikes;
 mod names;
 pub(super) mod number;
 pub(super) mod opening;
@@ -57,6 +58,8 @@ pub(super) fn read(mut text: Text, options: &ReadOptions, marked: bool) -> Resul
         None if options.layout.is_none() && options.columns.is_empty() => advice::on_wide(&table, &body)?,
         _ => None,
     };
+    let is_guess = options.layout.is_none() && options.row_column.is_none() && options.value_column.is_none();
+    let advice = advice.or_else(|| advice::on_ids(&table, &body, roles.filter(|_| is_guess)?));
     let above = start.line - piece.first_line;
     top.extend(take_lines(&mut piece, above));
     let unmarked_code_page = std::str::from_utf8(&top).is_err() || std::str::from_utf8(&piece.bytes).is_err();

@@ -26,10 +26,10 @@ const LABEL_NAMES: [&str; 21] = [
 ];
 
 /// The kinds of thing that a table's rows are. One of them is the name of the labels, and hardly a label itself.
-const ROW_KINDS: &str = "animal area category city company compound country county customer district drug entity \
-    feature firm gene geo group indicator industry item location metabolite participant patient person place plot \
-    probe product protein province region respondent sample sector sensor series site species state station store \
-    strain student subject symbol ticker town treatment variable";
+const ROW_KINDS: &str = "animal area category city company compound country county customer district dose drug \
+    entity feature firm gene geo group indicator industry item location metabolite participant patient person \
+    place plot probe product protein province region respondent sample sector sensor series site species state station \
+    store strain student subject symbol ticker town treatment variable well";
 
 /// A name in lower case, without spaces or punctuation.
 pub(in crate::io) fn simplify(name: &str) -> String {

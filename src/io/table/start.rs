@@ -68,16 +68,21 @@ impl<'a> Start<'a> {
     }
 }
 
-/// Moves the leading lines that start with `!`, as those of a GEO series matrix do, from the text to `top`, and counts
-/// them. They may have the table's width, and fill several pieces. The last of them ends in no digit, as data would.
+/// Whether a line is a comment as MATLAB and the KONECT networks write them, and no header such as `% change,total`.
+fn is_percent_comment(line: &[u8]) -> bool {
+    (line == b"%" || line.starts_with(b"% ")) && !line.iter().any(|byte| b",;\t|".contains(byte))
+}
+
+/// Moves the leading comments from the text to `top`, and counts them. Those that start with `!`, as in a GEO series
+/// matrix, may have the table's width and fill several pieces. The last of those ends in no digit, as data would.
 fn take_comments(text: &mut Text, piece: &mut Piece, top: &mut Vec<u8>) -> Result<usize> {
     let mut total = 0;
     while top.len() < MOST_COMMENT_BYTES {
         let lines = piece.bytes.split_inclusive(|&byte| byte == b'\n').map(<[u8]>::trim_ascii);
-        let run: Vec<&[u8]> = lines.take_while(|line| line.is_empty() || line.starts_with(b"!")).collect();
-        let Some(last) = run.iter().rposition(|line| line.last().is_some_and(|byte| !byte.is_ascii_digit())) else {
-            break;
-        };
+        let run: Vec<&[u8]> =
+            lines.take_while(|line| line.is_empty() || line.starts_with(b"!") || is_percent_comment(line)).collect();
+        let is_sure = |line: &&[u8]| is_percent_comment(line) || line.last().is_some_and(|byte| !byte.is_ascii_digit());
+        let Some(last) = run.iter().rposition(is_sure) else { break };
         total += run[..=last].iter().filter(|line| !line.is_empty()).count();
         top.extend(take_lines(piece, last as u64 + 1));
         text.put_back(std::mem::take(piece));

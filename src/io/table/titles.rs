@@ -80,13 +80,20 @@ impl Top<'_> {
                 || !self.is_uneven_header(row, next) && (is_text || above_header());
         }
         if self.is_padded_title(row) {
-            // It counts as a title only above a header, or in a table with no labels.
-            let titled = row.filled() == 1 && (self.usual_words == 0 || self.numbers_columns(next));
-            return self.names_columns(next) || titled || above_header();
+            return self.names_columns(next) || self.is_no_row_of_holes(index, next) || above_header();
         }
         // A comment may have as many fields as the table by chance. The last comment may be the header.
         let commented = row.is_comment() && !row.has_number(self.numbers) && !next.has_number(self.numbers);
         commented && (next.is_comment() || above_header()) || self.is_padded_pair(row) && above_header()
+    }
+
+    /// Whether what may be a padded title cannot be a row with nothing but its label. `next` is the first fuller record.
+    fn is_no_row_of_holes(&self, index: usize, next: &Row) -> bool {
+        if self.rows[index].filled() == 0 {
+            let under_title = index > 0 && self.is_padded_title(&self.rows[index - 1]);
+            return self.usual_words > 0 || under_title;
+        }
+        self.usual_words != 1 || self.rows[index + 1].filled() == 0 || self.numbers_columns(next)
     }
 
     /// R writes no name above the row labels, so its header is one field short. Others end in spare separators.

@@ -7,16 +7,17 @@ use crate::io::options::Layout;
 use crate::io::parsed::Parsed;
 use crate::problem::completion::cells::Batch;
 
-/// What surveys, loggers and file formats write for "missing", with either sign.
+/// What surveys, loggers and file formats write for "missing", with either sign, beside those that [`is_code`] describes.
 #[rustfmt::skip]
-const CODES: [f64; 53] = [
-    9.0, 99.0, 999.0, 9999.0, 99999.0, 999999.0, 9999999.0, 99999999.0, 999999999.0, 9999999999.0,
+const CODES: [f64; 35] = [
+    9.0, 77.0, 88.0, 97.0, 98.0, 99.0, 997.0, 998.0, 6999.0, 7999.0, 9997.0, 9998.0,
     9.99, 9.999, 99.9, 99.99, 99.999, 999.9, 999.99, 999.999, 9999.9, 9999.99, 99999.9, 99999.99,
-    77.0, 88.0, 97.0, 98.0, 666.0, 777.0, 888.0, 997.0, 998.0, 6999.0, 7777.0, 7999.0, 8888.0, 9997.0, 9998.0,
     32767.0, 32768.0, 65535.0, 2147483647.0, 2147483648.0,
-    1e20, 1e30, 1e34, 1e35, 1e36, 1e38, 9.96921e36, 9.969209968386869e36, 3.4e38, 3.4028235e38, 3.4028234663852886e38,
+    9.96921e36, 9.969209968386869e36, 3.4e38, 3.4028235e38, 3.4028234663852886e38, 1.70141e38,
 ];
-const NEGATIVE_CODES: [f64; 10] = [-1.0, -2.0, -3.0, -7.0, -8.0, -9.9, -66.0, -100.0, -200.0, -1000.0];
+const NEGATIVE_CODES: [f64; 9] = [-1.0, -2.0, -3.0, -7.0, -8.0, -9.9, -66.0, -100.0, -200.0];
+/// A smaller power of ten is an ordinary round amount, unless it is negative.
+const SMALLEST_POWER: f64 = 1e9;
 /// Codes below this size are also ordinary answers, so they need more evidence.
 const SMALL: f64 = 9.5;
 /// A code lies this many times the others' range away from them. One that recurs need lie only one range away.
@@ -30,6 +31,16 @@ const CELLS_A_ZERO: usize = 50;
 const FAR_FROM_ZERO: f64 = 1000.0;
 /// The most codes that get a warning each.
 const MOST_WARNINGS: usize = 4;
+
+/// Whether a value is a listed code, three or more of one digit as in 555, or a large power of ten.
+fn is_code(value: f64) -> bool {
+    let size = value.abs();
+    let whole = size as u64;
+    let is_run = whole >= 100 && whole as f64 == size && whole % 10u64.pow(whole.ilog10()) == whole / 10;
+    let is_large = size >= SMALLEST_POWER || value <= -1000.0;
+    let is_power = is_large && (size.log10() - size.log10().round()).abs() < 1e-12;
+    is_run || is_power || CODES.contains(&size) || NEGATIVE_CODES.contains(&value)
+}
 
 /// One column of a wide table, or all of a long one.
 #[derive(Clone)]
@@ -58,7 +69,7 @@ impl Spread {
     fn add_outside(&mut self, value: f64, count: usize) {
         if let Some((_, known)) = self.codes.iter_mut().find(|(code, _)| *code == value) {
             *known += count;
-        } else if CODES.contains(&value.abs()) || NEGATIVE_CODES.contains(&value) {
+        } else if is_code(value) {
             self.codes.push((value, count));
         } else {
             (self.low, self.high) = (self.low.min(value), self.high.max(value));
@@ -93,7 +104,7 @@ impl Spread {
             } else if code < 0.0 {
                 count > 1 && low >= 0.0 && !is_balanced && (distance >= 2.0 || !whole)
             } else {
-                count > 2 && others >= FEWEST_ON_SCALE && whole && low >= 1.0 && distance >= 2.0
+                count > 2 && others >= FEWEST_ON_SCALE && whole && low >= 1.0 && code >= high + 2.0
             }
         };
         outside.iter().copied().filter(|code| others >= FEWEST_OTHERS && low < high && stands_apart(code)).collect()

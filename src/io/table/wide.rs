@@ -22,7 +22,7 @@ use crate::io::text::{Piece, Text};
 use crate::problem::completion::cells::{Batch, Cell};
 use crate::problem::completion::observations::check_shape;
 
-/// What people call a row or column that sums up the others.
+/// What people call a row that sums up the others.
 const SUMMARY_NAMES: [&str; 6] = ["total", "totals", "grandtotal", "sum", "mean", "average"];
 
 /// Which of the table's columns are the matrix's.
@@ -108,7 +108,10 @@ pub(super) fn read(
         rows += count;
     }
     warnings.extend(style::warnings(styles.values()));
-    if let Some(label) = first_fields.last().filter(|label| SUMMARY_NAMES.contains(&simplify(label).as_str())) {
+    if let [others @ .., label] = &first_fields[..]
+        && SUMMARY_NAMES.contains(&simplify(label).as_str())
+        && !others.contains(label)
+    {
         warnings.push(format!("the last row, {label:?}, is read as data; if it only sums up the others, see --footer"));
     }
     let column_names = table
@@ -161,7 +164,7 @@ fn take_cells(table: &Table, columns: &Columns, styles: &Styles, piece: &Piece) 
                 Field::Refused(cause) => return Err(format!("column {}: {cause}", table.label(position))),
                 Field::Word => {
                     let advice = ", or give the column to --text-column, or pick the columns to fit with --columns";
-                    return Err(table.not_a_number(position, field) + advice);
+                    return Err(table.not_a_number(position, field, advice));
                 }
             }
         }

@@ -8,6 +8,7 @@ use bytes::Bytes;
 use calamine::{DataRef, ExcelDateTime, Reader, Xlsx};
 
 use super::package;
+use crate::error::Error;
 use crate::io::calendar::{SECONDS_A_DAY, push_clock, push_moment};
 use crate::panics::catch_quietly;
 use crate::problem::checks::Checked;
@@ -68,6 +69,16 @@ impl Origin {
         warnings.extend((*unsolved > 0).then(|| {
             format!("{unsolved} formula(s) have no saved result and are read as empty; save the workbook in a spreadsheet first")
         }));
+    }
+
+    /// Adds to an error that the table may be on a later sheet, as it is behind a page of notes.
+    pub fn locate(&self, mut error: Error) -> Error {
+        if let Error::Input { cause, .. } = &mut error
+            && self.others > 0
+        {
+            *cause += &format!("; this is sheet {:?}, and --sheet picks one of {} later", self.name, self.others);
+        }
+        error
     }
 }
 

@@ -9,7 +9,7 @@ fn codes_pass_through() {
     let text = case("F1-zip-phone-date.csv");
     let dataset = table(&text);
     assert_eq!(names(&dataset.column_ids), ["m1", "m2", "m3", "m4"]);
-    for (name, what) in [("\"zip\"", "postcodes"), ("\"phone\"", "phone numbers"), ("\"date\"", "dates")] {
+    for (name, what) in [("\"zip\"", "codes"), ("\"phone\"", "phone numbers"), ("\"date\"", "dates")] {
         assert_warned(&dataset, &[name, what, "--columns"]);
     }
     assert_only_holes_change(&text, &dataset, ',', "");

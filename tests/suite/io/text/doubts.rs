@@ -11,7 +11,9 @@ fn a_code_for_missing_is_pointed_out() {
     assert_warned(&table(&text), &["4 cell(s)", "--missing -999"]);
     let mended = table_with(&text, |options| options.missing = vec!["-999".into()]);
     assert_eq!((mended.holes(), mended.warnings.len()), (6, 0));
-    for code in ["-9999", "999", "9999", "-99", "-99.9", "-9", "-1", "-200", "99999", "1e20", "-32768"] {
+    for code in [
+        "-9999", "999", "9999", "-99", "-99.9", "-9", "-1", "-200", "99999", "1e20", "-32768", "-555", "1111", "-10000",
+    ] {
         let body = lines_with(|_, _, value| value.map_or(code.into(), |value| value.to_string()));
         assert_warned(&table(&format!("{HEADER}{body}")), &[&format!("--missing {code}")]);
     }
@@ -75,4 +77,20 @@ fn keys_in_a_wide_table_are_pointed_out() {
     let tidy = table(&case("E6-tidy-indicators.csv"));
     assert_warned(&tidy, &["long table", "\"country\", \"year\", \"indicator\""]);
     assert_warned(&tidy, &["no cell is missing"]);
+}
+
+#[test]
+fn measurements_that_are_read_as_ids_are_pointed_out() {
+    let body: String = (0..20).map(|at| format!("{},{},{}.5\n", 500 + at % 15, 600 + at % 7, at % 4)).collect();
+    assert_warned(&table(&format!("maths,verbal,average\n{body}")), &["\"maths\", \"verbal\"", "--layout wide"]);
+    assert_eq!(table(&format!("user,item,average\n{body}")).warnings, [""; 0]);
+}
+
+#[test]
+fn ids_that_look_alike_are_pointed_out_and_kept_apart() {
+    for other in ["ann lee", "Ann Lee.", "Ann\u{a0}Lee", "Ann  Lee", "Ａnn Lee"] {
+        let dataset = table(&format!("user,item,rating\nAnn Lee,x,1\nBo,y,2\n{other},y,3\n"));
+        assert_eq!(shape(&dataset), (3, 2));
+        assert_warned(&dataset, &["1 id(s)", "\"Ann Lee\""]);
+    }
 }

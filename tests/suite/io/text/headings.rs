@@ -66,6 +66,8 @@ fn further_header_rows_pass_through() {
         ",(kg),(kg),(kg),(kg)\n",
         "Site name,How warm?,How calm?,How safe?,How busy?\n,K,K,1,K\n",
         ",(1),(2),(3),(4)\n",
+        ",-,-,-,-\n",
+        "Share,%,%,%,%\n",
         "#type,float,float,float,float\n",
     ] {
         assert_eq!(names(&assert_framed(&format!("{HEADER}{further}"), "").column_ids), ["m1", "m2", "m3", "m4"]);
@@ -73,6 +75,7 @@ fn further_header_rows_pass_through() {
     for above in [
         ",2021,,2022,\nsite,low,high,low,high\n",
         "season,spring,spring,autumn,autumn\nyear,2021,2022,2021,2022\nsite,,,,\n",
+        ",men,,women,\n,2020,2021,2020,2021\nLand,%,%,%,%\n",
         "site,control,,treated,\n,1,2,1,2\n",
     ] {
         assert_framed(above, "");
@@ -94,4 +97,25 @@ fn the_number_of_header_rows_can_be_given() {
     let dataset = table_with(&text, |options| options.header_rows = Some(2));
     assert_eq!((cells(&dataset), filled(&dataset)), (matrix(), above + &filled_lines()));
     assert_refused(read("input.csv", &text, |options| options.header_rows = Some(40)), &["--header-rows is 40"]);
+}
+
+#[test]
+fn numbers_under_the_names_are_pointed_out() {
+    assert_warned(&table(&format!("{HEADER}Strength,1,10,100,1000\n{}", lines())), &["line 2", "--header-rows 2"]);
+}
+
+#[test]
+fn an_answer_that_is_also_a_name_for_labels_is_data() {
+    let answers = lines()
+        .lines()
+        .zip(["no", "yes"].iter().cycle())
+        .map(|(line, answer)| format!("{answer}{}\n", &line[3..]))
+        .collect::<Vec<_>>();
+    assert_eq!(shape(&table(&answers[4..].concat())), (ROWS - 4, 4));
+}
+
+#[test]
+fn a_header_in_the_wrong_place_is_named() {
+    assert_refused(attempt(&format!("{HEADER}{}", lines()).repeat(2)), &["line 14", "repeats the header"]);
+    assert_refused(attempt("country,2016,2017,2018\n"), &["no data"]);
 }

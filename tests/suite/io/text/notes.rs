@@ -13,6 +13,7 @@ fn footnotes_pass_through() {
         "Source: field office\n",
         "\nSource: field office, 2021, table 3\n",
         ",,,,\nNotes:,,,,\nBlanks were not measured,,,,\n",
+        "Source: Office, table 3, 2021, page 4, 17\n",
         "* provisional,,,,\n",
         "\"Data from the national survey, revised in May\"\n",
         "\n\nLast updated,2021-05-04\n",
@@ -65,6 +66,7 @@ fn comments_and_details_above_the_table_pass_through() {
     for titles in [
         "Instrument,XR-7\nOperator,Ann\nRuns,12\n\n",
         "Table 3. Yields,,,,\nUpdated,2021-05-04,,,\n,,,,\n",
+        "% made by a script\n% 12 4\n",
         "# a, b, c, d, e\n# version 2\n",
     ] {
         assert_framed(&format!("{titles}{HEADER}"), "");

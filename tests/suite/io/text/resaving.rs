@@ -8,7 +8,7 @@ use rand::seq::IndexedRandom;
 use rand_chacha::ChaCha8Rng;
 
 use super::sample::{matrix, names, value};
-use crate::support::{Scratch, random, read};
+use crate::support::{Scratch, assert_refused, random, read};
 
 const ROUNDS: u64 = 150;
 
@@ -104,4 +104,28 @@ fn edge_lists_read_the_same() {
         found.sort();
         assert_eq!((found, file.distances.count()), (ids.clone(), matrix().len()), "{shown}");
     }
+}
+
+#[test]
+fn an_edge_list_may_have_groups_above_its_names_and_units_below_them() {
+    let scratch = Scratch::new();
+    let edges = |text: String| io::read_distances(scratch.write("edges", text), &Default::default(), false);
+    for top in ["Pair,,Result\nfrom,to,distance\n", "from,to,distance\n,,km\n"] {
+        let file = edges(format!("{top}a,b,3\na,c,4\nb,c,5\n")).unwrap();
+        assert_eq!(file.distances.squares().map(|(_, _, square)| square).collect::<Vec<_>>(), [9.0, 16.0, 25.0]);
+        assert_refused(edges(format!("{top}a,b,3\na,c,4\nb,c,far\n")), &["line 5", "\"far\""]);
+    }
+}
+
+#[test]
+fn a_sheet_of_notes_before_the_table_is_named() {
+    let mut workbook = rust_xlsxwriter::Workbook::new();
+    workbook
+        .add_worksheet()
+        .set_name("About")
+        .unwrap()
+        .write_column(0, 0, ["Our survey", "See the next sheet"])
+        .unwrap();
+    workbook.add_worksheet().write_row_matrix(0, 0, [[1.5, 2.0], [3.0, 4.5]]).unwrap();
+    assert_refused(read("input.xlsx", workbook.save_to_buffer().unwrap(), |_| {}), &["\"About\"", "--sheet"]);
 }
