@@ -3,6 +3,7 @@
 mod chain;
 mod opened;
 
+use std::cmp::Reverse;
 use std::io::Cursor;
 use std::path::Path;
 use std::sync::{Arc, Mutex};
@@ -101,15 +102,14 @@ fn survey(parts: &[Part], options: &ReadOptions) -> Result<Survey> {
         let opening = opening.unwrap_or_default();
         survey.looks.push(Look { part: part.clone(), head, marked, converted, is_parquet, opening });
     }
-    let texts = survey.looks.iter().filter(|look| !look.head.trim_ascii().is_empty());
-    if let Some(longest) = texts.rev().max_by_key(|look| look.head.len()) {
-        let pattern = find_pattern(longest, options)?;
+    let mut texts = Vec::from_iter(survey.looks.iter().filter(|look| !look.head.trim_ascii().is_empty()));
+    texts.sort_by_key(|look| Reverse(look.head.len()));
+    if let [longest, others @ ..] = &texts[..] {
+        // Among very short parts, the longest may be only a header.
+        let from_others = |error| others.iter().find_map(|look| find_pattern(look, options).ok()).ok_or(error);
+        let pattern = find_pattern(longest, options).or_else(from_others)?;
         survey.looks.iter_mut().try_for_each(|look| look.hold_against(&pattern, options))?;
         survey.pattern = Some(pattern);
-    }
-    // A part with no data has no say in what the columns are, unless it alone names them.
-    if survey.looks.iter().any(|look| look.opening.header.is_some() && look.opening.data.is_some()) {
-        survey.looks.retain(|look| look.opening.data.is_some());
     }
     check_columns(&survey.looks, survey.pattern.as_ref())?;
     Ok(survey)

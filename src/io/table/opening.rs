@@ -72,7 +72,7 @@ impl Pattern {
                 return ControlFlow::Continue(());
             } else if opening.header.is_none() && titles.len() < self.header.unwrap_or(0) && (!regular || given == 1) {
                 titles.push((line(), fields.len()));
-            } else if opening.header.is_none() && options.header.unwrap_or_else(|| self.is_names(&fields)) {
+            } else if opening.header.is_none() && options.header.unwrap_or_else(|| regular && self.is_names(&fields)) {
                 opening.header = Some(fields);
             } else {
                 opening.data = Some((line(), fields.len()));

@@ -51,7 +51,7 @@ long.set_axis(long.index[::-1].to_list()).iloc[[1, 0, *range(2, len(long))]].set
 )
 long.assign(rating=[[1.0]] * len(long)).to_parquet("long-nested.parquet")
 long.assign(rating=np.where(long.index == 4, np.inf, long.rating)).to_parquet("long-infinite.parquet")
-duckdb.sql("""copy (select "user"::uinteger + 4000000000 as user, date '2020-01-01' + right(item, 1)::int as item,
+duckdb.sql("""copy (select "user"::ubigint + 4000000000 as user, date '2020-01-01' + right(item, 1)::int as item,
     -rating::decimal(30, 2) as rating, 'note ' || rating as note from long)
     to 'long-duckdb.parquet' (parquet_version v2)""")
 spark = pa.Table.from_pandas(long.assign(timestamp=pd.Timestamp("2020-01-01 06:30"), tags=[[1, 2]] * len(long)))

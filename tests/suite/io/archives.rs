@@ -123,6 +123,7 @@ fn a_mask_marks_the_holes_in_every_format() {
     open("wide-range.parquet").unwrap().write_filled(scratch.path("book.xlsx"), |_, _| -1.0).unwrap();
     let mut options = keeping();
     options.missing.extend(["-1".into(), "0".into()]);
+    options.row_labels = Some(true);
     let book = io::read(scratch.path("book.xlsx"), &options).unwrap();
     let [parquet, sparse] = ["wide-range.parquet", "csc.npz"].map(|name| open(name).unwrap());
     let tables = ["csv", "xlsx", "parquet", "npy"];

@@ -108,7 +108,7 @@ fn a_long_copy_gets_rows_with_ids_of_the_input_s_types() {
     assert_eq!(after[before.len()], [Field::Long(101), text("Book 0"), Field::Long(3), Field::Null, Field::Null]);
     let after = written(&open("long-duckdb.parquet").unwrap(), 0.125);
     assert_eq!(after[0][2], Field::Double(-11.0));
-    let added = [Field::UInt(4_000_000_101), Field::Date(18_262), Field::Double(0.125), Field::Null];
+    let added = [Field::ULong(4_000_000_101), Field::Date(18_262), Field::Double(0.125), Field::Null];
     assert_eq!(after[before.len()], added);
     let decimals = written(&open("long-duckdb.parquet").unwrap(), -12.34);
     assert_eq!([0, before.len()].map(|row| decimals[row][2].to_string()), ["-11.00", "-12.34"]);

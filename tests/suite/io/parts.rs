@@ -103,6 +103,7 @@ fn parts_that_are_not_one_long_table_are_refused() {
     );
     assert_refused(read_texts(&[first, "bo,y,4,5\n"]), &["part1.csv, line 1", "disagree"]);
     assert_refused(read_texts(&[first, "bo;y;4\n"]), &["part1.csv", "disagree", "commas"]);
+    assert_refused(read_texts(&[first, "bo,y,oops\n"]), &["part1.csv", "disagree"]);
     assert_refused(read_texts(&["id,a,b,c\nx,1.5,,2\ny,2.5,3,\n", "id,a,b,c\nz,1,2,3\n"]), &["wide"]);
     assert_refused(read_texts(&["", "\n"]), &["empty"]);
     assert_refused(io::read(Scratch::new().path(""), &keeping()), &["no data file"]);
