@@ -10,6 +10,8 @@ use crate::io::source::{decode, quote};
 const COMPARED_ROWS: usize = 200;
 /// With fewer rows, a value outside their range or a label unlike theirs is no surprise.
 const FEWEST_ROWS: usize = 4;
+/// Some row is the largest, and it may come first. One that is this many ranges beyond the others is something else.
+const FAR: f64 = 0.5;
 /// Years that head columns in ascending order, and the narrower span that is trusted in any order.
 const YEARS: std::ops::Range<f64> = 1500.0..2200.0;
 const RECENT_YEARS: std::ops::Range<f64> = 1900.0..2101.0;
@@ -124,11 +126,13 @@ impl Body<'_> {
         self.rows.iter().any(|other| other.fields[0] == row.fields[0] && other.has_number(self.numbers))
     }
 
-    /// The share of the row's numbers that lie outside the range of their column.
-    pub fn share_outside(&self, row: &Row) -> f64 {
+    /// The share of the row's numbers that lie outside the range of their column, by `margin` times that range.
+    pub fn share_outside(&self, row: &Row, margin: f64) -> f64 {
         let is_outside = |&&index: &&usize| {
             let column: Vec<f64> = self.compared().iter().filter_map(|row| self.value(row, index)).collect();
-            let beyond = |own: f64| column.iter().all(|&value| own < value) || column.iter().all(|&value| own > value);
+            let low = column.iter().copied().fold(f64::INFINITY, f64::min);
+            let high = column.iter().copied().fold(f64::NEG_INFINITY, f64::max);
+            let beyond = |own: f64| (low - own).max(own - high) > margin * (high - low);
             column.len() >= FEWEST_ROWS && self.value(row, index).is_some_and(beyond)
         };
         self.numeric.iter().filter(is_outside).count() as f64 / self.values(row).len().max(1) as f64
@@ -223,13 +227,15 @@ impl Body<'_> {
             return Verdict::Data;
         }
         let ordered = is_ordered(values) && !self.are_usually(is_ordered);
-        let (outside, odd_label) = (self.share_outside(row) >= 0.5, self.has_odd_label(row));
+        let (outside, odd_label) = (self.share_outside(row, 0.0) >= 0.5, self.has_odd_label(row));
         match (ordered, outside, odd_label) {
             (true, true, true) => Verdict::Header,
             (true, true, false) | (true, false, true) | (false, true, true) => ambiguous(),
             (false, false, true) => Verdict::Doubtful,
             (true, false, false) if self.is_labelled() && values.len() > 4 => Verdict::Doubtful,
-            (false, true, false) if self.is_labelled() && values.len() > 1 => Verdict::Doubtful,
+            (false, true, false) if self.is_labelled() && values.len() > 1 && self.share_outside(row, FAR) >= 0.5 => {
+                Verdict::Doubtful
+            }
             _ => Verdict::Data,
         }
     }

@@ -128,7 +128,7 @@ fn judge_further(body: Body, above: &[&Row], row: &Row) -> Verdict {
         Verdict::Header
     } else if under_groups && body.holes(row) == 0 && body.judge(row) != Verdict::Data {
         Verdict::Doubtful
-    } else if set_apart && body.share_outside(row) >= 0.5 || years && body.share_outside(row) == 1.0 {
+    } else if set_apart && body.share_outside(row, 0.0) >= 0.5 || years && body.share_outside(row, 0.0) == 1.0 {
         Verdict::Doubtful
     } else {
         Verdict::Data

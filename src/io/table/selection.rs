@@ -128,7 +128,7 @@ fn warn_of_codes(table: &Table, censuses: &[Census], fates: &[Fate], options: &R
     }
     let sure = sure.into_iter().map(|(what, positions)| {
         let labels = table.labels(positions);
-        format!("column {labels} holds {what}, so it passes through as text; if it holds measurements, pick it with --columns")
+        format!("column(s) {labels} hold {what}, and pass through as text; to fit them, pick them with --columns")
     });
     // Where most columns look alike, they are what the table measures.
     let likely = likely.into_iter().filter(|(_, positions)| 2 * positions.len() <= fitted).map(|(what, positions)| {

@@ -119,3 +119,9 @@ fn a_header_in_the_wrong_place_is_named() {
     assert_refused(attempt(&format!("{HEADER}{}", lines()).repeat(2)), &["line 14", "repeats the header"]);
     assert_refused(attempt("country,2016,2017,2018\n"), &["no data"]);
 }
+
+#[test]
+fn the_largest_row_may_come_first() {
+    assert_eq!(table(&format!("s00,31.0,30.5,31.2,30.8\n{}", lines())).warnings, [""; 0]);
+    assert_warned(&table(&format!("s00,310,305,312,308\n{}", lines())), &["line 1", "--header"]);
+}
