@@ -18,7 +18,7 @@ use crate::{json, terminal};
 #[derive(Args)]
 #[command(allow_negative_numbers = true)]
 pub struct Arguments {
-    /// An edge list (from, to, distance) or a square matrix with holes, in any format that `complete` reads
+    /// An edge list (from, to, distance) or a matrix or triangle with holes, in any format that `complete` reads, PHYLIP or TSPLIB
     input: PathBuf,
     /// Write the coordinates as CSV: id,x1,..,xK
     #[arg(short, long, value_name = "FILE")]

@@ -22,7 +22,7 @@ const LISTED: usize = 12;
 #[derive(Args)]
 #[command(allow_negative_numbers = true)]
 pub struct Arguments {
-    /// A .json model, a .qplib file or an SDPA .dat-s file; gzipped or not; `-` for standard input
+    /// A .json model, a .qplib file, a sparse or dense SDPA file, or a rudy or Gset graph to cut; gzipped or not; `-` for standard input
     input: PathBuf,
     /// Write the solution: the matrix as CSV, .mtx or .npy, or a quadratic program's variables as CSV
     #[arg(short, long, value_name = "FILE")]

@@ -7,13 +7,13 @@ use crate::error::{Error, Result};
 use crate::io::ids::Ids;
 use crate::io::options::ReadOptions;
 use crate::io::source::quote;
-use crate::io::table::grid::Grid;
+use crate::io::table::grid::{Grid, Record};
 use crate::io::table::header::simplify;
 use crate::io::table::number::Field;
 use crate::problem::maps::distances::MOST_POINTS;
 
 /// Names that people give to the two ends.
-const END_NAMES: [[&str; 2]; 13] = [
+const END_NAMES: [[&str; 2]; 14] = [
     ["from", "to"],
     ["fromid", "toid"],
     ["source", "target"],
@@ -26,6 +26,7 @@ const END_NAMES: [[&str; 2]; 13] = [
     ["id1", "id2"],
     ["node1", "node2"],
     ["point1", "point2"],
+    ["item1", "item2"],
     ["var1", "var2"],
 ];
 /// Names that people give to the distance, the surest first.
@@ -80,13 +81,13 @@ pub(super) fn read(grid: &Grid, options: &ReadOptions, squared: bool) -> Result<
     if grid.short && !header {
         return Err(grid.refuse_first(format!("this line has one field less than the {} of others", grid.width())));
     }
-    let (mut listed, mut ids, mut holes) = (Listed::new(squared), IndexSet::new(), 0);
+    let (mut ids, mut holes) = (IndexSet::new(), 0);
     // With nothing to say that these are edges, they may be a table of coordinates.
     let unvouched = options.layout.is_none() && options.row_column.is_none() && find_names(grid)[0].is_none();
     if unvouched && header && AXIS_NAMES.contains(&simplify(first[2]).as_str()) {
         return Err(grid.refuse_first("these look like coordinates; if the lines are edges, give --layout long"));
     }
-    grid.for_each(header, |record| {
+    let mut add = |listed: &mut Listed, record: Record| {
         if record.is_blank() {
             return Ok(());
         }
@@ -104,7 +105,8 @@ pub(super) fn read(grid: &Grid, options: &ReadOptions, squared: bool) -> Result<
         let distance = record.number(value)?;
         holes += usize::from(distance.is_none());
         distance.map_or(Ok(()), |distance| listed.add(left, right, distance))
-    })?;
+    };
+    let mut listed = Listed::gather(squared, |listed| grid.for_each(header, |record| add(listed, record)))?;
     let is_point = |id: &&str| ids.contains(*id) || matches!(grid.classify(id), Field::Number(_));
     if header && options.header.is_none() && find_names(grid)[0].is_none() && first[..2].iter().any(is_point) {
         let word = quote(first[2].as_bytes());

@@ -6,9 +6,15 @@ use super::file::DistanceFile;
 use crate::error::{Error, Result};
 use crate::io::ids::Ids;
 use crate::io::options::ReadOptions;
+use crate::io::source::quote;
+use crate::io::table::number::{Field, Numbers};
 use crate::problem::checks::{Checked, MOST_MAGNITUDE};
 use crate::problem::completion::cells::{Cell, Repeats};
 use crate::problem::maps::distances::{Distances, MOST_DISTANCES};
+
+/// The share of the median distance up to which a point's distance to itself is taken as 0. The square root of a
+/// rounding error in single precision is about 3e-4.
+const ROUNDING: f64 = 1e-3;
 
 pub(super) struct Listed {
     pub ids: Ids,
@@ -17,16 +23,53 @@ pub(super) struct Listed {
     /// The values off the diagonal, in the file's order.
     pub cells: Vec<Cell>,
     pub squared: bool,
+    /// The size of the largest value on the diagonal, and the most that it may be.
+    pub diagonal: f64,
+    pub most_diagonal: f64,
 }
 
 impl Listed {
-    pub fn new(squared: bool) -> Self {
-        Self { ids: Ids::numbered(0), description: String::new(), warnings: Vec::new(), cells: Vec::new(), squared }
+    /// Has `fill` add a file's values. Only all of them tell what is rounding on the diagonal, so a file with more
+    /// than that is gone through again, for `fill` to say where.
+    pub fn gather(squared: bool, mut fill: impl FnMut(&mut Self) -> Result<()>) -> Result<Self> {
+        let (ids, description, warnings, cells) = (Ids::numbered(0), String::new(), Vec::new(), Vec::new());
+        let mut listed =
+            Self { ids, description, warnings, cells, squared, diagonal: 0.0, most_diagonal: f64::INFINITY };
+        fill(&mut listed)?;
+        if listed.diagonal > 0.0 {
+            listed.most_diagonal = rounding_of_zero(listed.cells.iter().map(|cell| cell.value), squared);
+        }
+        if listed.diagonal > listed.most_diagonal {
+            listed.cells.clear();
+            fill(&mut listed)?;
+        }
+        Ok(listed)
+    }
+
+    /// The values, as a description names them.
+    pub fn what(&self) -> &'static str {
+        if self.squared { "squared distances" } else { "distances" }
+    }
+
+    /// Adds a field of text, unless it is a hole.
+    pub fn add_field(&mut self, from: usize, to: usize, field: &str, numbers: &Numbers) -> Checked {
+        match numbers.classify(field.as_bytes()) {
+            Field::Number(value) => self.add(from, to, value),
+            Field::Hole => Ok(()),
+            Field::Refused(cause) => Err(cause),
+            Field::Word => Err(format!(
+                "{} is not a number; if it marks a missing value, give it to --missing",
+                quote(field.as_bytes())
+            )),
+        }
     }
 
     pub fn add(&mut self, from: usize, to: usize, value: f64) -> Checked {
-        if from == to {
-            return if value == 0.0 { Ok(()) } else { Err(format!("a point's distance to itself is 0, not {value}")) };
+        if from == to && value.abs() > self.most_diagonal {
+            return Err(format!("a point's distance to itself is 0, not {value}"));
+        } else if from == to {
+            self.diagonal = self.diagonal.max(value.abs());
+            return Ok(());
         } else if value < 0.0 && !self.squared {
             return Err(format!("the distance {value} is negative; if it marks a missing value, give it to --missing"));
         } else if (if self.squared { value.abs() } else { value * value }) > MOST_MAGNITUDE {
@@ -71,6 +114,9 @@ impl Listed {
         );
         self.warn_of_values("are negative, and taken as noise; if they mark holes, see --missing", |value| value < 0.0);
         self.warn_of_ids();
+        if self.diagonal > 0.0 {
+            self.description += &format!(", a diagonal of up to {:.1e} taken as 0", self.diagonal);
+        }
         let Self { ids, description, warnings, .. } = self;
         Ok(DistanceFile { distances, ids, description, warnings, options: options.clone() })
     }
@@ -149,6 +195,14 @@ impl Listed {
         let [from, to] = [cell.row, cell.column].map(|point| self.ids.get(point as usize).unwrap_or_default());
         format!("{from:?} to {to:?}")
     }
+}
+
+/// The largest value that is 0 up to rounding, beside these distances.
+pub(super) fn rounding_of_zero(values: impl Iterator<Item = f64>, squared: bool) -> f64 {
+    let mut sizes: Vec<f64> = values.map(f64::abs).filter(|&size| size > 0.0).collect();
+    let Some(last) = sizes.len().checked_sub(1) else { return 0.0 };
+    let median = *sizes.select_nth_unstable_by(last / 2, f64::total_cmp).1;
+    median * if squared { ROUNDING * ROUNDING } else { ROUNDING }
 }
 
 fn ends(cell: &Cell) -> (u32, u32) {

@@ -106,19 +106,22 @@ impl Square {
     }
 
     pub fn read(&self, grid: &Grid, squared: bool) -> Result<Listed> {
-        let (mut listed, start) = (Listed::new(squared), usize::from(self.labels));
-        let (ids, points) = self.identify(grid, &mut listed.warnings)?;
-        let mut row = 0;
-        grid.for_each(self.header, |record| {
-            if self.blank_rows || !record.is_blank() {
-                for (column, &point) in (start..).zip(&points).filter(|_| row < self.order) {
-                    let added = record.number(column)?.map_or(Ok(()), |value| listed.add(row, point, value));
-                    added.map_err(|cause| format!("column {}: {cause}", grid.labels(self.header, [column])))?;
+        let (mut warnings, start) = (Vec::new(), usize::from(self.labels));
+        let (ids, points) = self.identify(grid, &mut warnings)?;
+        let mut listed = Listed::gather(squared, |listed| {
+            let mut row = 0;
+            grid.for_each(self.header, |record| {
+                if self.blank_rows || !record.is_blank() {
+                    for (column, &point) in (start..).zip(&points).filter(|_| row < self.order) {
+                        let added = record.number(column)?.map_or(Ok(()), |value| listed.add(row, point, value));
+                        added.map_err(|cause| format!("column {}: {cause}", grid.labels(self.header, [column])))?;
+                    }
+                    row += 1;
                 }
-                row += 1;
-            }
-            Ok(())
+                Ok(())
+            })
         })?;
+        listed.warnings.extend(warnings);
         listed.drop_zero_triangle();
         listed.warnings.extend(self.doubtful.then(|| match self.header {
             true => "the first row and column are read as ids; if they are distances, give --no-header".into(),

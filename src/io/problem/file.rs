@@ -12,7 +12,7 @@ pub(super) const MOST_TERMS: usize = 50_000_000;
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub enum Problem {
-    /// From a JSON model or an SDPA file.
+    /// From a JSON model, an SDPA file or a graph.
     Conic(Program),
     /// From a QPLIB file.
     Quadratic(QuadraticProgram),

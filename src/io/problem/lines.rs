@@ -17,9 +17,33 @@ pub(super) struct Syntax {
     pub extensions: &'static [(&'static str, &'static str)],
 }
 
+impl Syntax {
+    fn separates(&self, byte: u8) -> bool {
+        // A DOS file may end in Ctrl-Z.
+        byte.is_ascii_whitespace() || byte == 0x1a || self.punctuation.contains(&byte)
+    }
+
+    /// A line's words, up to a remark.
+    pub fn words<'a>(&self, line: &'a [u8]) -> impl Iterator<Item = &'a [u8]> {
+        let data = &line[..memchr::memchr(b'#', line).unwrap_or(line.len())];
+        data.split(|&byte| self.separates(byte)).filter(|word| !word.is_empty())
+    }
+
+    /// The numbers that a line starts with.
+    pub fn numbers(&self, line: &[u8]) -> Vec<f64> {
+        self.words(line).map_while(parse_real).collect()
+    }
+
+    /// Whether a line has a word and is no comment.
+    pub fn holds_data(&self, line: &[u8]) -> bool {
+        self.words(line).next().is_some()
+            && line.trim_ascii().first().is_some_and(|first| !self.comments.contains(first))
+    }
+}
+
 pub(super) struct Lines<'a> {
     text: Text<'a>,
-    syntax: &'static Syntax,
+    pub syntax: &'static Syntax,
     piece: Piece,
     /// The part of the current line that is still to be read. The next line starts after its end.
     rest: Range<usize>,
@@ -52,7 +76,7 @@ impl<'a> Lines<'a> {
             if let Some((mark, what)) = self.syntax.extensions.iter().find(|(mark, _)| line == mark.as_bytes()) {
                 return Err(self.refuse(format!("{what} ({mark}) are not supported")));
             }
-            if self.has_word() && !self.syntax.comments.contains(&line[0]) {
+            if self.syntax.holds_data(line) {
                 return Ok(true);
             }
         }
@@ -125,14 +149,18 @@ impl<'a> Lines<'a> {
         self.single(what, |lines, what| lines.whole(what, range))
     }
 
-    fn has_word(&self) -> bool {
+    /// The rest of the current line and some of those after it, without moving on.
+    pub fn ahead(&self) -> impl Iterator<Item = &[u8]> {
+        let lines = self.piece.bytes[self.rest.start..].split(|&byte| byte == b'\n');
+        lines.filter(|line| self.syntax.holds_data(line))
+    }
+
+    pub fn has_word(&self) -> bool {
         !self.next_word().is_empty()
     }
 
     fn next_word(&self) -> Range<usize> {
-        // A DOS file may end in Ctrl-Z.
-        let separates =
-            |byte: &&u8| byte.is_ascii_whitespace() || **byte == 0x1a || self.syntax.punctuation.contains(byte);
+        let separates = |byte: &&u8| self.syntax.separates(**byte);
         let bytes = &self.piece.bytes[..self.rest.end];
         let start = self.rest.start + bytes[self.rest.start..].iter().take_while(separates).count();
         // A remark may follow a word with no blank between them.

@@ -1,14 +1,16 @@
-//! SDPA's sparse format, in its matrix form: maximise `tr(F0 Y)` with `tr(Fi Y) = ci` and `Y` semidefinite.
+//! SDPA's formats, in their matrix form: maximise `tr(F0 Y)` with `tr(Fi Y) = ci` and `Y` semidefinite.
 
-use std::path::Path;
+mod dense;
+mod entry;
+mod sparse;
 
-use super::file::{MOST_CONSTRAINTS, MOST_TERMS, Problem, ProblemFile};
+use super::file::{MOST_CONSTRAINTS, Problem, ProblemFile};
 use super::lines::{Lines, Syntax, parse_integer};
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::io::text::Text;
 use crate::linalg::packed::{packed_at, triangle};
-use crate::problem::checks::check_number;
 use crate::problem::programs::program::{Linear, MOST_ORDER, MOST_SCALARS, Program, Structure};
+use entry::{Block, Entry};
 
 pub(super) const SYNTAX: Syntax = Syntax {
     comments: b"\"*",
@@ -19,22 +21,8 @@ pub(super) const SYNTAX: Syntax = Syntax {
 const DUAL_FORM: &str = "this is SDPA's dual form, which maximises tr(F0 Y): `infeasible` here is SDPA's dual \
     infeasibility, and `unbounded` is its primal infeasibility";
 
-#[derive(Clone, Copy)]
-struct Block {
-    order: usize,
-    diagonal: bool,
-}
-
-/// A listed entry, with `row <= column`.
-struct Entry {
-    /// Matrix, block, row and column.
-    place: [u32; 4],
-    line: u64,
-    /// What multiplies the variable in the trace.
-    coefficient: f64,
-}
-
-pub(super) fn read(text: Text, wanted: Option<usize>) -> Result<ProblemFile> {
+/// `named_sparse` says that the file's name is that of a sparse one.
+pub(super) fn read(text: Text, wanted: Option<usize>, named_sparse: bool) -> Result<ProblemFile> {
     let (path, mut lines) = (text.path, Lines::new(text, &SYNTAX));
     let count = lines.count("the number of constraints", 0..=MOST_CONSTRAINTS)?;
     let blocks = read_blocks(&mut lines)?;
@@ -43,7 +31,11 @@ pub(super) fn read(text: Text, wanted: Option<usize>) -> Result<ProblemFile> {
         .map(|_| lines.expect_more("the last value of c")?.coefficient("a value of c"))
         .collect::<Result<Vec<f64>>>()?;
     lines.finish()?;
-    let entries = read_entries(path, &mut lines, count, &blocks)?;
+    let is_dense = dense::recognises(lines.expect("the first entry")?, named_sparse);
+    let entries = match is_dense {
+        true => dense::read(&mut lines, count, &blocks)?,
+        false => sparse::read(path, &mut lines, count, &blocks)?,
+    };
 
     let order = if blocks[chosen].diagonal { 1 } else { blocks[chosen].order };
     let mut program = Program::new(Structure::Semidefinite, order, order);
@@ -60,7 +52,8 @@ pub(super) fn read(text: Text, wanted: Option<usize>) -> Result<ProblemFile> {
         }
     }
     let mut empty = (1..=count).filter(|&matrix| functions[matrix] == Linear::new());
-    let warning = empty.next().map(|first| {
+    // A dense file that is cut short has too few numbers.
+    let warning = empty.next().filter(|_| !is_dense).map(|first| {
         format!(
             "{} constraint(s), such as number {first}, have no entries; the file may be truncated",
             1 + empty.count()
@@ -74,7 +67,8 @@ pub(super) fn read(text: Text, wanted: Option<usize>) -> Result<ProblemFile> {
         true => "the first diagonal entry".into(),
         false => format!("block {}, of order {order}", chosen + 1),
     };
-    let description = format!("SDPA, {count} constraint(s) and {} block(s); the matrix is {matrix}", blocks.len());
+    let format = if is_dense { "dense SDPA" } else { "SDPA" };
+    let description = format!("{format}, {count} constraint(s) and {} block(s); the matrix is {matrix}", blocks.len());
     let candidates = blocks.iter().filter(|block| !block.diagonal && block.order > 1).count();
     Ok(ProblemFile {
         warnings: Vec::from_iter(warning),
@@ -118,37 +112,6 @@ fn choose(blocks: &[Block], wanted: Option<usize>) -> std::result::Result<usize,
         scalars if scalars <= MOST_SCALARS as u64 => Ok(chosen),
         scalars => Err(format!("the other blocks have {scalars} entries, which is past the limit of {MOST_SCALARS}")),
     }
-}
-
-fn read_entries(path: &Path, lines: &mut Lines, count: usize, blocks: &[Block]) -> Result<Vec<Entry>> {
-    let mut entries = Vec::new();
-    while lines.advance()? {
-        let matrix = lines.whole("a matrix's number", 0..=count)?;
-        let block = lines.index("a block's number", blocks.len())?;
-        let Block { order, diagonal } = blocks[block];
-        let (row, column) = (lines.index("a row", order)?, lines.index("a column", order)?);
-        // An entry off the diagonal stands for its mirror image too.
-        let coefficient = lines.real("the entry's value")? * if row == column { 1.0 } else { 2.0 };
-        check_number(coefficient).map_err(|cause| lines.refuse(cause))?;
-        lines.finish()?;
-        if diagonal && row != column {
-            return Err(lines.refuse(format!("block {} is diagonal, and this entry is off its diagonal", block + 1)));
-        } else if entries.len() == MOST_TERMS {
-            return Err(lines.refuse(format!("there are more than {MOST_TERMS} entries")));
-        }
-        let place = [matrix, block, row.min(column), row.max(column)].map(|index| index as u32);
-        entries.push(Entry { place, line: lines.number, coefficient });
-    }
-    if entries.is_empty() {
-        return Err(lines.refuse("the file is truncated: it ends before the first entry"));
-    }
-    // Some programs add a repeated entry up and others overwrite it, so neither reading is safe.
-    entries.sort_unstable_by_key(|entry| (entry.place, entry.line));
-    if let Some([first, again]) = entries.array_windows().find(|[first, again]| first.place == again.place) {
-        let cause = format!("this entry or its mirror image is on line {} too; list one triangle, once", first.line);
-        return Err(Error::input(path, Some(again.line), cause));
-    }
-    Ok(entries)
 }
 
 /// Adds every entry that is not the matrix's as a scalar. Returns their names, and each block's first scalar.
