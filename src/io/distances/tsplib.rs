@@ -109,7 +109,9 @@ fn specify(lines: &Lines) -> Result<Specification> {
                     return refuse("TSPLIB's DIMENSION and EDGE_WEIGHT_FORMAT must come before the distances".into());
                 };
                 if (Shape::Lower { diagonal: false }).count(points) > MOST_DISTANCES as u64 {
-                    return refuse(format!("{points} points have more than the limit of {MOST_DISTANCES} distances"));
+                    return refuse(format!(
+                        "TSPLIB's {points} points have more than the limit of {MOST_DISTANCES} distances"
+                    ));
                 }
                 return Ok(Specification { points, format, shape, asymmetric, section: line.number });
             }

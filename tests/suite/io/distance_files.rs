@@ -6,18 +6,18 @@ use mixproj::{Repeats, Result};
 
 use crate::support::{Scratch, assert_refused, gzip};
 
-fn read_with(content: impl AsRef<[u8]>, configure: impl Fn(&mut ReadOptions)) -> Result<DistanceFile> {
+pub fn read_with(content: impl AsRef<[u8]>, configure: impl Fn(&mut ReadOptions)) -> Result<DistanceFile> {
     let mut options = ReadOptions::default();
     configure(&mut options);
     read_distances(Scratch::new().write("distances", content), &options, false)
 }
 
-fn read(content: impl AsRef<[u8]>) -> Result<DistanceFile> {
+pub fn read(content: impl AsRef<[u8]>) -> Result<DistanceFile> {
     read_with(content, |_| ())
 }
 
 /// The ids in order, and then the distances by pair, as in `a b c: a-b 3, a-c 4`.
-fn spell(file: &DistanceFile) -> String {
+pub fn spell(file: &DistanceFile) -> String {
     let mut pairs: Vec<_> =
         file.distances.squares().map(|(a, b, square)| (a.min(b), a.max(b), square.sqrt())).collect();
     pairs.sort_by_key(|&(from, to, _)| (from, to));
@@ -28,7 +28,7 @@ fn spell(file: &DistanceFile) -> String {
 
 /// Asserts what was read, and that there is no warning or else one with this part.
 #[track_caller]
-fn assert_read(outcome: Result<DistanceFile>, expected: &str, warning: Option<&str>) {
+pub fn assert_read(outcome: Result<DistanceFile>, expected: &str, warning: Option<&str>) {
     let file = outcome.unwrap();
     assert_eq!(spell(&file), expected, "{}", file.description);
     let warned = warning.map_or(file.warnings.is_empty(), |part| file.warnings.iter().any(|own| own.contains(part)));
@@ -42,8 +42,8 @@ pub fn npy(rows: usize, columns: usize, values: &[f64]) -> Vec<u8> {
     bytes
 }
 
-const NAMED: &str = "a b c: a-b 3, a-c 4, b-c 5";
-const NUMBERED: &str = "1 2 3: 1-2 3, 1-3 4, 2-3 5";
+pub const NAMED: &str = "a b c: a-b 3, a-c 4, b-c 5";
+pub const NUMBERED: &str = "1 2 3: 1-2 3, 1-3 4, 2-3 5";
 
 #[test]
 fn edges_share_one_space_of_ids_in_order_of_appearance() {

@@ -1,5 +1,6 @@
 //! Reading and writing files.
 
+mod dense_and_graph_files;
 pub mod distance_files;
 mod feature_files;
 mod fuzzing;
@@ -8,3 +9,4 @@ pub mod models;
 pub mod mutation;
 pub mod problem_files;
 mod tables;
+mod triangle_files;
