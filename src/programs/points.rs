@@ -1,4 +1,4 @@
-//! The stages of a general problem that look for solutions.
+//! The stages of a rank-constrained program that look for solutions.
 
 use rayon::prelude::*;
 
@@ -19,10 +19,10 @@ const GAP_SHARE: f64 = 0.01;
 const ACCURACIES: (f64, f64) = (1e-8, 1e-6);
 /// A rounding is near a solution, so it is shaken only enough to leave a saddle, and is held firmly.
 pub(super) const ROUNDING_SHAKE: f64 = 1e-3;
-pub(super) const ROUNDING_STIFFNESS: f64 = 30.0;
+pub(super) const ROUNDING_PENALTY_PARAMETER: f64 = 30.0;
 /// Restarts take these in turn, as no one setting suits every problem.
 const RESTART_SHAKES: [f64; 2] = [0.1, 0.5];
-const RESTART_STIFFNESS: [f64; 3] = [10.0, 1.0, 100.0];
+const RESTART_PENALTY_PARAMETERS: [f64; 3] = [10.0, 1.0, 100.0];
 /// The restarts share this much arithmetic an evaluation, within a range. With no solution yet, they are multiplied.
 const RESTART_WORK: usize = 2_000_000;
 const RESTARTS: (usize, usize) = (2, 32);
@@ -35,6 +35,10 @@ const RAY_TRIES: u64 = 4;
 /// The share of the strongest direction below which one is each conic solver's noise.
 const SPLITTING_NOISE: f64 = 1e-4;
 const INTERIOR_NOISE: f64 = 1e-7;
+/// Each rank costs a search, so a ray is sought only at this many of the lowest, and this many of the highest.
+const RAY_RANKS: (usize, usize) = (4, 2);
+/// Under a price each rank costs a refinement, so the step between them grows by one for every this many.
+const EVERY_RANK_BELOW: usize = 12;
 
 /// The accuracy of a refinement that must not be what keeps the gap open.
 pub(super) fn accuracy(settings: &Settings) -> f64 {
@@ -84,7 +88,7 @@ impl Stages<'_, '_> {
             if stages.ledger.is_done() && stages.is_precise() {
                 return Ok(());
             }
-            stages.attempt(&rounded.shaken(ROUNDING_SHAKE, random), Freedom::Whole(ROUNDING_STIFFNESS, dual))
+            stages.attempt(&rounded.shaken(ROUNDING_SHAKE, random), Freedom::Whole(ROUNDING_PENALTY_PARAMETER, dual))
         })
     }
 
@@ -117,9 +121,8 @@ impl Stages<'_, '_> {
             }
             // Under a price, the ranks next to the best one's are those worth another try.
             let (standard, best) = (&self.standard, self.ledger.best().map(|point| point.factors.rank()));
-            let near = best
-                .filter(|_| standard.phi.price > 0.0)
-                .map(|rank| [rank.saturating_sub(1), rank, rank.saturating_sub(1), rank + 1]);
+            let around = |rank: usize| [rank.saturating_sub(1), rank, rank.saturating_sub(1), rank + 1];
+            let near = if standard.phi.price > 0.0 { best.map(around) } else { None };
             let attempt = |number: usize| {
                 let rank = near.map_or(self.widest(), |ranks| ranks[number % BATCH].clamp(1, standard.phi.rank));
                 let random = &mut stream(settings.seed, Purpose::Restart, number as u64);
@@ -127,7 +130,7 @@ impl Stages<'_, '_> {
                 refine(
                     standard,
                     &start,
-                    Freedom::Whole(RESTART_STIFFNESS[number % 3], None),
+                    Freedom::Whole(RESTART_PENALTY_PARAMETERS[number % 3], None),
                     accuracy(settings),
                     monitor,
                 )
@@ -165,8 +168,9 @@ impl Stages<'_, '_> {
         // A quadratic term or a cap stops the matrix from growing, which leaves the scalars.
         let most = if phi.frobenius > 0.0 || phi.cap.is_finite() { 0 } else { phi.rank };
         let mut unbounded = false;
-        for rank in (0..=most).filter(|&rank| rank < 4 || rank + 2 > most) {
-            let freedom = if phi.nuclear > 0.0 { Freedom::Whole(RESTART_STIFFNESS[0], None) } else { Freedom::Restore };
+        for rank in (0..=most).filter(|&rank| rank < RAY_RANKS.0 || rank + RAY_RANKS.1 > most) {
+            let freedom =
+                if phi.nuclear > 0.0 { Freedom::Whole(RESTART_PENALTY_PARAMETERS[0], None) } else { Freedom::Restore };
             if let Some(ray) = find(&recession, rank, freedom, &is_ray)? {
                 let left = if phi.rank == phi.full_rank { phi.rank } else { phi.rank - ray.factors.rank() };
                 let known = self.ledger.best().is_some_and(|point| point.factors.rank() <= left);
@@ -184,11 +188,13 @@ impl Stages<'_, '_> {
 
     /// The rank of the relaxation's point, or the limit if that is lower or binds.
     fn widest(&self) -> usize {
-        let (phi, root) = (self.standard.phi, self.root.as_ref().filter(|root| root.solved.point().is_some()));
-        let noise = root
-            .filter(|_| phi.rank == phi.full_rank)
-            .map(|root| if root.solved.rho.is_some() { SPLITTING_NOISE } else { INTERIOR_NOISE });
-        noise.map_or(phi.rank, |share| self.relaxed.rank(share).max(1))
+        let phi = self.standard.phi;
+        match &self.root {
+            Some(root) if root.solved.point().is_some() && phi.rank == phi.full_rank => {
+                self.relaxed.rank(if root.solved.rho.is_some() { SPLITTING_NOISE } else { INTERIOR_NOISE }).max(1)
+            }
+            _ => phi.rank,
+        }
     }
 
     /// Visits the widest rank and then, under a price, those from zero up that may still be better.
@@ -203,7 +209,7 @@ impl Stages<'_, '_> {
             && !self.ledger.is_done()
         {
             visit(self, rank)?;
-            rank += 1 + rank / 12;
+            rank += 1 + rank / EVERY_RANK_BELOW;
         }
         Ok(())
     }

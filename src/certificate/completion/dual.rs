@@ -4,6 +4,11 @@ use crate::linalg::scalar::bracket;
 use crate::problem::completion::loss::{Residual, Sums};
 use crate::problem::phi::Phi;
 
+/// Covers a sum of squares that underflow.
+pub(super) const UNDERFLOW: f64 = 1e-290;
+/// A smaller loss may have lost digits to underflow, and gives the bound 0.
+const LEAST_LOSS: f64 = 1e-280;
+
 /// A bound on the relative rounding error of a sum over the cells, or of a dense decomposition on
 /// the shorter side. Cells are summed line by line, so no chain of additions is longer than
 /// rows + columns and a few parts.
@@ -11,10 +16,9 @@ pub(super) fn rounding(residual: &Residual) -> f64 {
     4.0 * (residual.pattern.lines() + residual.order() + residual.border.below.ncols() + 100) as f64 * f64::EPSILON
 }
 
-/// A bound on the rounding error of a computed eigenvalue of `alpha' * alpha`. The constant covers
-/// squares that underflow.
+/// A bound on the rounding error of a computed eigenvalue of `alpha' * alpha`.
 pub(super) fn eigenvalue_margin(residual: &Residual) -> f64 {
-    rounding(residual) * residual.sums.energy + 1e-290
+    rounding(residual) * residual.sums.energy + UNDERFLOW
 }
 
 pub(super) struct Dual {
@@ -49,10 +53,13 @@ impl Dual {
         self.best_scale(&weaker, &[(self.energy, 1.0)])
     }
 
-    /// Maximises over the scale `c`. The terms are squared singular values with their multiplicities.
+    /// Maximises `c * pairing - c^2 * loss - sum psi(c * sigma)`, the bound of `c * alpha`, over the scale `c`. The terms are
+    /// squared singular values with their multiplicities.
+    ///
+    /// `c^2 * loss` stands for the loss's conjugate, `1/2 * sum (c * alpha)^2 / w`. That holds only because the loss is a square.
     fn best_scale(&self, phi: &Phi, terms: &[(f64, f64)]) -> f64 {
         let Sums { loss, pairing, pairing_size, .. } = self.sums;
-        if !(loss > 1e-280 && pairing > 0.0 && terms.iter().all(|(square, _)| square.is_finite())) {
+        if !(loss > LEAST_LOSS && pairing > 0.0 && terms.iter().all(|(square, _)| square.is_finite())) {
             return 0.0;
         }
         let terms: Vec<(f64, f64)> = terms
@@ -60,11 +67,13 @@ impl Dual {
             .map(|&(square, count)| ((square.max(0.0).sqrt() + self.error) * (1.0 + 4.0 * f64::EPSILON), count))
             .collect();
         let falling = |scale: f64| {
+            // The slope in `c` is `pairing - 2 * c * loss - pull`, with `pull = sum sigma * psi'(c * sigma)`.
             let pull: f64 = terms.iter().map(|&(sigma, count)| count * sigma * phi.conjugate(scale * sigma).1).sum();
             pairing <= 2.0 * scale * loss + pull
         };
         // Every scale gives a true bound, so an inexact search costs only tightness.
         let (scale, _) = bracket(0.0, pairing / (2.0 * loss), falling);
+        // `gain = sum psi(c * sigma)`, and `cost` is both conjugates: all that is subtracted from `c * pairing`.
         let gain: f64 = terms.iter().map(|&(sigma, count)| count * phi.conjugate(scale * sigma).0).sum();
         let cost = scale * scale * loss + gain;
         let bound = scale * pairing - cost - self.rounding * (scale * pairing_size + cost);

@@ -1,4 +1,4 @@
-//! The sensor model as a general problem, and a bound for networks too large for that.
+//! The sensor model as a rank-constrained program, and a bound for networks too large for that.
 
 use std::collections::VecDeque;
 use std::f64::consts::SQRT_2;
@@ -11,6 +11,9 @@ use crate::problem::maps::distances::Edge;
 use crate::problem::maps::network::{Model, Network};
 use crate::problem::penalty::Penalty;
 use crate::problem::programs::program::{Linear, Program, Structure};
+
+/// Covers the rounding of a path's length.
+const WIDER: f64 = 1.0 + 1e-9;
 
 /// The points as combinations of the lines of the program's matrix, one column a point. With no anchors, that
 /// matrix is the Gram matrix `G`. With them it is `[I X; X' G]`, and an anchor combines the first lines.
@@ -77,6 +80,9 @@ pub(crate) fn program(network: &Network, model: &Model, unit: f64) -> Program {
 /// A limit on a point's squared distance from the origin, in any map with an objective up to `ceiling` whose
 /// unanchored pieces are centred. Centring never raises the objective, so a bound need hold only for those.
 ///
+/// **The relaxation's ranges come from this, so they assume that centring is free.** A constraint or a cost that depends on
+/// where an unanchored piece lies makes them false, and the bound with them.
+///
 /// Along a path of `h` distances, misfit `m` adds at most `sqrt(h m)` to their lengths. A centred piece that is within
 /// `r` of one of its points is within `2 r` of the origin.
 pub(crate) fn most_square(network: &Network, model: &Model, ceiling: f64) -> f64 {
@@ -96,7 +102,7 @@ pub(crate) fn most_square(network: &Network, model: &Model, ceiling: f64) -> f64
             }
         }
     }
-    4.0 * most * most * (1.0 + 1e-9)
+    4.0 * most * most * WIDER
 }
 
 /// A bound from the points' degrees `d`. Cauchy's inequality gives `|x - y|^2 / (d_x + d_y) <= |x|^2 / d_x + |y|^2 / d_y`,

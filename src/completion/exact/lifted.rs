@@ -9,7 +9,7 @@ use std::sync::{Arc, PoisonError};
 use nalgebra::DMatrix;
 
 use super::context::SearchContext;
-use super::lift_choice;
+use super::{lift_choice, termination};
 use crate::certificate::completion::lift::Lifted;
 use crate::certificate::conic;
 use crate::completion::ledger::Ledger;
@@ -23,8 +23,7 @@ use crate::problem::progress::Stage;
 use crate::problem::side::Side;
 use crate::search::tree::{Branching, Expansion, split_point};
 
-const MOST_STEPS: usize = 10_000;
-/// A bound costs many steps, so one is taken after a fifth more of them, but within these limits.
+/// The fewest and the most steps between two bounds. A lift's bound costs many steps.
 const CHECK_INTERVAL: (usize, usize) = (20, 200);
 /// A node's solve ends when two checks gain less than this share of its gap.
 const PATIENCE: f64 = 0.04;
@@ -32,7 +31,7 @@ const PATIENCE: f64 = 0.04;
 const LAST_ROOT_PATIENCE: f64 = 0.005;
 /// The first `rho` of a lift on submatrices, of a whole one at rank 1 and of one above, over the objective's curvature.
 /// They were measured on the paper's grid, and the solver adjusts them as it goes.
-const STIFFNESS: [f64; 3] = [2.0, 25.0, 5.0];
+const FIRST_RHO: [f64; 3] = [2.0, 25.0, 5.0];
 /// A node holds the matrix as a dense one, of at most this many cells. Up to the second, its covariance is decomposed.
 const MOST_CELLS: f64 = 1e7;
 const MOST_COVARIED: usize = 1000;
@@ -40,12 +39,8 @@ const MOST_COVARIED: usize = 1000;
 const LEAST_SCALE: f64 = 1e-3;
 /// A direction whose variance is below this share of the energy is settled, and is not split.
 const LEAST_VARIANCE: f64 = 1e-12;
-
-/// Whether a node's solve has no more to gain. `gained` is the bound's rise over two checks, and `repair` how far the dual
-/// objective lies above the bound, which is little near convergence.
-fn has_converged(gained: f64, repair: f64, allowed: f64, steps: usize) -> bool {
-    gained.max(0.5 * repair) <= allowed || steps >= MOST_STEPS
-}
+/// Covers the rounding of a direction's length, so that its first interval holds every solution.
+const WIDER: f64 = 1.0 + 1e-9;
 
 struct Lifts<'m, 'a> {
     context: &'m SearchContext<'a>,
@@ -74,8 +69,8 @@ pub(super) fn search(context: &SearchContext, ledger: &mut Ledger) -> Result<()>
             (ledger.bound(), Node { lift, program: None, start: None, directions: None, intervals: Vec::new() })
         })
     };
-    let Some(roots) = context.ranks(ceiling).map(root).collect::<Option<Vec<_>>>().filter(|_| cells <= MOST_CELLS)
-    else {
+    let roots: Option<Vec<_>> = if cells <= MOST_CELLS { context.ranks(ceiling).map(root).collect() } else { None };
+    let Some(roots) = roots else {
         ledger.note("the problem is too large to search: no lift of it fits in memory");
         return Ok(());
     };
@@ -102,39 +97,36 @@ impl Branching for Lifts<'_, '_> {
         let start = node.start.as_deref().cloned().map_or_else(|| self.first_state(&program, node), Ok)?;
         let mut solver = Splitting::new(&conic, start, monitor)?;
         let (mut bound, mut solutions, mut next_check) = (f64::NEG_INFINITY, Vec::new(), CHECK_INTERVAL.0);
-        let stronger = node
-            .intervals
-            .is_empty()
-            .then(|| lift_choice::stronger(observed, &node.lift, monitor.remaining()))
-            .flatten();
+        let is_root = node.intervals.is_empty();
+        let stronger = if is_root { lift_choice::stronger(observed, &node.lift, monitor.remaining()) } else { None };
         let (mut bounds, patience) =
-            (Vec::new(), if node.intervals.is_empty() && stronger.is_none() { LAST_ROOT_PATIENCE } else { PATIENCE });
+            (Vec::new(), if is_root && stronger.is_none() { LAST_ROOT_PATIENCE } else { PATIENCE });
         loop {
             solver.step(&self.context.device)?;
             if solver.steps < next_check && !monitor.stopped() {
                 monitor.step(Stage::Search, None);
                 continue;
             }
-            next_check = solver.steps + (solver.steps / 5).clamp(CHECK_INTERVAL.0, CHECK_INTERVAL.1);
+            next_check = solver.next_check(CHECK_INTERVAL);
             let proved = conic::bound(&conic, solver.dual())?.min(node.lift.ceiling);
-            if node.intervals.is_empty() && phi.price == 0.0 {
+            if is_root && phi.price == 0.0 {
                 self.keep(proved, &node.lift, solver.dual());
             }
             bound = bound.max(proved);
-            let repair =
+            let charge =
                 conic.offset - solver.dual().iter().zip(&conic.constants).map(|(z, c)| z * c).sum::<f64>() - proved;
             let gained = bound - bounds.iter().rev().nth(1).unwrap_or(&f64::NEG_INFINITY);
             bounds.push(bound);
-            let converged = has_converged(gained, repair, patience * (cutoff - bound), solver.steps);
-            if converged && bound < cutoff {
+            let ending = termination::of_lift(gained, charge, patience * (cutoff - bound), solver.steps);
+            if ending.is_some() && bound < cutoff {
                 solutions.extend(self.round(&program, &solver.point, node.lift.rank)?);
                 cutoff = solutions
                     .iter()
                     .fold(cutoff, |cutoff, (objective, _)| cutoff.min(self.context.tolerance.cutoff(*objective)));
             }
-            if bound >= cutoff || monitor.stopped() {
+            if termination::of_region(bound >= cutoff, || monitor.stopped()).is_some() {
                 return Ok(Expansion { bound, children: Vec::new(), solutions });
-            } else if converged {
+            } else if ending.is_some() {
                 let node = Node {
                     program: Some(Arc::clone(&program)),
                     start: Some(Arc::new(solver.state.clone())),
@@ -167,12 +159,12 @@ impl Lifts<'_, '_> {
             .entries()
             .for_each(|entry| weights[(entry.line as usize, entry.index as usize)] = entry.weight);
         let dual = program.first_dual(&guess, &weights.select_rows(&program.kept[0]).select_columns(&program.kept[1]));
-        let stiffness = match (node.lift.is_whole(program.kept.each_ref().map(Vec::len)), node.lift.rank) {
-            (false, _) => STIFFNESS[0],
-            (true, 1) => STIFFNESS[1],
-            (true, _) => STIFFNESS[2],
+        let rho = match (node.lift.is_whole(program.kept.each_ref().map(Vec::len)), node.lift.rank) {
+            (false, _) => FIRST_RHO[0],
+            (true, 1) => FIRST_RHO[1],
+            (true, _) => FIRST_RHO[2],
         };
-        Ok(State::at(&program.conic, &program.point(&guess)?, &dual, stiffness * node.lift.ceiling / (energy * energy)))
+        Ok(State::at(&program.conic, &program.point(&guess)?, &dual, rho * node.lift.ceiling / (energy * energy)))
     }
 
     fn keep(&self, bound: f64, lift: &Lift, dual: &[f64]) {
@@ -208,7 +200,7 @@ impl Lifts<'_, '_> {
 
     fn children(&self, mut node: Node, stronger: Option<Lift>, program: &Lifted, point: &[f64]) -> Result<Vec<Node>> {
         if let Some(lift) = stronger {
-            let start = node.start.take().filter(|_| lift.blocks == node.lift.blocks);
+            let start = if lift.blocks == node.lift.blocks { node.start.take() } else { None };
             return Ok(vec![Node { lift, program: None, start, ..node }]);
         } else if !node.lift.is_whole(program.kept.each_ref().map(Vec::len)) {
             return Ok(Vec::new());
@@ -221,7 +213,7 @@ impl Lifts<'_, '_> {
             directions.column(widest).iter().zip(&program.mean(point)).map(|(weight, value)| weight * value).sum();
         node.directions = Some(directions);
         Ok(if variance > LEAST_VARIANCE * program.energy {
-            node.split(widest, middle, program.energy.sqrt() * (1.0 + 1e-9))
+            node.split(widest, middle, program.energy.sqrt() * WIDER)
         } else {
             Vec::new()
         })

@@ -5,7 +5,7 @@ use std::collections::BinaryHeap;
 use nalgebra::{DMatrix, DVector};
 use rand::RngExt;
 
-use super::stress::{Stress, blame, width};
+use super::stress::{LEAST_LENGTH, Stress, blame, width};
 use crate::error::Result;
 use crate::limits::monitor::Monitor;
 use crate::linalg::random::{Random, gaussian};
@@ -57,7 +57,9 @@ pub(super) fn grow(
     let (mut map, mut placed, mut counts) = (DMatrix::zeros(dimension, points), vec![false; points], vec![0; points]);
     let (mut waiting, mut edges, mut relaxed) =
         (BinaryHeap::from([(0, 0, random.random_range(0..points))]), Vec::new(), 0);
-    while let Some((.., point)) = waiting.pop().filter(|_| !monitor.stopped()) {
+    while let Some((.., point)) = waiting.pop()
+        && !monitor.stopped()
+    {
         if placed[point] {
             continue;
         }
@@ -76,12 +78,16 @@ pub(super) fn grow(
         let near = found.iter().filter(|(value, _)| *value <= found[0].0 + ABOUT_AS_WELL * stress.width.powi(2));
         let unfolded =
             near.reduce(|best, other| if room(&other.1) > CLEARLY_FURTHER * room(&best.1) { other } else { best });
-        unfolded.into_iter().for_each(|(_, place)| map.set_column(point, place));
+        if let Some((_, place)) = unfolded {
+            map.set_column(point, place);
+        }
         edges.extend(known.iter().map(|&(other, square)| Edge { ends: [point, other], square }));
         placed[point] = true;
         for &(other, _) in network.neighbours[point].iter().filter(|neighbour| !placed[neighbour.0]) {
             counts[other] += 1;
-            waiting.extend((counts[other] <= MOST_NEIGHBOURS).then(|| (counts[other], random.random::<u32>(), other)));
+            if counts[other] <= MOST_NEIGHBOURS {
+                waiting.push((counts[other], random.random::<u32>(), other));
+            }
         }
         if edges.len() > relaxed + relaxed / 8 {
             relaxed = edges.len();
@@ -142,7 +148,7 @@ fn places(known: &[(usize, f64)], map: &DMatrix<f64>, width: f64, random: &mut R
             let mut total = 0.0;
             pull.fill(0.0);
             for &(other, square) in known {
-                let length = place.metric_distance(&map.column(other)).max(1e-12);
+                let length = place.metric_distance(&map.column(other)).max(LEAST_LENGTH);
                 let error = length - square.max(0.0).sqrt();
                 let weight = (1.0 + (error / wide.max(width)).powi(2)).recip();
                 pull.zip_zip_apply(&map.column(other), &place, |pull, there, here| {
