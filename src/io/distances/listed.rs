@@ -46,6 +46,11 @@ impl Listed {
         Ok(listed)
     }
 
+    /// Whether the diagonal so far is 0 up to rounding.
+    pub fn has_zero_diagonal(&self) -> bool {
+        self.diagonal <= rounding_of_zero(self.cells.iter().map(|cell| cell.value), self.squared)
+    }
+
     /// The values, as a description names them.
     pub fn what(&self) -> &'static str {
         if self.squared { "squared distances" } else { "distances" }

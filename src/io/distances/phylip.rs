@@ -123,25 +123,19 @@ impl Reading<'_> {
     /// `progress` counts the rows and the values that are read.
     fn read(&self, squared: bool, progress: &mut usize) -> Result<Listed> {
         let (points, mut names) = (self.count.points, IndexSet::new());
+        let mut has_fitted = false;
         let mut listed = Listed::gather(squared, |listed| {
             (*progress, names) = (1, IndexSet::new());
-            let mut rest = self.lines.iter().skip_while(|line| line.number <= self.count.line);
-            let mut last = self.count.line;
-            for row in 0..points {
-                if self.naming == Naming::None && self.shape.columns(row, points).is_empty() {
-                    continue;
-                }
-                let truncated = || self.refuse(last, format!("the file ends after {row} row(s)"));
-                let line = rest.next().ok_or_else(truncated)?;
-                last = self.read_row(row, line, &mut rest, listed, &mut names, progress)?;
+            let outcome = self.read_rows(listed, &mut names, progress);
+            has_fitted |= outcome.is_ok();
+            if has_fitted {
+                // Only the diagonal can still be wrong.
+                *progress = usize::MAX;
+            } else if !listed.has_zero_diagonal() {
+                // A wrong shape can get far by taking distances for its diagonal.
+                *progress = 1;
             }
-            match rest.next() {
-                None => Ok(()),
-                Some(line) if line.text.trim().parse() == Ok(points) => {
-                    Err(self.refuse(line.number, "a second matrix starts here, and only a file of one is read"))
-                }
-                Some(line) => Err(self.refuse(line.number, "this line comes after the last row")),
-            }
+            outcome
         })?;
         listed.drop_zero_triangle();
         let description = format!(
@@ -157,6 +151,26 @@ impl Reading<'_> {
         );
         let ids = Ids::named(names).filter(|ids| !ids.is_empty()).unwrap_or_else(|| Ids::numbered(points));
         Ok(Listed { ids, description, ..listed })
+    }
+
+    fn read_rows(&self, listed: &mut Listed, names: &mut IndexSet<String>, progress: &mut usize) -> Result<()> {
+        let (points, mut last) = (self.count.points, self.count.line);
+        let mut rest = self.lines.iter().skip_while(|line| line.number <= self.count.line);
+        for row in 0..points {
+            if self.naming == Naming::None && self.shape.columns(row, points).is_empty() {
+                continue;
+            }
+            let truncated = || self.refuse(last, format!("the file ends after {row} row(s)"));
+            let line = rest.next().ok_or_else(truncated)?;
+            last = self.read_row(row, line, &mut rest, listed, names, progress)?;
+        }
+        match rest.next() {
+            None => Ok(()),
+            Some(line) if line.text.trim().parse() == Ok(points) => {
+                Err(self.refuse(line.number, "a second matrix starts here, and only a file of one is read"))
+            }
+            Some(line) => Err(self.refuse(line.number, "this line comes after the last row")),
+        }
     }
 
     /// Reads the row that starts on `line`, and returns the line on which it ends.
