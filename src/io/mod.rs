@@ -37,6 +37,7 @@ pub use model::{Model, Score};
 pub use options::{Decimal, Layout, ReadOptions};
 pub use problem::file::{Problem, ProblemFile};
 pub use problem::read_problem;
+pub use report::completion::Report;
 #[doc(hidden)]
 pub use report::{write_map_report, write_report, write_solution_report};
 pub use solution::write_solution;

@@ -5,7 +5,7 @@ use std::process::ExitCode;
 use std::time::Instant;
 
 use clap::Args;
-use mixproj::io::{Dataset, Model, ReadOptions, write_report};
+use mixproj::io::{Dataset, Model, ReadOptions, Report};
 use mixproj::{Fit, FitOptions, HeldOut, Result, Settings};
 
 use crate::filling::Filling;
@@ -95,7 +95,8 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode> {
         filling.write_mask(&dataset),
         held_out.iter().try_for_each(|held_out| filling.write_intervals(&dataset, &fit, held_out)),
         report.iter().try_for_each(|path| {
-            write_report(path, &input.display().to_string(), &summary.verdict, &summary.facts, &dataset, &fit)
+            let page = Report::of_dataset(&dataset, &fit).fills(filling.fills(&dataset, &fit)).held_out(&held_out);
+            page.title(&input.display().to_string()).summary(&summary.verdict, &summary.facts).write(path)
         }),
     ];
     if arguments.json {

@@ -70,7 +70,7 @@ impl Filling {
         dataset.write_filled(high, |row, column| intervals.get(row, column).1)
     }
 
-    fn fills<'a>(&self, dataset: &Dataset, fit: &'a Fit) -> Fills<'a> {
+    pub fn fills<'a>(&self, dataset: &Dataset, fit: &'a Fit) -> Fills<'a> {
         if self.round { fit.fills().rounded(&dataset.observed) } else { fit.fills() }
     }
 }

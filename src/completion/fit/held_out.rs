@@ -17,6 +17,9 @@ use crate::problem::solution::Status;
 #[derive(Clone, Debug)]
 pub struct HeldOut {
     pub(crate) cells: Vec<Scored>,
+    /// The fits that hid them, and the data's rows and columns.
+    pub(crate) refits: usize,
+    pub(crate) shape: (usize, usize),
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -79,7 +82,7 @@ impl Fit {
         self.check_shape(observed)?;
         let quick = Settings { stop_after: Some(StopAfter::Local), exact: None, warm_start: None, ..settings.quiet() };
         settings.run(|| {
-            let (monitor, mut cells) = (Monitor::new(&quick, |_| f64::NAN), Vec::new());
+            let (monitor, mut cells, mut refits) = (Monitor::new(&quick, |_| f64::NAN), Vec::new(), 0);
             let folds = if monitor.stopped() || observed.count() < 2 {
                 Vec::new()
             } else {
@@ -91,13 +94,14 @@ impl Fit {
                     break;
                 }
                 cells.extend(self.score(&refit, &fold)?);
+                refits += 1;
             }
             if cells.is_empty() {
                 return Err(Error::Invalid(
                     "there was no time, or there were too few cells, to measure the error in the holes".into(),
                 ));
             }
-            Ok(HeldOut { cells })
+            Ok(HeldOut { cells, refits, shape: (observed.rows(), observed.columns()) })
         })
     }
 
@@ -125,7 +129,7 @@ impl Fit {
         Ok(fold.held.iter().enumerate().map(scored).collect())
     }
 
-    pub(super) fn check_shape(&self, observed: &Observations) -> Result<()> {
+    pub(crate) fn check_shape(&self, observed: &Observations) -> Result<()> {
         let fits =
             (observed.rows(), observed.columns()) == (self.solution.factors.u.nrows(), self.solution.factors.v.nrows());
         if fits { Ok(()) } else { Err(Error::Invalid("the data does not have the fit's shape".into())) }

@@ -75,7 +75,7 @@ pub(super) fn candidates(observed: &Observations, is_table: bool) -> Vec<Log> {
 }
 
 /// The `libm` crate gives the same bits on every machine, which a check of a model relies on.
-pub(super) fn forward(shift: f64, value: f64) -> f64 {
+pub(crate) fn forward(shift: f64, value: f64) -> f64 {
     if shift == NOT_LOGGED { value } else { libm::log(value + shift) }
 }
 

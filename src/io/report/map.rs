@@ -2,8 +2,8 @@
 
 use nalgebra::DMatrix;
 
-use super::charts::label;
-use super::page::{Figure, escape};
+use super::page::Figure;
+use super::words::{escape, label};
 use crate::io::distances::file::DistanceFile;
 use crate::problem::maps::distances::Embedding;
 
@@ -52,7 +52,8 @@ pub(super) fn views(file: &DistanceFile, embedding: &Embedding) -> Vec<Figure> {
     let pairs = [[0, 1], [0, 2], [1, 2], [2, 3]].into_iter().filter(|axes| axes[1] < dimension.max(2));
     let figure = |axes: [usize; 2]| Figure {
         title: if dimension > 2 { format!("Map: x{} across, x{} up", axes[0] + 1, axes[1] + 1) } else { "Map".into() },
-        svg: scene.draw(axes),
+        body: scene.draw(axes),
+        legend: Vec::new(),
         caption: if axes == [0, 1] { caption.clone() } else { "The same map, at the same scale.".into() },
     };
     pairs.map(figure).collect()

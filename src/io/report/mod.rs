@@ -1,25 +1,27 @@
 //! A self-contained HTML page about one solve. It has no scripts and loads nothing.
 
 mod charts;
-mod heatmap;
+pub(super) mod completion;
+mod frame;
 mod map;
 mod page;
+mod raster;
 #[cfg(test)]
 mod tests;
+mod words;
 
 use std::path::Path;
 
 use super::dataset::Dataset;
 use super::distances::file::DistanceFile;
 use crate::completion::fit::Fit;
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::problem::maps::distances::Embedding;
 use crate::problem::solution::Solution;
-use charts::Chart;
-use page::{Figure, Page};
+use completion::Report;
+use page::{Block, Page};
 
-/// Writes a page with a verdict, named facts, charts of the solve, and the matrix before and after.
-/// All the text given is shown as text.
+/// Writes a [`Report`] with this verdict and these named facts, and no held-out cells.
 pub fn write_report(
     path: impl AsRef<Path>,
     title: &str,
@@ -28,18 +30,7 @@ pub fn write_report(
     dataset: &Dataset,
     fit: &Fit,
 ) -> Result<()> {
-    let (rows, columns, count) = (dataset.observed.rows(), dataset.observed.columns(), dataset.observed.count());
-    let data = format!("{rows} x {columns} with {count} cells observed; {}", dataset.description);
-    let remarks = [dataset.warnings.clone(), dataset.structure_warnings(), fit.solution.notes.clone()].concat();
-    let caption = "The singular values of the solution, before any centring or scaling is undone.";
-    let charts = [charts::progress(&fit.solution), charts::spectrum(&fit.solution, caption), charts::validation(fit)];
-    let ([before, after], caption) = heatmap::before_and_after(dataset, fit);
-    let pictures = vec![
-        Figure { title: "Before".into(), svg: before, caption: format!("{caption} Holes are blank.") },
-        Figure { title: "After".into(), svg: after, caption: "The same cells, with the holes filled.".into() },
-    ];
-    let path = path.as_ref();
-    Page { title, verdict, data: Some(data), facts, remarks }.write(path, &[draw(path, charts)?, pictures])
+    Report::of_dataset(dataset, fit).title(title).summary(verdict, facts).write(path)
 }
 
 /// Writes a page with a verdict, named facts and charts of the solve. All the text given is shown as text.
@@ -51,8 +42,8 @@ pub fn write_solution_report(
     solution: &Solution,
 ) -> Result<()> {
     let charts = [charts::progress(solution), charts::spectrum(solution, "The singular values of the solution.")];
-    let path = path.as_ref();
-    Page { title, verdict, data: None, facts, remarks: solution.notes.clone() }.write(path, &[draw(path, charts)?])
+    let page = Page { title, verdict, data: None, facts, remarks: solution.notes.clone() };
+    page::save(path.as_ref(), &page.to_html(&[Block::Figures(charts::draw(charts)?)]))
 }
 
 /// Writes a page with a verdict, named facts, the map that was made of `file`, and charts of the solve.
@@ -70,14 +61,7 @@ pub fn write_map_report(
     let data = format!("{} points with {} distances; {}", file.ids.len(), file.distances.count(), file.description);
     let remarks = [file.warnings.clone(), solution.notes.clone()].concat();
     let caption = "The eigenvalues of the points' Gram matrix, one for each dimension of the map.";
-    let charts = draw(path, [charts::progress(solution), charts::spectrum(solution, caption)])?;
-    Page { title, verdict, data: Some(data), facts, remarks }.write(path, &[map::views(file, embedding), charts])
-}
-
-fn draw(path: &Path, charts: impl IntoIterator<Item = Option<Chart>>) -> Result<Vec<Figure>> {
-    let figure = |chart: Chart| {
-        let svg = chart.draw().map_err(|cause| Error::output(path, cause))?;
-        Ok(Figure { title: chart.title.into(), svg, caption: chart.caption.into() })
-    };
-    charts.into_iter().flatten().map(figure).collect()
+    let charts = charts::draw([charts::progress(solution), charts::spectrum(solution, caption)])?;
+    let blocks = [map::views(file, embedding), charts].map(Block::Figures);
+    page::save(path, &Page { title, verdict, data: Some(data), facts, remarks }.to_html(&blocks))
 }

@@ -3,10 +3,11 @@
 use std::io::Write;
 use std::path::Path;
 
+use super::words::escape;
 use crate::error::Result;
 use crate::io::atomic::write_atomically;
 
-/// The text of a report.
+/// The text that a report opens with.
 pub(super) struct Page<'a> {
     pub title: &'a str,
     pub verdict: &'a str,
@@ -15,40 +16,75 @@ pub(super) struct Page<'a> {
     pub remarks: Vec<String>,
 }
 
+pub(super) enum Block {
+    Heading(&'static str),
+    Text(String),
+    /// These start a new row, and go two to a row.
+    Figures(Vec<Figure>),
+    /// These go four to a row.
+    SmallFigures(Vec<Figure>),
+}
+
+#[derive(Default)]
 pub(super) struct Figure {
     pub title: String,
-    pub svg: String,
+    /// The only part that is markup, and not text.
+    pub body: String,
+    /// Colours and what they stand for. They go below the picture, where they cover nothing.
+    pub legend: Vec<(&'static str, String)>,
     pub caption: String,
 }
 
 impl Page<'_> {
-    /// Each group of figures starts a new row.
-    pub fn write(self, path: &Path, groups: &[Vec<Figure>]) -> Result<()> {
-        write_atomically(path, |page| {
-            let (title, style) = (escape(self.title), include_str!("style.css"));
-            writeln!(page, "<!doctype html>\n<html lang=\"en\">\n<meta charset=\"utf-8\">")?;
-            writeln!(page, "<meta name=\"viewport\" content=\"width=device-width, initial-scale=1\">")?;
-            writeln!(page, "<title>mixproj: {title}</title>\n<style>\n{style}</style>\n<h1>{title}</h1>")?;
-            writeln!(page, "<p class=\"verdict\">{}</p>\n<table>", escape(self.verdict))?;
-            let data = self.data.map(|data| ("data", data));
-            let remarks = self.remarks.into_iter().map(|remark| ("note", remark));
-            for (name, text) in data.into_iter().chain(self.facts.iter().cloned()).chain(remarks) {
-                writeln!(page, "<tr><th>{}</th><td>{}</td></tr>", escape(name), escape(&text))?;
-            }
-            writeln!(page, "</table>")?;
-            for group in groups {
-                writeln!(page, "<div class=\"figures\">")?;
-                for Figure { title, svg, caption } in group {
-                    let caption = escape(caption);
-                    writeln!(page, "<figure><h2>{title}</h2>\n{svg}\n<figcaption>{caption}</figcaption></figure>")?;
-                }
-                writeln!(page, "</div>")?;
-            }
-            writeln!(page, "</html>")
-        })
+    /// Every style is for the inside of one element, so that the text can also go into another page.
+    pub fn to_html(&self, blocks: &[Block]) -> String {
+        let (title, style) = (escape(self.title), include_str!("style.css"));
+        let mut html = format!(
+            "<!doctype html>\n<html lang=\"en\">\n<meta charset=\"utf-8\">\n\
+             <meta name=\"viewport\" content=\"width=device-width, initial-scale=1\">\n\
+             <title>mixproj: {title}</title>\n<style>\n{style}</style>\n<div class=\"mixproj\">\n<h1>{title}</h1>\n\
+             <p class=\"verdict\">{}</p>\n<table class=\"facts\">\n",
+            escape(self.verdict)
+        );
+        let data = self.data.iter().map(|data| ("data", data));
+        let facts = self.facts.iter().map(|(name, text)| (*name, text));
+        for (name, text) in data.chain(facts).chain(self.remarks.iter().map(|remark| ("note", remark))) {
+            html += &format!("<tr><th>{}</th><td>{}</td></tr>\n", escape(name), escape(text));
+        }
+        html += "</table>\n";
+        html.extend(blocks.iter().map(Block::to_html));
+        html + "</div>\n</html>\n"
     }
 }
 
-pub(super) fn escape(text: &str) -> String {
-    text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;").replace('"', "&quot;").replace('\'', "&#39;")
+impl Block {
+    fn to_html(&self) -> String {
+        let row = |class: &str, figures: &[Figure]| {
+            format!("<div class=\"{class}\">\n{}</div>\n", String::from_iter(figures.iter().map(Figure::to_html)))
+        };
+        match self {
+            Self::Heading(heading) => format!("<h2>{heading}</h2>\n"),
+            Self::Text(text) => format!("<p>{}</p>\n", escape(text)),
+            Self::Figures(figures) => row("figures", figures),
+            Self::SmallFigures(figures) => row("figures small", figures),
+        }
+    }
+}
+
+impl Figure {
+    fn to_html(&self) -> String {
+        let mut html = format!("<figure><h3>{}</h3>\n{}\n", escape(&self.title), self.body);
+        if !self.legend.is_empty() {
+            html += "<ul class=\"legend\">";
+            for (colour, name) in &self.legend {
+                html += &format!("<li><span style=\"background:{colour}\"></span>{}</li>", escape(name));
+            }
+            html += "</ul>\n";
+        }
+        html + &format!("<figcaption>{}</figcaption></figure>\n", escape(&self.caption))
+    }
+}
+
+pub(super) fn save(path: &Path, html: &str) -> Result<()> {
+    write_atomically(path, |file| file.write_all(html.as_bytes()))
 }

@@ -8,5 +8,6 @@ mod matrix_market;
 pub mod models;
 pub mod mutation;
 pub mod problem_files;
+mod reports;
 mod tables;
 mod triangle_files;
