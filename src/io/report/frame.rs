@@ -20,7 +20,7 @@ pub(super) struct Size {
 }
 
 impl Size {
-    pub const USUAL: Self = Self { pixels: (512, 320), room: [72, 40], ticks: 7 };
+    pub const USUAL: Self = Self { pixels: (512, 320), room: [84, 40], ticks: 7 };
     pub const TALL: Self = Self { pixels: (512, 420), ..Self::USUAL };
     pub const SMALL: Self = Self { pixels: (260, 170), room: [36, 38], ticks: 5 };
 }

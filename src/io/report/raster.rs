@@ -2,13 +2,14 @@
 
 use super::words::{escape, shortened};
 
-/// The room for names to the left of a matrix and above it, and to the right for the last slanted one, in pixels.
-const LEFT: f64 = 104.0;
-const TOP: f64 = 80.0;
-const RIGHT: f64 = 64.0;
+/// The room for names to the left of a matrix, and to the right for the last slanted one, in pixels.
+const LEFT: f64 = 112.0;
+const RIGHT: f64 = 72.0;
 const HEIGHT: f64 = 300.0;
 /// The characters of a name that fit in that room.
 const NAME_LENGTH: usize = 14;
+/// The height that a slanted name takes, in pixels: this much, and the second for each character.
+const SLANT: (f64, f64) = (16.0, 5.5);
 /// The least distance between names at which they do not touch, in pixels.
 const NAME_SPACING: f64 = 20.0;
 
@@ -51,18 +52,20 @@ impl Raster {
 
     /// A whole picture of this width, with as many of the names of the rows and the columns of blocks as fit.
     pub fn draw_named(&self, colours: &[impl AsRef<str>], width: f64, names: &[Vec<String>; 2], over: &str) -> String {
-        let (inner, bottom) = (width - LEFT - RIGHT, TOP + HEIGHT);
+        let longest = names[1].iter().map(|name| name.chars().take(NAME_LENGTH).count()).max().unwrap_or(0);
+        let top = SLANT.0 + SLANT.1 * longest as f64;
+        let (inner, bottom) = (width - LEFT - RIGHT, top + HEIGHT);
         let mut svg = format!("<svg class=\"matrix\" viewBox=\"0 0 {width} {}\">", bottom + 8.0);
-        svg += &self.draw(colours, [(LEFT, TOP), (LEFT + inner, bottom)], over);
-        let mut lines = format!("M{LEFT} {TOP}h{inner}v{HEIGHT}h-{inner}z");
+        svg += &self.draw(colours, [(LEFT, top), (LEFT + inner, bottom)], over);
+        let mut lines = format!("M{LEFT} {top}h{inner}v{HEIGHT}h-{inner}z");
         for (along, name) in spaced(&names[0], HEIGHT) {
-            let (x, y) = (LEFT - 6.0, TOP + along);
+            let (x, y) = (LEFT - 6.0, top + along);
             lines += &format!("M{LEFT} {y:.1}h-4");
             svg += &format!("<text x=\"{x}\" y=\"{:.1}\" text-anchor=\"end\">{name}</text>", y + 4.0);
         }
         for (along, name) in spaced(&names[1], inner) {
-            let (x, y) = (LEFT + along, TOP - 6.0);
-            lines += &format!("M{x:.1} {TOP}v-4");
+            let (x, y) = (LEFT + along, top - 6.0);
+            lines += &format!("M{x:.1} {top}v-4");
             svg += &format!("<text transform=\"translate({:.1} {y}) rotate(-45)\">{name}</text>", x + 2.0);
         }
         svg + &format!("<path fill=\"none\" stroke=\"#9aa4b1\" d=\"{lines}\"/></svg>")

@@ -100,7 +100,7 @@ fn figure(body: String, which: String) -> Figure {
         legend: Vec::new(),
         caption: format!(
             "{which} The ratio is the fit's RMSE over the mean's, and there is none where the mean is exact. Below 1, where \
-             the line is, the fit is better. Bars end at {LONGEST}. A ratio from few cells is mostly chance."
+             the line is, the fit is better. Bars are cut off at {LONGEST}. A ratio from few cells is mostly chance."
         ),
     }
 }
@@ -151,8 +151,10 @@ fn histogram(subject: &Subject, lines: &[Line]) -> Result<Option<Figure>> {
     frame.line(&[(1.0, 0.0), (1.0, top)], BLACK, 1.0);
     let mut caption = format!("The fit beats the mean in {} of {}", grouped(better.len()), counted(count, "column"));
     if count < columns {
-        caption +=
-            &format!(": those of all {} that have a ratio from at least {ENOUGH} held-out cells", grouped(columns));
+        caption += &format!(
+            ". Left out, for having no ratio from at least {ENOUGH} held-out cells: {}",
+            counted(columns - count, "column")
+        );
     }
     if worse.iter().any(|&ratio| ratio > LONGEST) {
         caption += &format!(". The last bar includes every ratio above {LONGEST}");

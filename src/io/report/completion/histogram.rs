@@ -8,6 +8,11 @@ pub(super) struct Bins {
 }
 
 impl Bins {
+    /// Bins that end where the range does, so that no bar suggests a value that cannot be, such as a negative count.
+    pub fn over((low, high): (f64, f64), count: usize) -> Self {
+        if high > low { Self { low, high, count } } else { Self::centred((low, high), count) }
+    }
+
     /// Bins whose first and last are centred on the range's ends, so that evenly spaced values seldom lie on an edge.
     pub fn centred((low, high): (f64, f64), count: usize) -> Self {
         let reach = if high > low {

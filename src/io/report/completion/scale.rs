@@ -70,7 +70,7 @@ impl Scale {
             Self::Plain | Self::Logarithmic(_) => ("Values are in the data's units".to_owned(), ""),
             Self::Standard(_) => (
                 "Values are in standard deviations from the mean of their column's observed cells".to_owned(),
-                ", as in a column that does not vary",
+                ", as in a column that is empty or constant",
             ),
         };
         if let Self::Standard(columns) = self {

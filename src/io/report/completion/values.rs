@@ -12,6 +12,9 @@ use crate::problem::side::Side;
 const PALE_BLUE: &str = "#a9c3e4";
 /// A sample of this many gives each bar's height to within half a percent of the whole.
 const MOST_SAMPLED: u64 = 20_000;
+/// Both give bars about ten pixels wide. They are odd, so that a constant is in the middle of one.
+const BARS: usize = 41;
+const SMALL_BARS: usize = 21;
 /// Two rows of small pictures.
 const MOST_COLUMNS: usize = 8;
 const NAME_LENGTH: usize = 26;
@@ -43,7 +46,7 @@ pub(super) fn show(subject: &Subject, scale: &Scale) -> Result<Vec<Block>> {
     let all: Vec<usize> = (0..subject.observed.columns()).collect();
     let samples = [Sample::observed(subject, &all), Sample::filled(subject, &all)];
     let mut blocks = Vec::new();
-    if let Some(drawn) = draw(&samples, scale, Size::USUAL, "percent of each kind", 41)? {
+    if let Some(drawn) = draw(&samples, scale, Size::USUAL, "percent of each kind", BARS)? {
         let caption = format!(
             "{}{} The two need not agree: the holes may lie in unusual places, and fills tend to spread less than the \
              values that they stand for.",
@@ -64,8 +67,8 @@ fn by_column(subject: &Subject) -> Result<Vec<Block>> {
     let mut columns = subject.fullest_first(Side::Columns);
     columns.retain(|&column| (1..subject.observed.rows() as u64).contains(&subject.holes_in(column)));
     let mut text = match columns.len() > MOST_COLUMNS {
-        true => format!("Of the columns with both kinds of cell, the {MOST_COLUMNS} with the most holes."),
-        false => "Each column with both kinds of cell.".to_owned(),
+        true => format!("Of the columns that have both values and holes, the {MOST_COLUMNS} with the most holes."),
+        false => "Each column that has both values and holes.".to_owned(),
     };
     let mut columns = columns.split_off(columns.len().saturating_sub(MOST_COLUMNS));
     columns.sort_unstable();
@@ -73,7 +76,7 @@ fn by_column(subject: &Subject) -> Result<Vec<Block>> {
     for column in columns {
         let samples = [Sample::observed(subject, &[column]), Sample::filled(subject, &[column])];
         let scale = Scale::of_column(subject, column);
-        let Some(drawn) = draw(&samples, &scale, Size::SMALL, "", 21)? else { continue };
+        let Some(drawn) = draw(&samples, &scale, Size::SMALL, "", SMALL_BARS)? else { continue };
         let mut caption =
             Vec::from_iter(drawn.has_tails.then_some("The end bars include the values beyond.".to_owned()));
         caption.extend((drawn.left_out > 0).then(|| format!("No logarithm for {}.", counted(drawn.left_out, "cell"))));
@@ -103,7 +106,7 @@ fn draw(samples: &[Sample; 2], scale: &Scale, size: Size, up: &str, bars: usize)
         return Ok(None);
     }
     let ends = places.iter().flat_map(|own| [own[own.len() / TAIL], own[own.len() - 1 - own.len() / TAIL]]);
-    let bins = Bins::centred(extent(ends).unwrap_or_default(), bars);
+    let bins = Bins::over(extent(ends).unwrap_or_default(), bars);
     let [observed, filled] = places.each_ref().map(|own| bins.outline(own, 100.0 / own.len() as f64));
     let heights = observed.iter().chain(&filled).map(|point| point.1);
     let mut frame = Frame::new(size, scale.axis("value", bins.range()), Axis::over(up, Ticks::Plain, heights))?;
