@@ -2,6 +2,7 @@
 
 mod archives;
 pub mod binary;
+mod dense_and_graph_files;
 pub mod distance_files;
 mod feature_files;
 mod fuzzing;
@@ -12,6 +13,8 @@ pub mod mutation;
 pub mod parquet_files;
 mod parts;
 pub mod problem_files;
+mod reports;
 mod tables;
 mod text;
+mod triangle_files;
 mod workbooks;
