@@ -68,14 +68,18 @@ impl Speeds {
 pub(super) fn decide(name: &str, work: &str, [cpu, gpu]: [f64; 2]) -> (bool, String) {
     let is_faster = CLEAR_GAIN * gpu < cpu;
     let verdict = if is_faster { "is faster" } else { "would not be clearly faster" };
-    (is_faster, format!("{name} {verdict}: a short measurement puts {work} at {gpu:.3} s on it and {cpu:.3} s on the CPU"))
+    (
+        is_faster,
+        format!("{name} {verdict}: a short measurement puts {work} at {gpu:.3} s on it and {cpu:.3} s on the CPU"),
+    )
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
 
-    const FAST_CARD: Speeds = Speeds { cpu_product: 1e-10, gpu_product: 2e-12, round_trip: 3e-4, number: 1e-9, cell: 2e-8 };
+    const FAST_CARD: Speeds =
+        Speeds { cpu_product: 1e-10, gpu_product: 2e-12, round_trip: 3e-4, number: 1e-9, cell: 2e-8 };
     const RATINGS: Pass = Pass { cells: 10_000_000, lines: 80_000, width: 32 };
 
     fn takes(speeds: Speeds, pass: Pass, passes: usize) -> bool {
@@ -101,6 +105,8 @@ mod tests {
     #[test]
     fn the_reason_has_both_times() {
         let (_, reason) = decide("Card", "the passes", [2.0, 1.9]);
-        assert!(reason.contains("would not be clearly faster") && reason.contains("1.900 s on it and 2.000 s on the CPU"));
+        assert!(
+            reason.contains("would not be clearly faster") && reason.contains("1.900 s on it and 2.000 s on the CPU")
+        );
     }
 }

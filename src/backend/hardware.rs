@@ -30,6 +30,7 @@ struct State {
     /// Without these, the GPU takes every pass.
     speeds: Option<Speeds>,
     reason: String,
+    measured: bool,
     /// Why the GPU was given up, with its counts until then.
     failure: OnceLock<(String, Counts)>,
     tally: Tally,
@@ -65,7 +66,11 @@ impl Hardware {
     }
 
     /// For a batch with this much arithmetic, whose `sample` runs on a GPU or else the CPU.
-    pub fn for_batch(device: Device, work: f64, mut sample: impl FnMut(Option<&mut Gpu>) -> Result<()>) -> Result<Self> {
+    pub fn for_batch(
+        device: Device,
+        work: f64,
+        mut sample: impl FnMut(Option<&mut Gpu>) -> Result<()>,
+    ) -> Result<Self> {
         Self::choose(device, work >= LEAST_DECOMPOSITION, |resident| {
             let (_, on_cpu) = probe::first_and_best(|| sample(None))?;
             let (_, on_gpu) = probe::first_and_best(|| sample(Some(&mut resident.gpu)))?;
@@ -83,14 +88,14 @@ impl Hardware {
         let mut resident = match gpu::open(Device::Auto) {
             Ok(Some(gpu)) => Resident::new(gpu),
             Ok(None) if gpu::adapters().is_empty() => return on_cpu("no GPU was found".into()),
-            Ok(None) => return on_cpu("the only adapter is software, which is slower than the CPU's own kernels".into()),
+            Ok(None) => {
+                return on_cpu("the only adapter is software, which is slower than the CPU's own kernels".into());
+            }
             Err(error) => return on_cpu(format!("the GPU could not be used ({})", cause(error))),
         };
-        match measure(&mut resident) {
-            Ok(((true, reason), speeds)) => Ok(Self(Arc::new(State { reason, speeds, ..State::with(Some(resident)) }))),
-            Ok(((false, reason), _)) => on_cpu(reason),
-            Err(error) => on_cpu(format!("the GPU failed its measurement ({})", cause(error))),
-        }
+        let failed = |error: Error| ((false, format!("the GPU failed its measurement ({})", cause(error))), None);
+        let ((is_faster, reason), speeds) = measure(&mut resident).unwrap_or_else(failed);
+        Ok(Self(Arc::new(State { reason, speeds, measured: true, ..State::with(is_faster.then_some(resident)) })))
     }
 
     pub fn tally(&self) -> &Tally {
@@ -153,6 +158,7 @@ impl Hardware {
             bytes_down: counts.bytes_down,
             share: self.0.tally.share(),
             reason: self.failure_note().unwrap_or_else(|| self.0.reason.clone()),
+            measured: self.0.measured,
         }
     }
 

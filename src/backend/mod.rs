@@ -20,12 +20,16 @@ pub(crate) mod engine;
 pub(crate) mod gpu;
 pub(crate) mod hardware;
 mod probe;
+#[cfg(test)]
+mod product_tests;
 pub(crate) mod products;
 pub(crate) mod run;
 pub(crate) mod shared;
 pub(crate) mod tally;
 #[cfg(test)]
 mod tests;
+#[cfg(test)]
+mod traffic_tests;
 
 use nalgebra::DMatrix;
 

@@ -40,7 +40,12 @@ pub(crate) struct DeviceResidual<'a> {
 
 impl Hardware {
     /// Runs a product with as many columns as `width` on the GPU, or counts it for the CPU and returns `None`.
-    fn product<T>(&self, cells: &Sparse, width: usize, job: impl FnOnce(&mut Resident) -> Result<T>) -> Result<Option<T>> {
+    fn product<T>(
+        &self,
+        cells: &Sparse,
+        width: usize,
+        job: impl FnOnce(&mut Resident) -> Result<T>,
+    ) -> Result<Option<T>> {
         let takes = width > 0 && self.takes(Pass::over(cells, width));
         let result = if takes { self.or_cpu(self.on_gpu(job))? } else { None };
         if result.is_some() {
@@ -62,7 +67,8 @@ impl Hardware {
     /// The matrix that is 1 on the observed cells, with a line for each member of `side`, times a block.
     pub fn mask_times(&self, observed: &Observations, side: Side, block: &Table<f32>) -> Result<Table<f32>> {
         let cells = observed.lines(side);
-        let found = self.product(cells, block.width, |device| finite(device.times(observed, side, Factor::Ones, block)?))?;
+        let found =
+            self.product(cells, block.width, |device| finite(device.times(observed, side, Factor::Ones, block)?))?;
         Ok(found.unwrap_or_else(|| cells.times_table(|_| 1.0, block)))
     }
 
@@ -132,7 +138,8 @@ impl DeviceResidual<'_> {
         });
         let sums = self.product(side, Factor::Moments, &block, 2)?;
         let of_line = |line: usize| {
-            let [residual, squares, pairing, count, twice_loss] = std::array::from_fn(|at| f64::from(sums.row(line)[at]));
+            let [residual, squares, pairing, count, twice_loss] =
+                std::array::from_fn(|at| f64::from(sums.row(line)[at]));
             Moments { residual, squares, pairing, count, loss: 0.5 * twice_loss }
         };
         Ok((0..sums.rows).map(of_line).collect())

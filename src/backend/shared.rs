@@ -42,7 +42,11 @@ impl<'a> Shared<'a> {
     }
 
     /// The projection of a large symmetric matrix onto the semidefinite cone, likewise.
-    pub fn positive_part(&self, matrix: impl FnOnce() -> DMatrix<f64>, warm: &mut WarmStart) -> Result<Option<DMatrix<f64>>> {
+    pub fn positive_part(
+        &self,
+        matrix: impl FnOnce() -> DMatrix<f64>,
+        warm: &mut WarmStart,
+    ) -> Result<Option<DMatrix<f64>>> {
         let found = self.on_gpu(|gpu| {
             let (unit, scaled) = unit_sized(&matrix())?;
             let norm = scaled.norm().max(f64::EPSILON);

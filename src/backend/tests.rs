@@ -6,8 +6,9 @@ use rand::RngExt;
 
 use super::cpu::Cpu;
 use super::cuts::cut_duals;
-use super::gpu::alternating::GpuBackend;
+use super::engine::{Engine, Tier};
 use super::gpu::{Gpu, for_test};
+use super::hardware::Hardware;
 use super::{Backend, HalfSweep, RidgeSolver, Rotation};
 use crate::linalg::dense::orthonormal_basis;
 use crate::linalg::random::{Purpose, gaussian, stream};
@@ -15,7 +16,14 @@ use crate::problem::completion::generate::Generator;
 use crate::problem::completion::observations::Observations;
 use crate::problem::side::Side;
 
-fn weighted(rows: usize, columns: usize, density: f64) -> Observations {
+/// A GPU with limits that a test has lowered. `None` without one.
+pub(super) fn limited(limit: impl Fn(&mut Gpu)) -> Option<Hardware> {
+    let mut gpu = for_test()?;
+    limit(&mut gpu);
+    Some(Hardware::on(Some(gpu), true))
+}
+
+pub(super) fn weighted(rows: usize, columns: usize, density: f64) -> Observations {
     let mut random = stream(3, Purpose::Instance, 0);
     let places = (0..rows * columns).map(|at| (at / columns, at % columns)).filter(|&(row, _)| row != 2);
     let cell = |(row, column)| {
@@ -26,14 +34,14 @@ fn weighted(rows: usize, columns: usize, density: f64) -> Observations {
     Observations::from_weighted_cells(rows, columns, places.filter_map(cell)).unwrap()
 }
 
-fn bases(observed: &Observations, width: usize) -> [DMatrix<f64>; 2] {
+pub(super) fn bases(observed: &Observations, width: usize) -> [DMatrix<f64>; 2] {
     let basis = |lines: usize| {
         orthonormal_basis(&gaussian(lines, width, &mut stream(lines as u64, Purpose::Solver, 0)), 0.0).unwrap()
     };
     [observed.rows(), observed.columns()].map(|lines| basis(lines).resize_horizontally(width, 0.0))
 }
 
-fn distance(found: &DMatrix<f64>, expected: &DMatrix<f64>) -> f64 {
+pub(super) fn distance(found: &DMatrix<f64>, expected: &DMatrix<f64>) -> f64 {
     (found - expected).norm() / expected.norm()
 }
 
@@ -78,16 +86,21 @@ fn cpu_half_sweeps_match_the_formula() {
 
 #[test]
 fn gpu_half_sweeps_match_the_formula() {
-    let (Some(gpu), observed) = (for_test(), weighted(40, 150, 0.6)) else { return };
-    let mut backend = GpuBackend::new(gpu, &observed);
-    [1, 3, 8, 11, 37].into_iter().for_each(|width| check_formula(&mut backend, &observed, width, 2e-5));
+    let Some(hardware) = limited(|_| {}) else { return };
+    // Lines that share a workgroup, that fill one, and that are split.
+    for observed in [weighted(40, 150, 0.1), weighted(40, 150, 0.6), weighted(38, 2400, 0.5)] {
+        let mut engine = Engine::new(&observed, &hardware);
+        for width in [1, 3, 8, 11, 37] {
+            check_formula(engine.backend(Tier::Gpu), &observed, width, 2e-5);
+        }
+    }
 }
 
 /// Runs half-sweeps with rotations and momentum on the GPU and in `f64` on the CPU, and compares them.
-fn check_twins(gpu: &mut GpuBackend, observed: &Observations, width: usize, halves: usize) {
+fn check_twins(gpu: &mut dyn Backend, observed: &Observations, width: usize, halves: usize) {
     let (start, mut cpu) = (bases(observed, width), Cpu::<f64>::new(observed));
     let turn = gaussian(width, width, &mut stream(0, Purpose::Solver, 1)).qr().q();
-    let [found, expected] = [gpu as &mut dyn Backend, &mut cpu].map(|backend| {
+    let [found, expected] = [gpu, &mut cpu].map(|backend| {
         backend.load(start.each_ref()).unwrap();
         let mut figures = Vec::new();
         for side in [Side::Rows, Side::Columns].into_iter().cycle().take(halves) {
@@ -117,10 +130,9 @@ fn check_twins(gpu: &mut GpuBackend, observed: &Observations, width: usize, halv
 }
 
 fn twins_on(observed: &Observations, widths: &[usize], halves: usize, limit: impl Fn(&mut Gpu)) {
-    let Some(mut gpu) = for_test() else { return };
-    limit(&mut gpu);
-    let mut backend = GpuBackend::new(gpu, observed);
-    widths.iter().for_each(|&width| check_twins(&mut backend, observed, width, halves));
+    let Some(hardware) = limited(limit) else { return };
+    let mut engine = Engine::new(observed, &hardware);
+    widths.iter().for_each(|&width| check_twins(engine.backend(Tier::Gpu), observed, width, halves));
 }
 
 #[test]
@@ -130,7 +142,7 @@ fn cells_and_bases_larger_than_a_binding_agree() {
 }
 
 #[test]
-fn dispatches_in_two_dimensions_agree() {
+fn work_cut_into_several_dispatches_agrees() {
     twins_on(&weighted(90, 70, 0.3), &[9], 3, |gpu| gpu.workgroup_limit = 7);
 }
 
@@ -161,39 +173,14 @@ fn a_working_rank_of_256_agrees() {
 }
 
 #[test]
-fn a_half_sweep_costs_the_same_dispatches_and_bytes_at_any_size() {
-    let cost = |size: usize, width: usize| {
-        let observed = Generator::new(size, size, 2).fraction(20.0 / size as f64).generate().unwrap().observed;
-        let (mut backend, turn) = (GpuBackend::new(for_test()?, &observed), DMatrix::identity(width, width));
-        backend.load(bases(&observed, width).each_ref()).unwrap();
-        let before = backend.gpu().report();
-        backend.half_sweep(&HalfSweep::uniform(Side::Rows, width, 0.5, RidgeSolver::Steps(3))).unwrap();
-        backend
-            .rotate(&Rotation { side: Side::Rows, own_basis: turn.clone(), other_basis: turn, other_velocity: None })
-            .unwrap();
-        backend.gpu().wait().unwrap();
-        let after = backend.gpu().report();
-        Some((
-            after.dispatches - before.dispatches,
-            after.bytes_up + after.bytes_down - before.bytes_up - before.bytes_down,
-        ))
-    };
-    for width in [8, 40] {
-        let Some((small, large)) = cost(50, width).zip(cost(2000, width)) else { return };
-        assert_eq!(small, large);
-        assert!(small.0 <= 24 && small.1 <= 8000 + 24 * (width * width) as u64, "{small:?}");
-    }
-}
-
-#[test]
 fn cut_duals_solve_their_systems() {
     let observed = weighted(30, 12, 0.5);
     let (cells, mut random) = (observed.lines(Side::Columns), stream(0, Purpose::Instance, 0));
     let kernels: Vec<DMatrix<f64>> =
         (1..6).map(|rank| gaussian(30, rank, &mut random)).map(|root| &root * root.transpose()).collect();
-    let mut limited = for_test();
-    limited.iter_mut().for_each(|gpu| gpu.binding_limit = 8000);
-    for (gpu, tolerance) in [(None, 1e-12), (limited.as_mut(), 1e-4)] {
+    let mut gpu = for_test();
+    gpu.iter_mut().for_each(|gpu| gpu.binding_limit = 8000);
+    for (gpu, tolerance) in [(None, 1e-12), (gpu.as_mut(), 1e-4)] {
         for (kernel, alpha) in kernels.iter().zip(cut_duals(gpu, cells, &kernels).unwrap()) {
             for (at, entry) in cells.entries().enumerate() {
                 let coupled =

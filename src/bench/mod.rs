@@ -1,14 +1,18 @@
-//! Measures each kernel on the CPU and on every adapter. `mixproj bench` prints the results.
+//! Measures each kernel, and whole solves, on the CPU and on every adapter. `mixproj bench` prints the results.
 //! It is public only for that command, and is no part of the library's interface.
 
 mod dense;
 mod peaks;
+mod solves;
 mod sparse;
 mod timing;
 
-use crate::backend::cpu;
-use crate::backend::gpu::{Gpu, open_all};
+use crate::backend::gpu::open_all;
+pub use crate::backend::gpu::{Cost, Counts};
+use crate::backend::hardware::Hardware;
 use crate::error::Result;
+use crate::problem::solution::DeviceReport;
+pub use solves::{Answer, Solve, solves};
 pub use timing::Record;
 
 /// How large the measured problems are.
@@ -23,22 +27,26 @@ pub enum Scale {
     Everywhere,
 }
 
-/// Runs the benchmark, calling `each` with every record as it is measured.
+impl Scale {
+    fn is_full(self, software: bool) -> bool {
+        self == Self::Everywhere || self == Self::Full && !software
+    }
+}
+
+/// Runs the kernels' benchmark, calling `each` with every record as it is measured.
 pub fn kernels(scale: Scale, mut each: impl FnMut(&Record)) -> Result<Vec<Record>> {
     let mut records = Vec::new();
     for gpu in std::iter::once(Ok(None)).chain(open_all().map(|gpu| gpu.map(Some))) {
-        let mut gpu = gpu?;
-        let (device, software) =
-            gpu.as_ref().map(Gpu::report).map_or_else(|| (cpu::name(), false), |report| (report.name, report.software));
-        let full = scale == Scale::Everywhere || scale == Scale::Full && !software;
-        let (peak_gflops, peak_gbytes) = peaks::measure(gpu.as_mut())?;
+        let hardware = Hardware::on(gpu?, true);
+        let DeviceReport { name: device, software, .. } = hardware.report();
+        let (full, (peak_gflops, peak_gbytes)) = (scale.is_full(software), peaks::measure(&hardware)?);
         let mut keep = |record: Record| {
             records.push(Record { device: device.clone(), software, peak_gflops, peak_gbytes, ..record });
             records.last().into_iter().for_each(&mut each);
         };
-        dense::decompositions(&mut gpu, full, &mut keep)?;
-        dense::cuts(&mut gpu, full, &mut keep)?;
-        sparse::half_sweeps(gpu, full, &mut keep)?;
+        dense::decompositions(&hardware, full, &mut keep)?;
+        dense::cuts(&hardware, full, &mut keep)?;
+        sparse::half_sweeps(&hardware, full, &mut keep)?;
     }
     Ok(records)
 }

@@ -5,9 +5,9 @@ use std::hint::black_box;
 use pulp::{Simd, WithSimd};
 use rayon::prelude::*;
 
-use super::timing::{Subject, time};
-use crate::backend::gpu::Gpu;
+use super::timing::time;
 use crate::backend::gpu::peak::Peaks;
+use crate::backend::hardware::Hardware;
 use crate::error::Result;
 use crate::linalg::simd::lanes;
 
@@ -15,25 +15,19 @@ use crate::linalg::simd::lanes;
 const CHAINS: usize = 12;
 const ROUNDS: usize = 4_000_000;
 
-impl Subject for &mut Gpu {
-    fn gpu(&mut self) -> Option<&mut Gpu> {
-        Some(self)
-    }
-}
-
 /// GFLOP/s in `f32`, and GB/s of a copy, reads and writes both counted.
-pub(super) fn measure(gpu: Option<&mut Gpu>) -> Result<(f64, f64)> {
-    if let Some(mut gpu) = gpu {
-        let peaks = Peaks::new(gpu)?;
-        let (flops, arithmetic) = time(&mut gpu, 1.0, 0.0, |gpu| peaks.arithmetic(gpu))?;
-        let (bytes, copy) = time(&mut gpu, 0.0, 1.0, |gpu| peaks.bandwidth(gpu))?;
+pub(super) fn measure(hardware: &Hardware) -> Result<(f64, f64)> {
+    if hardware.has_gpu() {
+        let peaks = hardware.on_gpu(|device| Peaks::new(&mut device.gpu))?;
+        let (flops, arithmetic) =
+            time(hardware, 1.0, 0.0, || hardware.on_gpu(|device| peaks.arithmetic(&mut device.gpu)))?;
+        let (bytes, copy) = time(hardware, 0.0, 1.0, || hardware.on_gpu(|device| peaks.bandwidth(&mut device.gpu)))?;
         return Ok((flops * arithmetic.gflops, bytes * copy.gbytes));
     }
     let flops = (rayon::current_num_threads() * 2 * CHAINS * ROUNDS * lanes::<f32>()) as f64;
-    let (_, arithmetic) =
-        time(&mut None, flops, 0.0, |_| Ok(rayon::broadcast(|_| pulp::Arch::new().dispatch(Chains))))?;
+    let (_, arithmetic) = time(hardware, flops, 0.0, || Ok(rayon::broadcast(|_| pulp::Arch::new().dispatch(Chains))))?;
     let (source, mut target) = (vec![1_u8; 1 << 28], vec![2_u8; 1 << 28]);
-    let (_, copy) = time(&mut None, 0.0, 2.0 * source.len() as f64, |_| {
+    let (_, copy) = time(hardware, 0.0, 2.0 * source.len() as f64, || {
         black_box(&mut target)
             .par_chunks_mut(1 << 22)
             .zip(source.par_chunks(1 << 22))

@@ -3,9 +3,9 @@
 
 use nalgebra::DMatrix;
 
-use super::timing::{Record, Subject, time};
+use super::timing::{Record, time};
 use crate::backend::engine::{Engine, Tier};
-use crate::backend::gpu::Gpu;
+use crate::backend::hardware::Hardware;
 use crate::backend::{HalfSweep, RidgeSolver};
 use crate::error::Result;
 use crate::linalg::dense::orthonormal_basis;
@@ -13,13 +13,7 @@ use crate::linalg::random::{Purpose, gaussian, stream};
 use crate::problem::completion::generate::Generator;
 use crate::problem::side::Side;
 
-impl Subject for Engine<'_> {
-    fn gpu(&mut self) -> Option<&mut Gpu> {
-        Engine::gpu(self)
-    }
-}
-
-pub(super) fn half_sweeps(mut gpu: Option<Gpu>, full: bool, keep: &mut impl FnMut(Record)) -> Result<()> {
+pub(super) fn half_sweeps(hardware: &Hardware, full: bool, keep: &mut impl FnMut(Record)) -> Result<()> {
     let sizes: &[(usize, usize, usize)] = if full {
         &[
             (2000, 100, 16),
@@ -32,13 +26,13 @@ pub(super) fn half_sweeps(mut gpu: Option<Gpu>, full: bool, keep: &mut impl FnMu
     } else {
         &[(1000, 50, 8), (2000, 100, 32)]
     };
-    let tier = if gpu.is_some() { Tier::Gpu } else { Tier::Single };
+    let tier = if hardware.has_gpu() { Tier::Gpu } else { Tier::Single };
     for &(lines, per_line, width) in sizes {
         let density = per_line as f64 / lines as f64;
         let observed = Generator::new(lines, lines, 4).fraction(density).generate()?.observed;
         let basis =
             |index: u64| orthonormal_basis(&gaussian(lines, width, &mut stream(0, Purpose::Solver, index)), 0.0);
-        let (bases, mut engine) = ([basis(0)?, basis(1)?], Engine::on(&observed, gpu, true));
+        let (bases, mut engine) = ([basis(0)?, basis(1)?], Engine::new(&observed, hardware));
         for (kernel, steps) in [("product", 0), ("ridge", 1)] {
             let sweep = HalfSweep::uniform(Side::Rows, width, density, RidgeSolver::Steps(steps));
             let mut once = |tier: Tier| -> Result<DMatrix<f64>> {
@@ -51,7 +45,7 @@ pub(super) fn half_sweeps(mut gpu: Option<Gpu>, full: bool, keep: &mut impl FnMu
             let (cells, passes) = (observed.count() as f64, f64::from(1 + steps));
             let flops = cells * width as f64 * (4.0 * passes + 2.0) + (2 * lines * width * width) as f64;
             let bytes = cells * passes * (8 + 4 * width) as f64;
-            let (_, record) = time(&mut engine, flops, bytes, |engine| engine.backend(tier).half_sweep(&sweep))?;
+            let (_, record) = time(hardware, flops, bytes, || engine.backend(tier).half_sweep(&sweep))?;
             let size = format!("{per_line} cells, rank {width}");
             keep(Record {
                 kernel: kernel.into(),
@@ -61,7 +55,6 @@ pub(super) fn half_sweeps(mut gpu: Option<Gpu>, full: bool, keep: &mut impl FnMu
                 ..record
             });
         }
-        gpu = engine.into_gpu();
     }
     Ok(())
 }

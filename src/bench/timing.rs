@@ -5,6 +5,7 @@ use std::time::Instant;
 use serde::Serialize;
 
 use crate::backend::gpu::Gpu;
+use crate::backend::hardware::Hardware;
 use crate::error::Result;
 
 /// One kernel at one size on one device.
@@ -41,39 +42,37 @@ pub struct Record {
     pub bytes_up: u64,
     /// The bytes read from the device in one run.
     pub bytes_down: u64,
+    /// The bytes of device memory that one run's kernels read or write in order, as their loops count them.
+    pub streamed: f64,
+    /// Likewise the bytes of the rows that they read by a cell's index.
+    pub gathered: f64,
 }
 
-/// Something that may run on a GPU.
-pub(super) trait Subject {
-    fn gpu(&mut self) -> Option<&mut Gpu>;
-}
-
-impl Subject for Option<Gpu> {
-    fn gpu(&mut self) -> Option<&mut Gpu> {
-        self.as_mut()
-    }
+/// Runs a job on the hardware's GPU, or with none.
+pub(super) fn on_either<T>(hardware: &Hardware, job: impl FnOnce(Option<&mut Gpu>) -> Result<T>) -> Result<T> {
+    if hardware.has_gpu() { hardware.on_gpu(|device| job(Some(&mut device.gpu))) } else { job(None) }
 }
 
 /// Runs `job` until half a second has passed, twice at least unless it is very slow, and describes the
 /// fastest run. That leaves out the first run's shader compilation.
-pub(super) fn time<S: Subject, T>(
-    subject: &mut S,
+pub(super) fn time<T>(
+    hardware: &Hardware,
     flops: f64,
     bytes: f64,
-    mut job: impl FnMut(&mut S) -> Result<T>,
+    mut job: impl FnMut() -> Result<T>,
 ) -> Result<(T, Record)> {
     let (began, mut best) = (Instant::now(), Record { seconds: f64::INFINITY, ..Default::default() });
     let mut run = 0;
     loop {
         run += 1;
-        let before = subject.gpu().map(|gpu| gpu.report()).unwrap_or_default();
-        subject.gpu().into_iter().for_each(Gpu::start_timing);
+        let before = hardware.counts();
+        on_either(hardware, |gpu| Ok(gpu.map(Gpu::start_timing)))?;
         let started = Instant::now();
-        let result = job(subject)?;
-        subject.gpu().map(Gpu::wait).transpose()?;
+        let result = job()?;
+        on_either(hardware, |gpu| gpu.map(Gpu::wait).transpose())?;
         let seconds = started.elapsed().as_secs_f64();
-        let kernel_seconds = subject.gpu().map(Gpu::finish_timing).transpose()?.flatten();
-        let after = subject.gpu().map(|gpu| gpu.report()).unwrap_or_default();
+        let kernel_seconds = on_either(hardware, |gpu| gpu.map(Gpu::finish_timing).transpose())?.flatten();
+        let after = hardware.counts();
         if seconds < best.seconds {
             let per_second = 1e-9 / kernel_seconds.unwrap_or(seconds);
             best = Record {
@@ -84,6 +83,8 @@ pub(super) fn time<S: Subject, T>(
                 dispatches: after.dispatches - before.dispatches,
                 bytes_up: after.bytes_up - before.bytes_up,
                 bytes_down: after.bytes_down - before.bytes_down,
+                streamed: after.kernels.streamed - before.kernels.streamed,
+                gathered: after.kernels.gathered - before.kernels.gathered,
                 ..best
             };
         }

@@ -150,12 +150,7 @@ impl<'a> Stages<'a> {
             let Candidate { factors, objective, .. } = self.ledger.incumbent();
             let goal = objective * (1.0 - INSIDE_GAP * self.context.free_tolerance(self.tolerance));
             let effort = Effort { goal, objective: *objective, most_steps: most_steps(&self.context.phi) };
-            self.certifier.certify(
-                factors,
-                self.context.residual(factors),
-                effort,
-                self.context.monitor,
-            )?;
+            self.certifier.certify(factors, self.context.residual(factors), effort, self.context.monitor)?;
         }
         Ok(())
     }
@@ -254,7 +249,14 @@ impl<'a> Stages<'a> {
             }
             let fitted = known.by_rows();
             let rest = observed.map_values(|row, column, value| value - unit * fitted.get(row, column))?;
-            let more = quick_fit(&rest, &penalty.rank(left), &nothing, self.context.engine.hardware, monitor, self.settings.seed)?;
+            let more = quick_fit(
+                &rest,
+                &penalty.rank(left),
+                &nothing,
+                self.context.engine.hardware,
+                monitor,
+                self.settings.seed,
+            )?;
             let sum = within_limits(observed, &phi, known.plus(&more.scaled(unit.recip()))?)?;
             self.ledger.offer_candidate(self.context.candidate(sum)?);
             if self.ledger.objective() > DEFLATION_GAIN * before {

@@ -107,6 +107,9 @@ pub struct DeviceReport {
     /// Why this device was chosen, in plain words.
     #[serde(default)]
     pub reason: String,
+    /// Whether that choice came from timing a GPU.
+    #[serde(default)]
+    pub measured: bool,
 }
 
 /// The share is never NaN.

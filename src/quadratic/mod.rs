@@ -54,8 +54,7 @@ pub fn solve_quadratic(program: &QuadraticProgram, settings: &Settings) -> Resul
             Ledger::new(settings, &monitor, scaled.resolution(), move |x: &Vec<f64>| measured.rounding_level(x));
         ledger.standing.remedy = settings.exact.map(|_| BETTER_SCALING);
         let standing = ledger.run(move |ledger| {
-            let (monitor, decomposer) =
-                (ledger.monitor.clone(), Decomposer::for_order(ledger.settings.device, order)?);
+            let (monitor, decomposer) = (ledger.monitor.clone(), Decomposer::for_order(ledger.settings.device, order)?);
             let (device, improver) = (Shared::new(&decomposer), Improver::new(&shared, &monitor));
             let solver = ConicSolver::new(&device, &monitor, ledger.settings.gap);
             pipeline(Stages { scaled: &shared, improver: &improver, ledger, samples: 0 }, solver)?;

@@ -69,7 +69,8 @@ impl Iterate {
             let tiles = device.cells(observed, side, length, panel)?.tiles;
             let (gpu, cells, mut split) = (&mut device.gpu, observed.lines(side), Vec::new());
             for (lines, list) in spans(cells.lines(), panel).zip(&tiles.split) {
-                let as_split = |line: usize| SplitLine { line: (line % panel) as u32, cells: cells.span(line).len() as u32 };
+                let as_split =
+                    |line: usize| SplitLine { line: (line % panel) as u32, cells: cells.span(line).len() as u32 };
                 let list = if length > FUSED_LENGTH { lines.map(as_split).collect() } else { list.clone() };
                 let state = gpu.zeros(3 * list.len() * length * VECTOR)?;
                 split.push(Split { count: list.len(), list: gpu.upload(&list)?, state });
@@ -79,7 +80,16 @@ impl Iterate {
             let mut zeros = |vectors: usize| panels::zeros(gpu, cells.lines(), panel, vectors);
             let (velocity, direction) = (zeros(length)?, zeros(length)?);
             let (sums, totals) = (zeros(sum_length(length, true))?, zeros(2)?);
-            Ok::<_, crate::Error>(Half { lines: cells.lines(), basis, velocity, direction, sums, totals, split, partials })
+            Ok::<_, crate::Error>(Half {
+                lines: cells.lines(),
+                basis,
+                velocity,
+                direction,
+                sums,
+                totals,
+                split,
+                partials,
+            })
         };
         let halves = [half(Side::Rows)?, half(Side::Columns)?];
         let chunks = gram_chunks(&device.gpu, observed.rows().max(observed.columns()), length);
@@ -88,11 +98,17 @@ impl Iterate {
     }
 
     pub fn bases(&self, gpu: &mut Gpu) -> Result<[DMatrix<f64>; 2]> {
-        let mut read = |half: &Half| Rows::read(gpu, &half.basis, self.length).map(|rows| rows.table(0, self.width).to_matrix());
+        let mut read =
+            |half: &Half| Rows::read(gpu, &half.basis, self.length).map(|rows| rows.table(0, self.width).to_matrix());
         Ok([read(&self.halves[0])?, read(&self.halves[1])?])
     }
 
-    pub fn half_sweep(&mut self, device: &mut Resident, observed: &Observations, sweep: &HalfSweep) -> Result<(Eigen, Totals)> {
+    pub fn half_sweep(
+        &mut self,
+        device: &mut Resident,
+        observed: &Observations,
+        sweep: &HalfSweep,
+    ) -> Result<(Eigen, Totals)> {
         let placed = device.cells(observed, sweep.side, self.length, self.panel)?;
         let (gpu, length) = (&mut device.gpu, self.length);
         let coefficients = gpu.upload(&(0..length).map(|lane| coefficients(sweep, lane)).collect::<Vec<_>>())?;
@@ -100,7 +116,8 @@ impl Iterate {
             RidgeSolver::Steps(steps) => (steps, RIDGE_TOLERANCE as f32),
             RidgeSolver::Exact => ((self.width + EXACT_STEPS.0).min(EXACT_STEPS.1) as u32, EXACT_TOLERANCE),
         };
-        let (damping, step_size, momentum) = (sweep.damping as f32, sweep.curvature.recip() as f32, sweep.momentum as f32);
+        let (damping, step_size, momentum) =
+            (sweep.damping as f32, sweep.curvature.recip() as f32, sweep.momentum as f32);
         let ridge = Ridge { first: 0, lines: 0, length: length as u32, damping, step_size, momentum, tolerance };
         let solve = Solve { iterate: self, placed: &placed, side: sweep.side, coefficients, ridge, steps };
         if length <= FUSED_LENGTH {
@@ -137,10 +154,18 @@ impl Iterate {
         for (number, lines) in spans(half.lines, self.panel).enumerate() {
             let chunks = gram_chunks(gpu, lines.len(), length);
             let parameters = Gram { first: 0, lines: lines.len() as u32, length: length as u32, chunks: chunks as u32 };
-            let (buffers, partial_bytes) = ([&half.basis[number], &half.totals[number], &self.gram_partials], chunks * size * VECTOR);
-            let cost = Cost::dense(16 * length * length * lines.len(), (length + 2) * VECTOR * lines.len() + partial_bytes);
+            let (buffers, partial_bytes) =
+                ([&half.basis[number], &half.totals[number], &self.gram_partials], chunks * size * VECTOR);
+            let cost =
+                Cost::dense(16 * length * length * lines.len(), (length + 2) * VECTOR * lines.len() + partial_bytes);
             gpu.run(kernels::GRAM_CHUNKS, parameters, &buffers, chunks * (length * length + 2), cost)?;
-            gpu.run(kernels::GRAM_COMBINE, parameters, &[&self.gram_partials, &result], size, Cost::dense(0, partial_bytes))?;
+            gpu.run(
+                kernels::GRAM_COMBINE,
+                parameters,
+                &[&self.gram_partials, &result],
+                size,
+                Cost::dense(0, partial_bytes),
+            )?;
         }
         Ok(result)
     }
@@ -180,8 +205,11 @@ impl Solve<'_> {
         let ((own, other), length, weighted) = (self.halves(), self.iterate.length, self.placed.weighted);
         let (Ridge { damping, step_size, momentum, tolerance, .. }, steps) = (self.ridge, self.steps);
         let of_cell = cell_cost(length, true, weighted) + cell_cost(length, false, weighted) * f64::from(steps);
-        for (tile, Bundles { buffer, whole, parameters, .. }) in self.placed.tiles.tiles.iter().zip(self.placed.bundles.iter()) {
-            let parameters = Lines { weighted: weighted.into(), steps, damping, step_size, momentum, tolerance, ..*parameters };
+        for (tile, Bundles { buffer, whole, parameters, .. }) in
+            self.placed.tiles.tiles.iter().zip(self.placed.bundles.iter())
+        {
+            let parameters =
+                Lines { weighted: weighted.into(), steps, damping, step_size, momentum, tolerance, ..*parameters };
             let (panel, other) = (tile.own_panel, &other.basis[tile.other_panel]);
             let (basis, velocity, totals) = (&own.basis[panel], &own.velocity[panel], &own.totals[panel]);
             let buffers = [&tile.cells, &tile.pieces, buffer, other, basis, &self.coefficients, velocity, totals];

@@ -29,7 +29,8 @@ pub(crate) fn eigen(gpu: &mut Gpu, matrices: &[DMatrix<f64>], sweeps: u32) -> Re
         let input =
             gpu.upload(&group.iter().flat_map(|matrix| padded_rows(matrix, 0..padded, padded)).collect::<Vec<_>>())?;
         let small = Small::new(gpu, group.len(), padded)?;
-        let rule = Jacobi { sweeps: sweeps.min(SMALL_SWEEPS), tolerance: 1e-7, negligible: 1e-12, ..Default::default() };
+        let rule =
+            Jacobi { sweeps: sweeps.min(SMALL_SWEEPS), tolerance: 1e-7, negligible: 1e-12, ..Default::default() };
         small.run(gpu, &input, rule)?;
         let [vectors, values, status] = gpu.read([&small.vectors, &small.values, &small.status])?;
         results.extend((0..group.len()).map(|item| small.unpack([&vectors, &values, &status], item, order)));
@@ -93,7 +94,8 @@ fn orthogonalise(gpu: &mut Gpu, matrices: &[DMatrix<f64>], sweeps: u32) -> Resul
         let mut spare = gpu.zeros(source.size() as usize)?;
         let count = group.len() * pairs;
         let (grams, mut small) = (gpu.zeros(4 * count * order * order)?, Small::new(gpu, count, order)?);
-        let inner = Jacobi { sweeps: blocks.inner_sweeps(), tolerance: COSINE, negligible: 1e-18, ..Default::default() };
+        let inner =
+            Jacobi { sweeps: blocks.inner_sweeps(), tolerance: COSINE, negligible: 1e-18, ..Default::default() };
         let mut busy = vec![true; group.len()];
         for _ in 0..sweeps {
             small.status = gpu.zeros(count * size_of::<Status>())?;

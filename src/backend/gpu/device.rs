@@ -150,7 +150,8 @@ impl Gpu {
         for first in groups.clone().step_by(most) {
             let workgroups = most.min(groups.end - first);
             let seconds = group_seconds * workgroups as f64;
-            let is_full = self.recorded_seconds + seconds > SUBMISSION_SECONDS || self.recorded.len() >= MOST_DISPATCHES;
+            let is_full =
+                self.recorded_seconds + seconds > SUBMISSION_SECONDS || self.recorded.len() >= MOST_DISPATCHES;
             if is_full && !self.recorded.is_empty() {
                 self.submit(&[])?;
             }
@@ -164,7 +165,8 @@ impl Gpu {
     pub(super) fn read_all(&mut self, buffers: &[&Buffer]) -> Result<Vec<Vec<f32>>> {
         let (counter, mut copies) = (self.counter()?, Vec::new());
         for &buffer in buffers.iter().chain([&&counter]) {
-            copies.push((buffer, self.buffer(buffer.size() as usize, BufferUsages::MAP_READ | BufferUsages::COPY_DST)?));
+            copies
+                .push((buffer, self.buffer(buffer.size() as usize, BufferUsages::MAP_READ | BufferUsages::COPY_DST)?));
             self.counts.bytes_down += buffer.size();
         }
         self.submit(&copies)?;

@@ -130,7 +130,8 @@ impl Stacks {
     ) -> Result<Self> {
         let pitch = Blocks::new(order).pitch();
         let (source, identity) = (gpu.zeros(8 * pitch * pitch)?, f32::from(vectors.is_none()));
-        let parameters = Square { length: pitch as u32 / 4, left_length: length as u32, identity, ..Default::default() };
+        let parameters =
+            Square { length: pitch as u32 / 4, left_length: length as u32, identity, ..Default::default() };
         let buffers = [matrix, vectors.unwrap_or(matrix), &source];
         gpu.run(kernels::STACK, parameters, &buffers, pitch * pitch / 2, Cost::dense(0, 16 * pitch * pitch))?;
         Self::new(gpu, source, 1, order, negligible)
@@ -140,8 +141,12 @@ impl Stacks {
     pub fn sweep(&mut self, gpu: &mut Gpu) -> Result<Buffer> {
         let (blocks, pitch) = (self.blocks, self.blocks.pitch());
         let (numbers, in_pairs) = (self.items * pitch * pitch, self.items * pitch * blocks.order);
-        let rule =
-            Jacobi { sweeps: blocks.inner_sweeps(), tolerance: COSINE, negligible: self.negligible, ..Default::default() };
+        let rule = Jacobi {
+            sweeps: blocks.inner_sweeps(),
+            tolerance: COSINE,
+            negligible: self.negligible,
+            ..Default::default()
+        };
         self.small.status = gpu.zeros(self.small.count * size_of::<Status>())?;
         for round in blocks.rounds(self.items, pitch, 2 * pitch) {
             let (copying, turning) = (Cost::dense(0, 8 * in_pairs), Cost::dense(numbers * blocks.order, 16 * numbers));
@@ -187,7 +192,8 @@ impl Stacks {
     /// The decomposition in one stack that has converged.
     pub fn unpack(&self, stack: &[f32]) -> Eigen {
         let (order, pitch) = (self.order, self.blocks.pitch());
-        let mut vectors = DMatrix::from_fn(order, order, |row, column| f64::from(stack[(pitch + row) * pitch + column]));
+        let mut vectors =
+            DMatrix::from_fn(order, order, |row, column| f64::from(stack[(pitch + row) * pitch + column]));
         // A Rayleigh quotient cancels the drift in the columns' lengths.
         let quotient = |at: usize, _| f64::from(stack[at * pitch + at]) / vectors.column(at).norm_squared();
         let values = DVector::from_fn(order, quotient);

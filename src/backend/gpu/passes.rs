@@ -53,7 +53,8 @@ pub(super) fn sum_length(length: usize, gradient: bool) -> usize {
 
 /// What a cell costs in a pass.
 pub(super) fn cell_cost(length: usize, gradient: bool, weighted: bool) -> Cost {
-    gathering(length, 1 + usize::from(gradient) + usize::from(weighted)) + multiplying(length, 2 + usize::from(gradient))
+    gathering(length, 1 + usize::from(gradient) + usize::from(weighted))
+        + multiplying(length, 2 + usize::from(gradient))
 }
 
 /// Records a pass over a `share` of each tile's bundles.
@@ -85,7 +86,10 @@ fn add_pieces(gpu: &mut Gpu, tile: &Tile, sums: &Buffer, partials: &Buffer, vect
 
 /// Room for the sums of every line, and for a tile's partial sums.
 fn outputs(gpu: &mut Gpu, tiles: &Tiles, vectors: usize) -> Result<(Vec<Buffer>, Buffer)> {
-    Ok((panels::zeros(gpu, tiles.shape[0], tiles.panel, vectors)?, gpu.zeros(tiles.most_partials() * vectors * VECTOR)?))
+    Ok((
+        panels::zeros(gpu, tiles.shape[0], tiles.panel, vectors)?,
+        gpu.zeros(tiles.most_partials() * vectors * VECTOR)?,
+    ))
 }
 
 impl Resident {
@@ -115,7 +119,14 @@ impl Resident {
         Ok(image)
     }
 
-    fn pass(&mut self, observed: &Observations, side: Side, own: &Table<f32>, fixed: &Fixed, gradient: bool) -> Result<Rows> {
+    fn pass(
+        &mut self,
+        observed: &Observations,
+        side: Side,
+        own: &Table<f32>,
+        fixed: &Fixed,
+        gradient: bool,
+    ) -> Result<Rows> {
         let length = length_of(own.width);
         let (placed, vectors) = (self.cells(observed, side, length, fixed.panel)?, sum_length(length, gradient));
         let gpu = &mut self.gpu;
@@ -126,7 +137,13 @@ impl Resident {
     }
 
     /// The product with a block of the matrix whose entries are 1, or the cells' weights.
-    pub fn times(&mut self, observed: &Observations, side: Side, factor: Factor, block: &Table<f32>) -> Result<Table<f32>> {
+    pub fn times(
+        &mut self,
+        observed: &Observations,
+        side: Side,
+        factor: Factor,
+        block: &Table<f32>,
+    ) -> Result<Table<f32>> {
         let (cells, length) = (observed.lines(side), length_of(block.width));
         let panel = self.panel_for(&[cells], length)?;
         let placed = match factor {
@@ -138,7 +155,13 @@ impl Resident {
     }
 
     /// The weighted residual at `own * other'`, ready for products with blocks of up to `widest` columns.
-    pub fn residual(&mut self, observed: &Observations, side: Side, tables: [&Table<f32>; 2], widest: usize) -> Result<Plane> {
+    pub fn residual(
+        &mut self,
+        observed: &Observations,
+        side: Side,
+        tables: [&Table<f32>; 2],
+        widest: usize,
+    ) -> Result<Plane> {
         let panel = self.panel_for(&[observed.lines(side)], length_of(widest.max(tables[0].width)))?;
         let placed = self.cells(observed, side, length_of(tables[0].width), panel)?;
         Plane::compute(&mut self.gpu, placed, tables, true)
@@ -149,7 +172,8 @@ impl Resident {
         let length = length_of(tables[0].width);
         let placed = self.pattern(cells, length, self.panel_for(&[cells], length)?)?;
         let plane = Plane::compute(&mut self.gpu, placed, tables, false)?;
-        let (contents, mut entries) = (self.gpu.read_all(&plane.buffers.iter().collect::<Vec<_>>())?, vec![0.0; cells.count()]);
+        let (contents, mut entries) =
+            (self.gpu.read_all(&plane.buffers.iter().collect::<Vec<_>>())?, vec![0.0; cells.count()]);
         for (tile, numbers) in plane.placed.tiles.tiles.iter().zip(contents) {
             tile.positions().zip(numbers).for_each(|(at, number)| entries[at] = number);
         }
@@ -166,7 +190,8 @@ impl Plane {
         for (tile, bundles) in placed.tiles.tiles.iter().zip(placed.bundles.iter()) {
             let plane = gpu.zeros(4 * tile.cell_count)?;
             let parameters = Lines { weighted: weighted.into(), data_share: with_data.into(), ..bundles.parameters };
-            let bound = [&tile.cells, &tile.pieces, &bundles.buffer, &other[tile.other_panel], &own[tile.own_panel], &plane];
+            let bound =
+                [&tile.cells, &tile.pieces, &bundles.buffer, &other[tile.other_panel], &own[tile.own_panel], &plane];
             let cost = of_cell * tile.cell_count as f64 + bundles.all.by_piece(length);
             gpu.run_groups(kernels::ENTRIES, parameters, &bound, bundles.all.bundles.clone(), cost)?;
             buffers.push(plane);
@@ -193,7 +218,8 @@ impl Plane {
                 weighted: (*weighted).into(),
                 factor: factor as u32,
             };
-            let buffers = [&tile.cells, &tile.pieces, plane, &other[tile.other_panel], &sums[tile.own_panel], &partials];
+            let buffers =
+                [&tile.cells, &tile.pieces, plane, &other[tile.other_panel], &sums[tile.own_panel], &partials];
             let cost = (gathering(length, planes) + multiplying(length, 1)) * tile.cell_count as f64
                 + Cost::dense(0, tile.piece_count() * (12 + length * VECTOR));
             gpu.run(kernels::PRODUCT, parameters, &buffers, tile.piece_count() * length, cost)?;

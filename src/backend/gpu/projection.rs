@@ -21,7 +21,11 @@ const COLD_SWEEPS: usize = 12;
 pub(crate) struct WarmStart(Option<(Buffer, usize)>);
 
 /// Takes a matrix of norm 1. `None` if it does not converge.
-pub(crate) fn positive_part(gpu: &mut Gpu, matrix: &DMatrix<f64>, warm: &mut WarmStart) -> Result<Option<DMatrix<f64>>> {
+pub(crate) fn positive_part(
+    gpu: &mut Gpu,
+    matrix: &DMatrix<f64>,
+    warm: &mut WarmStart,
+) -> Result<Option<DMatrix<f64>>> {
     let (order, pitch) = (matrix.nrows(), Blocks::new(matrix.nrows()).pitch());
     let plain = Square { length: pitch as u32 / 4, factor: 1.0, ..Default::default() };
     let multiply = |gpu: &mut Gpu, how: Square, left: &Buffer, right: &Buffer| {

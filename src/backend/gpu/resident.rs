@@ -92,12 +92,18 @@ impl Resident {
 
     /// Uploads the pattern, unless it is there in tiles that suit these panels.
     fn find(&mut self, cells: &Sparse, panel: usize) -> Result<usize> {
-        self.patterns.retain(|known| known.indices.strong_count() > 0 && (!known.is_of(cells) || known.tiles.suit(panel)));
+        self.patterns
+            .retain(|known| known.indices.strong_count() > 0 && (!known.is_of(cells) || known.tiles.suit(panel)));
         if let Some(number) = self.patterns.iter().position(|known| known.is_of(cells)) {
             return Ok(number);
         }
         let tiles = Arc::new(Tiles::upload(&mut self.gpu, cells, panel)?);
-        self.patterns.push(Pattern { indices: Arc::downgrade(&cells.indices), tiles, stated: None, bundles: Vec::new() });
+        self.patterns.push(Pattern {
+            indices: Arc::downgrade(&cells.indices),
+            tiles,
+            stated: None,
+            bundles: Vec::new(),
+        });
         Ok(self.patterns.len() - 1)
     }
 
@@ -112,6 +118,10 @@ impl Resident {
                 bundles
             }
         };
-        Ok(Placed { tiles: Arc::clone(tiles), bundles, weighted: stated.as_ref().is_some_and(|stated| stated.weighted) })
+        Ok(Placed {
+            tiles: Arc::clone(tiles),
+            bundles,
+            weighted: stated.as_ref().is_some_and(|stated| stated.weighted),
+        })
     }
 }

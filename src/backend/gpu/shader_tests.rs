@@ -53,7 +53,8 @@ fn each_entry_point_is_listed_with_the_bindings_that_it_uses() {
                 used.filter_map(|(_, variable)| variable.binding.map(|place| place.binding)).collect();
             assert_eq!(bindings, [&[0], kernel.bindings].concat(), "{}", entry.name);
             assert_eq!(entry.workgroup_size, [kernel.threads as u32, 1, 1]);
-            let shared = module.global_variables.iter().filter(|(_, variable)| variable.space == AddressSpace::WorkGroup);
+            let shared =
+                module.global_variables.iter().filter(|(_, variable)| variable.space == AddressSpace::WorkGroup);
             let size = |(_, variable): (_, &GlobalVariable)| module.types[variable.ty].inner.size(module.to_ctx());
             assert!(shared.map(size).map(|bytes| bytes.next_multiple_of(16) as usize).sum::<usize>() <= LEAST_MEMORY);
             assert!(kernel.bindings.len() <= 8, "{} needs more storage buffers than every adapter has", entry.name);

@@ -29,7 +29,13 @@ pub(super) struct Stated {
 
 impl Stated {
     /// Makes the tiles hold the cells of `observed`, if they held `earlier`.
-    pub fn update(gpu: &mut Gpu, tiles: &Tiles, earlier: Option<Self>, observed: &Observations, side: Side) -> Result<Self> {
+    pub fn update(
+        gpu: &mut Gpu,
+        tiles: &Tiles,
+        earlier: Option<Self>,
+        observed: &Observations,
+        side: Side,
+    ) -> Result<Self> {
         match earlier {
             Some(earlier) if earlier.lineage.is(observed.lineage()) => Ok(earlier),
             Some(earlier) if earlier.leads_to(observed) => earlier.restate(gpu, tiles, observed, side),
@@ -69,7 +75,9 @@ impl Stated {
                 [((old_shift - new_shift) / units.value) as f32, (factor * new_factor / old_factor) as f32]
             };
             let panels = spans(observed.lines(side).lines(), tiles.panel);
-            changes.push(panels.map(|lines| gpu.upload(&lines.map(change).collect::<Vec<_>>())).collect::<Result<Vec<_>>>()?);
+            changes.push(
+                panels.map(|lines| gpu.upload(&lines.map(change).collect::<Vec<_>>())).collect::<Result<Vec<_>>>()?,
+            );
         }
         let (weighted, hides) = (cells.weights.is_some(), self.lineage.hidden != lineage.hidden);
         for tile in &tiles.tiles {

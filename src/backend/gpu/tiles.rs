@@ -114,7 +114,8 @@ impl Tiles {
 
     /// Whether they can stand for tiles with panels of this size.
     pub fn suit(&self, panel: usize) -> bool {
-        panel == self.panel || self.shape[0].max(self.shape[1]) <= panel.min(self.panel) && self.most_partials() <= panel
+        panel == self.panel
+            || self.shape[0].max(self.shape[1]) <= panel.min(self.panel) && self.most_partials() <= panel
     }
 
     pub fn most_partials(&self) -> usize {

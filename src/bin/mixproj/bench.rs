@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use std::process::ExitCode;
 
 use clap::Args;
-use mixproj::bench::{Record, Scale};
+use mixproj::bench::{Record, Scale, Solve};
 use mixproj::io::write_atomically;
 use mixproj::{Error, Result};
 use plotters::prelude::*;
@@ -15,13 +15,18 @@ use crate::solving::one_of;
 use crate::terminal;
 
 const HEADER: &str = "kernel   size                     batch    error   wall ms kernel ms  GFLOP/s     GB/s dispatches   bytes up bytes down";
+const SOFTWARE: &str = " (software: not GPU speed)";
+const SOLVE_HEADER: &str = "task               cells  seconds status      objective    error GPU share  device";
 
 #[derive(Args)]
 pub struct Arguments {
     /// `full` fills a real GPU and keeps software adapters at `quick`; `everywhere` does not spare them
     #[arg(long, default_value = "full", value_parser = one_of([("quick", Scale::Quick), ("full", Scale::Full), ("everywhere", Scale::Everywhere)]))]
     scale: Scale,
-    /// Write kernels.txt, kernels.json and kernels.svg into this folder
+    /// Measure only the kernels, or only whole solves
+    #[arg(long, value_parser = one_of([("kernels", Part::Kernels), ("solves", Part::Solves)]))]
+    only: Option<Part>,
+    /// Write bench.json, the one file to attach to a report, with kernels.txt, kernels.json and kernels.svg, into this folder
     #[arg(short, long, value_name = "FOLDER")]
     output: Option<PathBuf>,
     /// Print one JSON object in place of the table
@@ -29,38 +34,74 @@ pub struct Arguments {
     json: bool,
 }
 
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Part {
+    Kernels,
+    Solves,
+}
+
 pub fn run(arguments: &Arguments) -> Result<ExitCode> {
     if let Some(folder) = &arguments.output {
         std::fs::create_dir_all(folder)
             .map_err(|cause| Error::Invalid(format!("cannot make {}: {cause}", folder.display())))?;
     }
-    let (mut table, mut device) = (String::new(), String::new());
-    let records = mixproj::bench::kernels(arguments.scale, |record| {
-        let heading = if std::mem::replace(&mut device, record.device.clone()) == record.device {
-            String::new()
-        } else {
-            heading(record)
-        };
-        let text = heading + &row(record);
-        table += &format!("{text}\n");
-        if arguments.json { terminal::say(text) } else { terminal::print(text) }
-    })?;
-    let result = json!({ "version": env!("CARGO_PKG_VERSION"), "kernels": records });
+    let show = |text: &str| if arguments.json { terminal::say(text) } else { terminal::print(text) };
+    let (mut table, mut records, mut solves) = (String::new(), Vec::new(), Vec::new());
+    if arguments.only != Some(Part::Solves) {
+        let mut device = String::new();
+        records = mixproj::bench::kernels(arguments.scale, |record| {
+            let is_first = std::mem::replace(&mut device, record.device.clone()) != record.device;
+            let text = if is_first { heading(record) + &row(record) } else { row(record) };
+            table += &format!("{text}\n");
+            show(&text);
+        })?;
+    }
+    if arguments.only != Some(Part::Kernels) {
+        show(&format!("\n{SOLVE_HEADER}"));
+        solves = mixproj::bench::solves(arguments.scale, |solve| show(&solve_row(solve)))?;
+    }
+    let faults = solves.iter().filter(|solve| solve.fault.is_some()).count();
+    let result = json!({
+        "version": env!("CARGO_PKG_VERSION"),
+        "system": format!("{} on {}", std::env::consts::OS, std::env::consts::ARCH),
+        "adapters": mixproj::adapters(),
+        "kernels": records,
+        "solves": solves,
+        "agree": (!solves.is_empty()).then_some(faults == 0),
+    });
     if arguments.json {
         terminal::print(&result);
     }
     if let Some(folder) = &arguments.output {
-        write_atomically(&folder.join("kernels.txt"), |file| file.write_all(table.as_bytes()))?;
-        write_atomically(&folder.join("kernels.json"), |file| writeln!(file, "{result:#}"))?;
-        write_atomically(&folder.join("kernels.svg"), |file| {
-            file.write_all(plot(&records).map_err(io::Error::other)?.as_bytes())
-        })?;
+        write_atomically(&folder.join("bench.json"), |file| writeln!(file, "{result:#}"))?;
+        if !records.is_empty() {
+            write_atomically(&folder.join("kernels.txt"), |file| file.write_all(table.as_bytes()))?;
+            write_atomically(&folder.join("kernels.json"), |file| writeln!(file, "{result:#}"))?;
+            write_atomically(&folder.join("kernels.svg"), |file| {
+                file.write_all(plot(&records).map_err(io::Error::other)?.as_bytes())
+            })?;
+        }
+    }
+    if faults > 0 {
+        return Err(Error::Device(format!("{faults} of the solves failed or disagreed with the CPU")));
     }
     Ok(ExitCode::SUCCESS)
 }
 
+fn solve_row(solve: &Solve) -> String {
+    let Solve { task, cells, seconds, device, products: [on_cpu, on_gpu], .. } = solve;
+    let answer = solve.answer.map_or("failed".into(), |answer| {
+        let status = json!(answer.status);
+        format!("{:<9} {:>11.5e} {:>8.4}", status.as_str().unwrap_or_default(), answer.objective, answer.error)
+    });
+    let share = *on_gpu as f64 / (on_cpu + on_gpu).max(1) as f64;
+    let caveat = if solve.software { SOFTWARE } else { "" };
+    let fault = solve.fault.as_ref().map(|fault| format!("\n  FAULT: {fault}")).unwrap_or_default();
+    format!("{task:<14} {cells:>9} {seconds:>8.2} {answer:<30} {share:>9.3}  {device}{caveat}{fault}")
+}
+
 fn title(record: &Record) -> String {
-    let caveat = if record.software { " (software: not GPU speed)" } else { "" };
+    let caveat = if record.software { SOFTWARE } else { "" };
     format!("{}{caveat}; peaks {:.1} GFLOP/s, {:.1} GB/s", record.device, record.peak_gflops, record.peak_gbytes)
 }
 

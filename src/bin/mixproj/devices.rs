@@ -30,7 +30,7 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode> {
         format!("--device gpu takes {}.", first.name)
     }));
     terminal::print(hardware.map_or("--device auto takes the CPU.".into(), |name| {
-        format!("--device auto takes {name} for large problems, and the CPU for small ones.")
+        format!("--device auto times {name} on a large problem, and takes it if it is clearly faster than the CPU.")
     }));
     Ok(ExitCode::SUCCESS)
 }

@@ -4,7 +4,9 @@ use std::fmt;
 
 use mixproj::figures::{self, number};
 use mixproj::io::{Dataset, Score};
-use mixproj::{Center, Certificate, Fit, Log, Penalty, Preparation, Scale, Solution, Validation};
+use mixproj::{
+    Center, Certificate, DeviceKind, DeviceReport, Fit, Log, Penalty, Preparation, Scale, Solution, Validation,
+};
 
 use crate::filling::Counts;
 
@@ -42,9 +44,21 @@ impl Summary {
             ("search", solution.search.map(|search| format!("{} nodes, {} cuts", search.nodes, search.cuts))),
         ];
         let time = ("time", Some(format!("{:.3} s on {}", solution.seconds, solution.device.name)));
-        let facts = common.into_iter().chain(own).chain([time]).filter_map(|(name, text)| Some((name, text?)));
+        let facts = common
+            .into_iter()
+            .chain(own)
+            .chain([time, ("device", device(&solution.device))])
+            .filter_map(|(name, text)| Some((name, text?)));
         Self { verdict: solution.verdict(), facts: facts.collect() }
     }
+}
+
+/// Why the device was chosen and how much it did, wherever there was a GPU to choose.
+fn device(report: &DeviceReport) -> Option<String> {
+    let share = report.share.filter(|&share| share > 0.0);
+    // Rounded down, so that 100% means all.
+    let share = share.map(|share| format!("; it ran {}% of the products with the cells", (100.0 * share).floor()));
+    (report.kind == DeviceKind::Gpu || report.measured).then(|| report.reason.clone() + &share.unwrap_or_default())
 }
 
 impl fmt::Display for Summary {

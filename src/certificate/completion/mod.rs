@@ -229,14 +229,21 @@ impl<'a> Certifier<'a> {
     }
 
     /// `None` if there is not the time or the memory.
-    fn deterministic(&mut self, point: &Factors, residual: &Residual, effort: Effort, monitor: &Monitor) -> Result<Option<f64>> {
+    fn deterministic(
+        &mut self,
+        point: &Factors,
+        residual: &Residual,
+        effort: Effort,
+        monitor: &Monitor,
+    ) -> Result<Option<f64>> {
         let dual = dual::Dual::new(self.phi, residual);
         if !self.insists && !memory::fits(gram::bytes(residual.order())) {
             return Ok(None);
         }
         // A plain nuclear term needs only the top eigenvalue, and a check of a claim needs every digit.
         if self.phi.is_nuclear() && residual.order() >= CHOLESKY_ORDER && effort.objective.is_finite() {
-            let estimate = match search::largest_square(self.observed, point, ESTIMATE_STEPS, &self.hardware, monitor)? {
+            let estimate = match search::largest_square(self.observed, point, ESTIMATE_STEPS, &self.hardware, monitor)?
+            {
                 Some(estimate) => estimate,
                 None => {
                     self.count(2 * ESTIMATE_STEPS);

@@ -18,7 +18,9 @@ use crate::problem::factors::Factors;
 /// At an optimum, the residual's leading singular vectors on the shorter side are the point's own.
 pub(super) fn guess_from(observed: &Observations, point: &Factors) -> Result<DMatrix<f64>> {
     let side = observed.longer_side().other();
-    observed.roots().map_or_else(|| Ok(point.basis(side).clone()), |roots| roots.side(side).coordinates(point.basis(side)))
+    observed
+        .roots()
+        .map_or_else(|| Ok(point.basis(side).clone()), |roots| roots.side(side).coordinates(point.basis(side)))
 }
 
 pub(super) struct Block {
@@ -45,7 +47,8 @@ impl Block {
             bordered.view_mut((0, 0), (width, width)).copy_from(&inside);
             bordered.view_mut((width, 0), (width, width)).copy_from(&root.transpose());
         }
-        let margin = 4.0 * (operator.rounding() * operator.trace() + UNDERFLOW + orthogonality_defect(&basis) * operator.trace());
+        let margin = 4.0
+            * (operator.rounding() * operator.trace() + UNDERFLOW + orthogonality_defect(&basis) * operator.trace());
         Ok(Self { basis, bordered, margin })
     }
 

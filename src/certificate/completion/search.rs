@@ -91,7 +91,9 @@ pub(super) fn largest_square(
     monitor: &Monitor,
 ) -> Result<Option<f64>> {
     let random = &mut stream(0, Purpose::Solver, 0);
-    with_operator(observed, point, hardware, |operator| lanczos::estimate(operator, steps, random, &|| monitor.overdue()))
+    with_operator(observed, point, hardware, |operator| {
+        lanczos::estimate(operator, steps, random, &|| monitor.overdue())
+    })
 }
 
 pub(crate) fn forecast(
@@ -102,7 +104,8 @@ pub(crate) fn forecast(
     monitor: &Monitor,
 ) -> Result<Option<Forecast>> {
     with_operator(observed, point, hardware, |operator| {
-        let (block, random) = (Block::new(operator, &guess_from(observed, point)?)?, &mut stream(0, Purpose::Solver, 0));
+        let (block, random) =
+            (Block::new(operator, &guess_from(observed, point)?)?, &mut stream(0, Purpose::Solver, 0));
         let rest = Lanczos::new(operator, block.basis()).extend(FORECAST_STEPS, 1.0, random, &|| monitor.stopped())?;
         let ((leading, rest), dual) = (block.eigenvalue_bounds(rest.lower)?, Dual::without_margins(phi, operator.sums));
         // In a metric the energy leaves out the features, and says nothing of the Frobenius term's bound.

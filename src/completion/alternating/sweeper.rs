@@ -253,7 +253,12 @@ impl Sweeper {
         let slope_error =
             live.map(|at| plan.curvature * (targets[at] - plan.anchor[at]).abs() / slopes[at]).fold(0.0, f64::max);
         self.spectrum = Spectrum { values, slopes: Some(slopes), curvature };
-        Ok(Step { objective, stationarity: plan.curvature * totals.movement.sqrt() * size, slope_error, visits: totals.visits })
+        Ok(Step {
+            objective,
+            stationarity: plan.curvature * totals.movement.sqrt() * size,
+            slope_error,
+            visits: totals.visits,
+        })
     }
 
     fn plan(&self, side: Side, precision: f64) -> HalfSweep {

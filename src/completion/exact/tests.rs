@@ -7,8 +7,8 @@ use rand::RngExt;
 
 use super::context::SearchContext;
 use super::master::{Program, Region, Relaxed};
-use crate::backend::hardware::Hardware;
 use crate::backend::gpu::for_test;
+use crate::backend::hardware::Hardware;
 use crate::backend::shared::Shared;
 use crate::certificate::completion::cut::cut;
 use crate::certificate::completion::lift::tests::assert_covered;

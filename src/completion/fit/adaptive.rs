@@ -15,8 +15,8 @@ use super::search::walk::{Point, Search, Split};
 use super::stated::Stated;
 use super::transform::Preparation;
 use super::validation::{self, HeldCell, Validation};
-use crate::error::Result;
 use crate::backend::run::Run;
+use crate::error::Result;
 use crate::linalg::scalar::three_digits;
 use crate::linalg::table::expect_many_tables;
 use crate::problem::completion::observations::Observations;
@@ -58,13 +58,7 @@ pub(super) struct Adaptive<'a> {
 }
 
 impl<'a> Adaptive<'a> {
-    pub fn new(
-        observed: &'a Observations,
-        features: &Features,
-        rank: Option<usize>,
-        run: &'a Run,
-        seed: u64,
-    ) -> Self {
+    pub fn new(observed: &'a Observations, features: &Features, rank: Option<usize>, run: &'a Run, seed: u64) -> Self {
         expect_many_tables();
         let standardised = |side: Side| match features.side(side) {
             Some(features) => features.standardised(),
@@ -194,16 +188,7 @@ impl<'a> Adaptive<'a> {
     }
 
     fn search<'b>(&'b self, splits: &'b [Split<'b>], judge: &'b Judge, shrink: f64, stage: Stage) -> Search<'b> {
-        Search {
-            splits,
-            judge,
-            rank: self.rank,
-            shrink,
-            run: self.run,
-            stage,
-            sampled_rung: None,
-            trials: Vec::new(),
-        }
+        Search { splits, judge, rank: self.rank, shrink, run: self.run, stage, sampled_rung: None, trials: Vec::new() }
     }
 
     fn featured(&self, side: Side) -> Featured {

@@ -8,8 +8,8 @@ use super::options::FitOptions;
 use super::path::{Scored, Scorer, Walk};
 use super::transform::{Center, Preparation};
 use super::validation::{Fold, Validation, shrink};
-use crate::error::Result;
 use crate::backend::run::Run;
+use crate::error::Result;
 use crate::linalg::scalar::three_digits;
 use crate::problem::completion::observations::Observations;
 use crate::problem::factors::Factors;
@@ -50,7 +50,7 @@ pub(super) fn choose(
     let mut scorer = Scorer { folds, judge, shrink, run, seed, trials: Vec::new() };
     let mut paths = Vec::new();
     for &preparation in preparations {
-        let bare = with_best_effects(&scorer, preparation, options);
+        let bare = with_best_effects(&scorer, preparation, options)?;
         paths.push(scorer.walk(bare, WHOLE_PATH)?);
     }
     let mut best = paths[1..]
@@ -89,8 +89,8 @@ pub(super) fn choose(
 }
 
 /// The preparation with the effect penalties that predict best with no low-rank part, one side at a time.
-fn with_best_effects(scorer: &Scorer, preparation: Preparation, options: &FitOptions) -> Scored {
-    let mut best = scorer.bare(preparation, options.rank);
+fn with_best_effects(scorer: &Scorer, preparation: Preparation, options: &FitOptions) -> Result<Scored> {
+    let mut best = scorer.bare(preparation, options.rank)?;
     for side in [Side::Columns, Side::Rows] {
         if !preparation.shrinks(side) || options.effect_penalty.is_some() {
             continue;
@@ -101,14 +101,14 @@ fn with_best_effects(scorer: &Scorer, preparation: Preparation, options: &FitOpt
             }
             let mut next = best.trial.preparation;
             next.effect_penalty[side as usize] = penalty;
-            let scored = scorer.bare(next, options.rank);
+            let scored = scorer.bare(next, options.rank)?;
             if scored.trial.error >= best.trial.error {
                 break;
             }
             best = scored;
         }
     }
-    best
+    Ok(best)
 }
 
 /// The best fit with a rank limit below the rank of `from`. A limit allows a weaker nuclear term, which

@@ -67,10 +67,12 @@ impl Judge {
         // Each cell's place, and its error without and with clipping.
         let mut errors: Vec<(usize, usize, [f64; 2])> = Vec::new();
         for (transform, factors, held, places) in fits {
-            errors.extend(held.iter().zip(hardware.entries(places, factors)?).map(|(&(row, column, value), low_rank)| {
-                let estimate = transform.restore_cell(row, column, low_rank);
-                (row, column, [estimate - value, transform.clip(column, estimate) - value])
-            }));
+            errors.extend(held.iter().zip(hardware.entries(places, factors)?).map(
+                |(&(row, column, value), low_rank)| {
+                    let estimate = transform.restore_cell(row, column, low_rank);
+                    (row, column, [estimate - value, transform.clip(column, estimate) - value])
+                },
+            ));
         }
         let with_clip = |&clip: &bool| {
             let own = errors.iter().map(move |&(row, column, errors)| (row, column, errors[usize::from(clip)]));

@@ -5,8 +5,8 @@
 
 use super::learn::descent::MOST_RANK;
 use super::learn::{Learner, State};
-use crate::error::Result;
 use crate::backend::run::Run;
+use crate::error::Result;
 use crate::linalg::scalar::three_digits;
 use crate::problem::penalty::Penalty;
 use crate::problem::progress::Stage;

@@ -6,10 +6,10 @@ use super::judge::{Judge, Verdict};
 use super::learn::descent::MOST_RANK;
 use super::transform::{Preparation, Transform};
 use super::validation::{Fold, Trial};
+use crate::backend::run::Run;
 use crate::certificate::completion::leading_singular_value;
 use crate::completion::quick::quick_fit;
 use crate::error::Result;
-use crate::backend::run::Run;
 use crate::problem::factors::Factors;
 use crate::problem::penalty::Penalty;
 
@@ -106,7 +106,8 @@ impl Scorer<'_> {
                 self.run.hardware.tally().on_cpu(2 * fold.train.count() * start.rank());
             }
             let transform = self.transform(fold, preparation, Some(&start).filter(|_| preparation.has_joint_effects()));
-            let factors = quick_fit(&*transform.apply(&fold.train)?, &penalty, &start, &self.run.hardware, self.run, self.seed)?;
+            let factors =
+                quick_fit(&*transform.apply(&fold.train)?, &penalty, &start, &self.run.hardware, self.run, self.seed)?;
             Ok((transform, factors))
         };
         let fits = self.folds.par_iter().zip(&from.factors).map(fit).collect::<Result<Vec<_>>>()?;
@@ -120,7 +121,10 @@ impl Scorer<'_> {
     }
 
     fn scored(&self, trial: Trial, fits: Vec<(Transform, Factors)>) -> Result<Scored> {
-        let held = fits.iter().zip(self.folds).map(|((transform, factors), fold)| (transform, factors, &fold.held[..], &fold.places));
+        let held = fits
+            .iter()
+            .zip(self.folds)
+            .map(|((transform, factors), fold)| (transform, factors, &fold.held[..], &fold.places));
         let Verdict { error, rmse, clip } = self.judge.verdict(held, &self.run.hardware)?;
         let factors: Vec<Factors> = fits.into_iter().map(|(_, factors)| factors).collect();
         let rank = factors.iter().map(Factors::rank).max().unwrap_or(0);

@@ -12,9 +12,9 @@ use super::parts::MetricParts;
 use super::stated::Stated;
 use super::transform::{Center, Preparation, Scale};
 use super::validation::{Fold, Validation, split};
+use crate::backend::run::Run;
 use crate::error::{Error, Result};
 use crate::limits::memory;
-use crate::backend::run::Run;
 use crate::problem::completion::observations::Observations;
 use crate::problem::settings::Settings;
 use crate::problem::side::Side;
@@ -105,11 +105,8 @@ impl Table<'_> {
         let chance = (validation.count as f64).sqrt().recip();
         let margin = if found.relations > 0 { WORTH_A_RELATION } else { 1.0 - chance.max(LEAST_GAIN) };
         let to_beat = margin * validation.relative_error.unwrap_or(0.0);
-        let rival = if run.stopped() || to_beat < EXACT || !is_whole {
-            None
-        } else {
-            self.low_rank(&found, &folds, &judge)?
-        };
+        let rival =
+            if run.stopped() || to_beat < EXACT || !is_whole { None } else { self.low_rank(&found, &folds, &judge)? };
         if let Some(Stated { validation: Some(own), .. }) = &rival {
             trials.extend_from_slice(&own.trials);
         }

@@ -97,12 +97,7 @@ pub(super) fn project(context: &Context, phi: &Phi, start: &Factors, goal: Goal)
         start.clone()
     };
     let iterate = Iterate::of(context.observed, &factors)?;
-    Ok(Local {
-        candidate: context.candidate(factors)?,
-        iterate,
-        tier: Tier::Double,
-        settled: true,
-    })
+    Ok(Local { candidate: context.candidate(factors)?, iterate, tier: Tier::Double, settled: true })
 }
 
 /// The working rank of a start from nothing.

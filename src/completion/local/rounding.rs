@@ -39,14 +39,17 @@ fn in_singular_vectors(context: &Context, relaxed: &Iterate) -> Result<Iterate> 
     }
     let mut iterate = relaxed.leading(live);
     let grams = || iterate.bases.iter().map(|basis| inner(basis, basis)).collect();
-    let Some(grams) = device.eigen(grams)?.filter(|grams| grams.iter().all(|gram| gram.values.min() > INDEPENDENT)) else {
+    let Some(grams) = device.eigen(grams)?.filter(|grams| grams.iter().all(|gram| gram.values.min() > INDEPENDENT))
+    else {
         return Ok(relaxed.clone());
     };
     let power = |Eigen { values, vectors }: &Eigen, power: f64| {
         outer(&scale_columns(vectors.clone(), values.iter().map(|value| value.powf(power))), vectors)
     };
     let left = scale_columns(power(&grams[0], 0.5), iterate.spectrum.values.iter().copied());
-    let Some(Svd { u, s, v }) = device.svd(|| vec![times(&left, &power(&grams[1], 0.5))])?.and_then(|mut all| all.pop()) else {
+    let Some(Svd { u, s, v }) =
+        device.svd(|| vec![times(&left, &power(&grams[1], 0.5))])?.and_then(|mut all| all.pop())
+    else {
         return Ok(relaxed.clone());
     };
     for ((basis, gram), turn) in iterate.bases.iter_mut().zip(&grams).zip([u, v]) {
@@ -84,8 +87,7 @@ pub(crate) fn best_rank(
 
 fn round_to(context: &mut Context, relaxed: &Iterate, rank: usize) -> Result<Local> {
     let phi = Phi { rank, price: 0.0, ..context.phi };
-    let mut sweeper =
-        Sweeper::new(context, phi, Form::Exact, relaxed.leading(rank)).spectral_steps(0);
+    let mut sweeper = Sweeper::new(context, phi, Form::Exact, relaxed.leading(rank)).spectral_steps(0);
     let mut trend = Trend::default();
     for _ in 0..MOST_STEPS {
         if context.monitor.stopped() || trend.remaining() <= TOLERANCE * trend.latest().min(f64::MAX) + context.rounding

@@ -161,7 +161,8 @@ impl Relaxed {
         let Some(found) = forecast(observed, phi, &factors, context.engine.hardware, monitor)? else { return Ok(None) };
         let point = Candidate::from_sums(observed, &phi, Form::Relaxed, factors, found.sums)?;
         let objective = point.objective.min(self.best.objective);
-        let (gap, goal) = (relative_gap(objective, found.hoped, rounding), termination::goal(objective, incumbent, tolerance));
+        let (gap, goal) =
+            (relative_gap(objective, found.hoped, rounding), termination::goal(objective, incumbent, tolerance));
         Ok((found.hoped + rounding < goal && gap > SINGLE_GAP).then(|| (gap, gap_at(goal, objective, tolerance))))
     }
 

@@ -4,8 +4,8 @@ use nalgebra::{DMatrix, DVector};
 use rayon::prelude::*;
 
 use super::gaussian::{BLOCK, Gaussian};
-use crate::error::Result;
 use crate::backend::run::Run;
+use crate::error::Result;
 use crate::linalg::dense::{outer, scale_columns};
 use crate::problem::progress::Stage;
 

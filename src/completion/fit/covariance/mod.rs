@@ -16,9 +16,9 @@ use nalgebra::{DMatrix, DVector};
 use super::parts::Covariance;
 use super::stated::Stated;
 use super::transform::{Preparation, Transform};
+use crate::backend::run::Run;
 use crate::error::{Error, Result};
 use crate::limits::memory;
-use crate::backend::run::Run;
 use crate::linalg::dense::{Eigen, eigen, outer, scale_columns, svd, times};
 use crate::linalg::scalar::three_digits;
 use crate::problem::completion::metric::{LineMetric, Metric};
@@ -112,12 +112,7 @@ pub(super) fn state(
     })
 }
 
-fn estimate(
-    observed: &Observations,
-    transform: &Transform,
-    covariance: Covariance,
-    run: &Run,
-) -> Result<Gaussian> {
+fn estimate(observed: &Observations, transform: &Transform, covariance: Covariance, run: &Run) -> Result<Gaussian> {
     let (sample, last) = (sample(observed), covariance.shrinkage);
     let (table, prior) = (prepared::dense(&sample, transform), prepared::prior(&sample, transform, run)?.0);
     let mut estimator = Estimator::new(&prior, covariance.heavy_tails)?;

@@ -5,13 +5,13 @@ use rayon::prelude::*;
 
 use super::estimator::{Estimator, LADDER, Prior};
 use super::prepared::{dense, prior};
+use crate::backend::run::Run;
 use crate::completion::fit::judge::{Judge, Verdict};
 use crate::completion::fit::logs::Log;
 use crate::completion::fit::parts::Covariance;
 use crate::completion::fit::transform::{Preparation, Transform};
 use crate::completion::fit::validation::{Fold, Trial};
 use crate::error::Result;
-use crate::backend::run::Run;
 use crate::problem::completion::observations::Observations;
 
 /// A later kind of model must lower the error by this factor. The earlier kinds are the plainer ones.

@@ -27,8 +27,7 @@ pub(super) fn descend(context: &mut Context, rule: Rule, start: Iterate, stage: 
     let roomy = |live: usize| (live + live / 4 + SPARE).next_multiple_of(WIDTH_STEP).min(most);
     let width = roomy(start.spectrum.live());
     let start = start.resized(context, width)?;
-    let mut sweeper = Sweeper::new(context, rule.phi, rule.form, start)
-        .adapting(rule.adaptation, ONE_STEP);
+    let mut sweeper = Sweeper::new(context, rule.phi, rule.form, start).adapting(rule.adaptation, ONE_STEP);
     let (mut last, mut since_growth) = (f64::INFINITY, 0);
     for _ in 0..MOST_SWEEPS {
         if context.monitor.stopped() {

@@ -5,9 +5,9 @@ use std::sync::OnceLock;
 use nalgebra::{DMatrix, DVector};
 
 use super::pattern::Pattern;
+use crate::backend::run::Run;
 use crate::completion::fit::parts::MetricParts;
 use crate::error::Result;
-use crate::backend::run::Run;
 use crate::linalg::dense::{inner, orthonormal_basis, scale_columns, scale_rows};
 use crate::problem::completion::metric::LineMetric;
 use crate::problem::completion::observations::Observations;
@@ -98,8 +98,7 @@ impl<'a> Evidence<'a> {
         if let Some(pattern) = self.patterns[side as usize].get() {
             return Ok(pattern);
         }
-        let pattern =
-            Pattern::new(self.observed, side, self.run, self.seed)?;
+        let pattern = Pattern::new(self.observed, side, self.run, self.seed)?;
         Ok(self.patterns[side as usize].get_or_init(|| pattern))
     }
 }

@@ -20,12 +20,12 @@ use super::parts::{Learnt, MetricParts};
 use super::transform::{Center, Preparation, Transform};
 use super::validation::HeldCell;
 use crate::backend::engine::Engine;
+use crate::backend::run::Run;
 use crate::certificate::completion::leading_singular_value;
 use crate::completion::alternating::Context;
 use crate::completion::alternating::iterate::Iterate;
 use crate::completion::alternating::step::Rule;
 use crate::error::Result;
-use crate::backend::run::Run;
 use crate::linalg::dense::scale_columns;
 use crate::linalg::random::{Purpose, Random, stream};
 use crate::problem::completion::metric::Metric;
@@ -233,11 +233,8 @@ impl<'a> Learner<'a> {
     /// So an adapted metric is scaled until the rest are a little too dear, while the fit's own keep their price.
     pub fn freeze(self, nuclear: f64, run: &Run) -> Result<Frozen> {
         let adapted = self.state.rate > 0.0;
-        let markup = if adapted {
-            (EDGE_CLEARANCE * self.largest_slope(run)? / nuclear).clamp(1.0, MOST_MARKUP)
-        } else {
-            1.0
-        };
+        let markup =
+            if adapted { (EDGE_CLEARANCE * self.largest_slope(run)? / nuclear).clamp(1.0, MOST_MARKUP) } else { 1.0 };
         let Self { mut metric, mut learnt, state: State { transform, effects, low_rank, rate, .. }, prepared, .. } =
             self;
         drop(prepared);
@@ -283,7 +280,14 @@ impl<'a> Learner<'a> {
             };
             let (sums, features) =
                 (noise.0.each_ref().map(in_units), [&self.metric.rows.features, &self.metric.columns.features]);
-            effects::refit(effects, &self.prepared, &sums, features, transform.preparation.effect_penalty, &self.run.hardware)?;
+            effects::refit(
+                effects,
+                &self.prepared,
+                &sums,
+                features,
+                transform.preparation.effect_penalty,
+                &self.run.hardware,
+            )?;
             // An unknown line gets no offset of its own, so the intercepts go into what all lines share.
             let [rows, columns] = &*effects;
             transform.mean = self.mean + rows.intercept + columns.intercept;

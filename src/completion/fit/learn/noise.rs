@@ -6,10 +6,10 @@ use rayon::prelude::*;
 use crate::backend::hardware::Hardware;
 use crate::backend::products::{DeviceResidual, Moments};
 use crate::error::{Error, Result};
-use crate::problem::factors::Factors;
 use crate::problem::completion::loss::Residual;
 use crate::problem::completion::metric::Metric;
 use crate::problem::completion::observations::Observations;
+use crate::problem::factors::Factors;
 use crate::problem::side::Side;
 
 /// A line's variance is shrunk towards that of all lines as if by this many more cells.
@@ -57,7 +57,8 @@ impl Noise {
             };
             Ok::<_, Error>(lines.iter().enumerate().map(of_line).collect())
         };
-        let on_gpu = |residual: &DeviceResidual| Ok(Self([of_side(residual, Side::Rows)?, of_side(residual, Side::Columns)?]));
+        let on_gpu =
+            |residual: &DeviceResidual| Ok(Self([of_side(residual, Side::Rows)?, of_side(residual, Side::Columns)?]));
         Ok(hardware.with_residual(prepared, point, on_gpu)?.unwrap_or_else(|| {
             // The residual, and each side's products with its two factors.
             hardware.tally().on_cpu(prepared.count() * (point.rank() + 4));

@@ -3,8 +3,8 @@
 use nalgebra::{DMatrix, DVector};
 use rand::RngExt;
 
-use crate::error::Result;
 use crate::backend::run::Run;
+use crate::error::Result;
 use crate::linalg::dense::{Eigen, eigen, scale_columns, scale_rows};
 use crate::linalg::random::{Purpose, stream};
 use crate::linalg::sparse::Sparse;
@@ -49,7 +49,9 @@ impl Pattern {
             (0..cells.lines()).map(|line| count_of(cells, line).powf(-power) as f32).collect()
         };
         let (own_scales, other_scales) = (scales(own, 0.5), scales(other, 0.25));
-        let mask_times = |basis: &Table<f32>| run.hardware.mask_times(observed, side, basis).map(|image| image.scale_rows(&own_scales));
+        let mask_times = |basis: &Table<f32>| {
+            run.hardware.mask_times(observed, side, basis).map(|image| image.scale_rows(&own_scales))
+        };
         let wanted = COUNT.min(own.lines().min(other.lines()) / 2);
         let mut random = stream(seed, Purpose::Validation, 1);
         // The basis is kept multiplied by the other side's scales.

@@ -85,7 +85,7 @@ impl<'a> Search<'a> {
         // A table's noise has singular values in a narrow band, and strong adaptation would take them all in at once.
         let usual = if is_table { MetricParts { adaptation: WEAK_ADAPTATION, ..USUAL } } else { USUAL };
         let mut walkers = self.start(preparations[0], fixed.unwrap_or(usual))?;
-        let bare = self.point(&walkers, None);
+        let bare = self.point(&walkers, None)?;
         let mut best = self.walk(&mut walkers, 0)?;
         drop(walkers);
         for &preparation in &preparations[1..] {

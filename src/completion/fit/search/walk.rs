@@ -2,6 +2,7 @@
 
 use rayon::prelude::*;
 
+use crate::backend::run::Run;
 use crate::completion::fit::judge::{Judge, Verdict};
 use crate::completion::fit::ladder::Ladder;
 use crate::completion::fit::learn::evidence::Evidence;
@@ -10,7 +11,6 @@ use crate::completion::fit::parts::MetricParts;
 use crate::completion::fit::transform::Preparation;
 use crate::completion::fit::validation::{HeldCell, Trial};
 use crate::error::Result;
-use crate::backend::run::Run;
 use crate::linalg::sparse::Sparse;
 use crate::problem::progress::Stage;
 
@@ -175,7 +175,10 @@ impl<'a> Search<'a> {
 
     pub(super) fn point(&self, walkers: &Walkers, rung: Option<i32>) -> Result<Point> {
         let states: Vec<State> = walkers.ladders.iter().map(|ladder| ladder.learner.state.clone()).collect();
-        let fits = states.iter().zip(self.splits).map(|(state, split)| (&state.transform, &state.low_rank, split.held, split.places));
+        let fits = states
+            .iter()
+            .zip(self.splits)
+            .map(|(state, split)| (&state.transform, &state.low_rank, split.held, split.places));
         let verdict = self.judge.verdict(fits, &self.run.hardware)?;
         let preparation = Preparation { clip: verdict.clip, ..walkers.preparation };
         Ok(Point { preparation, parts: walkers.parts, rung, verdict, states })
