@@ -100,7 +100,7 @@ fn gpu_half_sweeps_match_the_formula() {
 fn check_twins(gpu: &mut dyn Backend, observed: &Observations, width: usize, halves: usize) {
     let (start, mut cpu) = (bases(observed, width), Cpu::<f64>::new(observed));
     let turn = gaussian(width, width, &mut stream(0, Purpose::Solver, 1)).qr().q();
-    let [found, expected] = [gpu, &mut cpu].map(|backend| {
+    let [found, expected] = [gpu as &mut dyn Backend, &mut cpu].map(|backend| {
         backend.load(start.each_ref()).unwrap();
         let mut figures = Vec::new();
         for side in [Side::Rows, Side::Columns].into_iter().cycle().take(halves) {

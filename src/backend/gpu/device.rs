@@ -250,7 +250,7 @@ impl Gpu {
             for (buffer, copy) in copies {
                 commands.copy_buffer_to_buffer(buffer, 0, copy, 0, None);
             }
-            gpu.in_flight.push_back(gpu.queue.submit([commands.finish()]));
+            gpu.in_flight.extend(gpu.queue.submit([commands.finish()]));
             if let Some(timestamps) = &mut gpu.timestamps {
                 timestamps.extend(clock);
             }

@@ -7,11 +7,11 @@ use rayon::prelude::*;
 
 use super::estimator::Prior;
 use super::relations;
+use crate::backend::run::Run;
 use crate::completion::fit::logs::NOT_LOGGED;
 use crate::completion::fit::spacing::decimal_factor;
 use crate::completion::fit::transform::Transform;
 use crate::error::Result;
-use crate::limits::monitor::Monitor;
 use crate::problem::completion::observations::Observations;
 use crate::problem::side::Side;
 
@@ -52,7 +52,7 @@ pub(in crate::completion::fit) fn dense(observed: &Observations, transform: &Tra
 }
 
 /// The prior of a table, and the number of its exact relations.
-pub(super) fn prior(observed: &Observations, transform: &Transform, monitor: &Monitor) -> Result<(Prior, usize)> {
+pub(super) fn prior(observed: &Observations, transform: &Transform, run: &Run) -> Result<(Prior, usize)> {
     let (cells, unit) = (observed.lines(Side::Columns), observed.units().value);
     let step = |(column, &scale): (usize, &f64)| {
         let is_linear = scale > 0.0 && transform.log_shift(column) == NOT_LOGGED;
@@ -61,5 +61,5 @@ pub(super) fn prior(observed: &Observations, transform: &Transform, monitor: &Mo
             .map_or(0.0, |factor| factor.recip() / scale)
     };
     let steps: Vec<f64> = transform.lists.column_scales.iter().enumerate().map(step).collect();
-    relations::prior(&dense(observed, transform), &steps, monitor)
+    relations::prior(&dense(observed, transform), &steps, run)
 }

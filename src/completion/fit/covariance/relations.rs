@@ -5,8 +5,8 @@
 use nalgebra::{DMatrix, DVector};
 
 use super::estimator::{Estimator, Prior};
+use crate::backend::run::Run;
 use crate::error::Result;
-use crate::limits::monitor::Monitor;
 use crate::linalg::dense::{cholesky_solve, inner, orthonormal_basis, outer};
 
 /// The rough covariance has hardly any shrinkage, and takes these steps.
@@ -34,17 +34,17 @@ struct Relation {
 
 /// A prior with no variance along the relations of a standardised table, and their number. `steps` is the spacing of
 /// each column's recorded values, or 0.
-pub(super) fn prior(table: &DMatrix<f64>, steps: &[f64], monitor: &Monitor) -> Result<(Prior, usize)> {
+pub(super) fn prior(table: &DMatrix<f64>, steps: &[f64], run: &Run) -> Result<(Prior, usize)> {
     let (width, mut prior) = (table.nrows(), Prior::uncorrelated(table.nrows()));
     let mut rough = Estimator::new(&prior, false)?;
     for _ in 0..ROUGH_STEPS {
-        rough.step(table, ROUGH_SHRINKAGE, monitor)?;
+        rough.step(table, ROUGH_SHRINKAGE, run)?;
     }
     // A column that a relation explains is no partner in a later one, so the relations are independent.
     let mut is_free: Vec<bool> = table.row_iter().map(|values| values.iter().any(|value| value.abs() > 0.0)).collect();
     let mut relations = Vec::new();
     for column in (0..width).rev() {
-        if std::mem::take(&mut is_free[column]) && !monitor.stopped() {
+        if std::mem::take(&mut is_free[column]) && !run.stopped() {
             let found = explain(table, &rough.model.covariance, column, &is_free, steps);
             is_free[column] = found.is_none();
             relations.extend(found);
