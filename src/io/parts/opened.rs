@@ -41,7 +41,7 @@ pub(super) fn open(part: &Part, options: &ReadOptions, timed: &[String]) -> Resu
     };
     let (mut head, stream) = source::peek(stream).map_err(|cause| refuse(&describe(&cause)))?;
     if head.len() == HEAD_BYTES {
-        let ends = |end: &usize| memchr::memchr_iter(b'"', &head[..*end]).count() % 2 == 0;
+        let ends = |end: &usize| memchr::memchr_iter(b'"', &head[..*end]).count().is_multiple_of(2);
         let end = memchr::memrchr_iter(b'\n', &head).find(ends).or_else(|| memchr::memrchr(b'\n', &head));
         head.truncate(end.map_or(HEAD_BYTES, |end| end + 1));
     }

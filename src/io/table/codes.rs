@@ -112,6 +112,7 @@ impl Digits {
             let alike = suffix.is_some() || self.lengths[1] <= self.lengths[0] + 2;
             names.split(' ').any(|known| known == last) && sizes.contains(&low) && sizes.contains(&high) && alike
         };
+        let are_long = many && even && self.lengths[0] >= LONG_CODE_DIGITS;
         let is_calendar = ["date", "timestamp", "datetime", "dob", "month", "period"].contains(&last);
         if self.padded > 0 && (even || 10 * self.padded >= self.count) {
             Some(Code::Sure("codes with leading zeros"))
@@ -127,9 +128,7 @@ impl Digits {
             Some(Code::Sure("codes"))
         } else if ["year", "yr"].contains(&last) && (1000.0..2200.0).contains(&low) && high < 2200.0 {
             Some(Code::Likely("years"))
-        } else if self.padded > 0 || suffix.is_some() || many && even && self.lengths[0] >= LONG_CODE_DIGITS {
-            Some(Code::Likely("codes"))
-        } else if last == "code" && !self.pointed {
+        } else if self.padded > 0 || suffix.is_some() || are_long || last == "code" && !self.pointed {
             Some(Code::Likely("codes"))
         } else {
             None

@@ -186,9 +186,13 @@ impl Body<'_> {
         } else if self.holes(row) > 0 {
             // Merged cells leave gaps between the years.
             either(self.has_years(row) && (named || self.has_odd_label(row)))
-        } else if named && is_label_name(&decode(&row.fields[0])) || self.has_years(row) {
-            Verdict::Header
-        } else if named && (are_whole(&values) || is_ascending(&values) || is_ordered(&values)) {
+        } else if self.has_years(row)
+            || named
+                && (is_label_name(&decode(&row.fields[0]))
+                    || are_whole(&values)
+                    || is_ascending(&values)
+                    || is_ordered(&values))
+        {
             Verdict::Header
         } else {
             self.judge_positions(row, &values).unwrap_or_else(|| self.judge_levels(row, &values))

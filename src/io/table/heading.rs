@@ -126,9 +126,10 @@ fn judge_further(body: Body, above: &[&Row], row: &Row) -> Verdict {
     let years = body.has_years(row);
     if under_groups && (years || set_apart && body.holes(row) == 0) || years && set_apart {
         Verdict::Header
-    } else if under_groups && body.holes(row) == 0 && body.judge(row) != Verdict::Data {
-        Verdict::Doubtful
-    } else if set_apart && body.share_outside(row, 0.0) >= 0.5 || years && body.share_outside(row, 0.0) == 1.0 {
+    } else if under_groups && body.holes(row) == 0 && body.judge(row) != Verdict::Data
+        || set_apart && body.share_outside(row, 0.0) >= 0.5
+        || years && body.share_outside(row, 0.0) == 1.0
+    {
         Verdict::Doubtful
     } else {
         Verdict::Data
