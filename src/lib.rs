@@ -34,11 +34,16 @@
 #[doc = include_str!("../README.md")]
 struct Readme;
 
+// The command names the library as any other program would.
+extern crate self as mixproj;
+
 mod backend;
 #[doc(hidden)]
 pub mod bench;
 // Why is a bound true? `certificate/mod.rs` has a table of every claim, with the file that proves it.
 mod certificate;
+#[doc(hidden)]
+pub mod command;
 mod completion;
 mod convex;
 mod descent;

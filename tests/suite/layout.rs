@@ -4,7 +4,8 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
 
 /// Each imports only from those after it.
-const ORDER: [&str; 16] = [
+const ORDER: [&str; 17] = [
+    "command",
     "bench",
     "io",
     "maps",

@@ -7,8 +7,8 @@ use clap::Args;
 use mixproj::io::{write_dense_matrix_market, write_factors, write_matrix_market};
 use mixproj::{Generator, Result};
 
-use crate::input::check_outputs;
-use crate::terminal;
+use super::input::check_outputs;
+use super::terminal;
 
 #[derive(Args)]
 #[command(allow_negative_numbers = true)]

@@ -9,10 +9,10 @@ use mixproj::io::Model;
 use mixproj::{Error, Result, Verification};
 use serde_json::json;
 
-use crate::input::Reading;
-use crate::metric::FeatureFiles;
-use crate::summary::sureness;
-use crate::terminal;
+use super::input::Reading;
+use super::metric::FeatureFiles;
+use super::summary::sureness;
+use super::terminal;
 
 #[derive(Args)]
 #[command(override_usage = "mixproj verify [OPTIONS] <INPUT>... <MODEL>")]
@@ -74,7 +74,7 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode> {
             "relaxed": solution.relaxed,
             "penalty": model.fit.penalty,
             "preparation": model.fit.preparation(),
-            "metric": crate::metric::json(&model.fit),
+            "metric": super::metric::json(&model.fit),
             "unchecked": unchecked,
         }));
     } else {
@@ -103,8 +103,8 @@ fn summary(model: &Model, found: &Verification, unchecked: &[&str]) -> String {
         }
         None => "The model claims no bound.".to_owned(),
     });
-    lines.push(format!("The problem: {}.", crate::summary::completion_problem(&model.fit)));
-    if let Some(words) = crate::metric::describe(&model.fit) {
+    lines.push(format!("The problem: {}.", super::summary::completion_problem(&model.fit)));
+    if let Some(words) = super::metric::describe(&model.fit) {
         lines.push(format!("That is for the problem in the model's metric ({words})."));
     }
     if let Some((claimed, checked)) = found.unchecked.zip(found.bound).filter(|(claimed, checked)| claimed > checked) {

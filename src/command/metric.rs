@@ -7,7 +7,7 @@ use mixproj::io::{Dataset, FeatureReport};
 use mixproj::{Error, Fit, MetricParts, Result};
 use serde_json::{Value, json};
 
-use crate::terminal;
+use super::terminal;
 
 #[derive(Args)]
 pub struct FeatureFiles {

@@ -11,8 +11,8 @@ use mixproj::{Error, Result};
 use plotters::prelude::*;
 use serde_json::json;
 
-use crate::solving::one_of;
-use crate::terminal;
+use super::solving::one_of;
+use super::terminal;
 
 const HEADER: &str = "kernel   size                     batch    error   wall ms kernel ms  GFLOP/s     GB/s dispatches   bytes up bytes down";
 

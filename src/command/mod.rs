@@ -20,10 +20,13 @@ mod summary;
 mod terminal;
 mod verify;
 
+use std::ffi::OsString;
 use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser, Subcommand};
 use mixproj::Error;
+
+pub use allocator::Reporting;
 
 /// Low-rank fits with a proof of how far from optimal they can be.
 #[derive(Parser)]
@@ -58,13 +61,18 @@ enum Command {
     },
 }
 
-fn main() -> ExitCode {
+/// Runs a command line, whose first word is the program's name. It takes over the process's Ctrl-C and may end it.
+///
+/// # Safety
+///
+/// It sets an environment variable, so no other thread may be running.
+pub unsafe fn main(words: impl IntoIterator<Item = OsString>) -> ExitCode {
     // Outside a desktop, Mesa's device-selection layer prints errors about the missing display.
     if cfg!(target_os = "linux") && std::env::var_os("XDG_RUNTIME_DIR").is_none() {
-        // SAFETY: no other thread exists yet.
+        // SAFETY: the caller has no other thread.
         unsafe { std::env::set_var("NODEVICE_SELECT", "1") };
     }
-    let outcome = match Arguments::parse().command {
+    let outcome = match Arguments::parse_from(words).command {
         Command::Complete(arguments) => complete::run(&arguments),
         Command::Predict(arguments) => predict::run(&arguments),
         Command::Verify(arguments) => verify::run(&arguments),

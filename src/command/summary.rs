@@ -6,7 +6,7 @@ use mixproj::figures::{self, number};
 use mixproj::io::{Dataset, Score};
 use mixproj::{Center, Certificate, Fit, Log, Penalty, Preparation, Scale, Solution, Validation};
 
-use crate::filling::Counts;
+use super::filling::Counts;
 
 pub fn sureness(certificate: Option<Certificate>) -> &'static str {
     match certificate {
@@ -85,7 +85,7 @@ pub fn completion(fit: &Fit, dataset: &Dataset, Extras { score, counts, options 
         ("to repeat", validation.map(|_| options.to_owned())),
     ];
     let mut summary = Summary::new(completion_problem(fit), solution, facts);
-    if let Some(words) = crate::metric::describe(fit) {
+    if let Some(words) = super::metric::describe(fit) {
         summary.facts.insert(1, ("metric", words));
     }
     let origin = match (validation, fit.metric_parts().is_some() || fit.covariance.is_some()) {

@@ -9,9 +9,9 @@ use mixproj::Result;
 use mixproj::io::{Model, Prediction, Predictor, write_atomically};
 use serde_json::json;
 
-use crate::filling::check_format;
-use crate::input::{announce, check_outputs};
-use crate::terminal;
+use super::filling::check_format;
+use super::input::{announce, check_outputs};
+use super::terminal;
 
 #[derive(Args)]
 #[command(group = ArgGroup::new("question").args(["cells", "top", "row", "new"]).required(true).multiple(true))]

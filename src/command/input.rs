@@ -6,8 +6,8 @@ use clap::Args;
 use mixproj::io::{Dataset, Decimal, Layout, ReadOptions};
 use mixproj::{Error, Repeats, Result};
 
-use crate::solving::one_of;
-use crate::{parts, terminal};
+use super::solving::one_of;
+use super::{parts, terminal};
 
 #[derive(Args)]
 #[command(next_help_heading = "Reading (detected unless given; a COLUMN is a name or a position from 1)")]

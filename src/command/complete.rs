@@ -8,12 +8,12 @@ use clap::Args;
 use mixproj::io::{Dataset, Model, ReadOptions, Report};
 use mixproj::{Fit, FitOptions, HeldOut, Result, Settings};
 
-use crate::filling::{Filling, check_format};
-use crate::input::{Reading, check_outputs, read_companion};
-use crate::metric::FeatureFiles;
-use crate::problem::Problem;
-use crate::solving::{Solving, exit_code};
-use crate::{json, metric, parts, problem, summary, terminal};
+use super::filling::{Filling, check_format};
+use super::input::{Reading, check_outputs, read_companion};
+use super::metric::FeatureFiles;
+use super::problem::Problem;
+use super::solving::{Solving, exit_code};
+use super::{json, metric, parts, problem, summary, terminal};
 
 /// The part of a time limit that the fit may take, when its intervals need another.
 const FIT_SHARE: f64 = 0.6;

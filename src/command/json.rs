@@ -59,7 +59,7 @@ pub fn completion(fit: &Fit, observed: &Observations, test: Option<Score>, secon
         "preparation": fit.preparation(),
         "validation": fit.validation.as_ref().map(validation),
         "logged_columns": fit.logged_columns().len(),
-        "metric": crate::metric::json(fit),
+        "metric": super::metric::json(fit),
     });
     result(&fit.solution, seconds, own)
 }

@@ -7,7 +7,7 @@ use clap::Args;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use mixproj::{Certificate, Device, Error, Method, Result, RootCuts, Settings, Solution, Status, StopAfter};
 
-use crate::terminal::{self, Spinner};
+use super::terminal::{self, Spinner};
 
 /// Parses one of some names into its value.
 pub fn one_of<T: Copy + Send + Sync + 'static, const N: usize>(

@@ -10,11 +10,11 @@ use mixproj::io::{Problem, write_solution, write_solution_report};
 use mixproj::{Error, Penalty, Result};
 use serde_json::{Map, Value, json};
 
-use crate::input::check_outputs;
-use crate::penalty::Terms;
-use crate::solving::{Solving, exit_code};
-use crate::summary::{Summary, problem};
-use crate::{json, terminal};
+use super::input::check_outputs;
+use super::penalty::Terms;
+use super::solving::{Solving, exit_code};
+use super::summary::{Summary, problem};
+use super::{json, terminal};
 
 /// The summary lists the variables of a problem with at most this many.
 const LISTED: usize = 12;

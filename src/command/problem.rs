@@ -3,9 +3,9 @@
 use clap::Args;
 use mixproj::{Center, Covariance, Error, Fit, FitOptions, Log, MetricParts, Penalty, Result, Scale};
 
-use crate::metric;
-use crate::penalty::Terms;
-use crate::solving::one_of;
+use super::metric;
+use super::penalty::Terms;
+use super::solving::one_of;
 
 const CENTERS: [(&str, Center); 5] = [
     ("none", Center::None),

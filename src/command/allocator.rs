@@ -4,10 +4,8 @@ use std::alloc::{GlobalAlloc, Layout, System};
 use std::io::Write;
 use std::sync::atomic::{AtomicBool, Ordering};
 
-struct Reporting;
-
-#[global_allocator]
-static ALLOCATOR: Reporting = Reporting;
+/// The system's allocator, with that ending.
+pub struct Reporting;
 
 // SAFETY: every call goes to the system's allocator unchanged, and none unwinds.
 unsafe impl GlobalAlloc for Reporting {

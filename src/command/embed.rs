@@ -10,10 +10,10 @@ use mixproj::io::{DistanceFile, ReadOptions, write_map_report};
 use mixproj::{EmbedOptions, Embedding, Result};
 use serde_json::json;
 
-use crate::input::{Table, check_outputs};
-use crate::solving::{Solving, exit_code};
-use crate::summary::Summary;
-use crate::{json, terminal};
+use super::input::{Table, check_outputs};
+use super::solving::{Solving, exit_code};
+use super::summary::Summary;
+use super::{json, terminal};
 
 #[derive(Args)]
 #[command(allow_negative_numbers = true)]

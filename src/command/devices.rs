@@ -6,7 +6,7 @@ use clap::Args;
 use mixproj::Result;
 use serde_json::json;
 
-use crate::terminal;
+use super::terminal;
 
 #[derive(Args)]
 pub struct Arguments {
