@@ -11,6 +11,7 @@ use mixproj::{Fit, FitOptions, HeldOut, Result, Settings};
 use super::filling::{Filling, check_format};
 use super::input::{Reading, check_outputs, read_companion};
 use super::metric::FeatureFiles;
+use super::outcome::{self, Outcome};
 use super::problem::Problem;
 use super::solving::{Solving, exit_code};
 use super::{json, metric, parts, problem, summary, terminal};
@@ -55,6 +56,12 @@ pub struct Arguments {
     reading: Reading,
 }
 
+impl Arguments {
+    pub fn read_input(&self) -> Result<Dataset> {
+        self.reading.read(&self.inputs, ReadOptions::default())
+    }
+}
+
 pub fn run(arguments: &Arguments) -> Result<ExitCode> {
     let Arguments { inputs, filling, model, report, test, solving, reading, .. } = arguments;
     let (started, options) = (Instant::now(), arguments.problem.options()?);
@@ -66,8 +73,7 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode> {
     let outputs: Vec<_> = filling.paths().map(Some).chain([model.as_deref(), report.as_deref()]).collect();
     check_outputs(&in_use, &outputs)?;
     let earlier = arguments.warm_start.as_ref().map(Model::load).transpose()?;
-    let mut read_options = ReadOptions::default();
-    read_options.keep_text = filling.paths().next().is_some();
+    let read_options = ReadOptions { keep_text: filling.paths().next().is_some(), ..Default::default() };
     let mut dataset = reading.read(inputs, read_options)?;
     terminal::warn(dataset.structure_warnings());
     let [row_report, column_report] = arguments.features.read(&mut dataset)?;
@@ -90,7 +96,8 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode> {
     let score = test_cells.map(|cells| dataset.score(&fit, &cells));
     let spelt = problem::spell(&fit, row_features.or(column_features).is_some());
     let counts = filling.counts(&dataset, &fit);
-    let summary = summary::completion(&fit, &dataset, summary::Extras { score, counts, options: &spelt });
+    let (extras, count) = (summary::Extras { score, counts, options: &spelt }, dataset.observed.count());
+    let summary = summary::completion(&fit, &dataset.column_ids, count, extras);
 
     // The result is printed, and each file tried, even if another file cannot be written.
     let written = [
@@ -104,8 +111,7 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode> {
         }),
     ];
     if arguments.json {
-        let mut result =
-            json::completion(&fit, &dataset.observed, score, json::Seconds::new(started, read, &fit.solution));
+        let mut result = json::completion(&fit, count, score, json::Seconds::new(started, read, &fit.solution));
         result["options"] = spelt.into();
         result["filled"] = counts.map(|counts| counts.filled).into();
         result["limited"] = counts.map(|counts| counts.limited).into();
@@ -115,14 +121,16 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode> {
         }
         terminal::print(result);
     } else {
-        terminal::print(summary);
+        terminal::print(&summary);
     }
+    let code = exit_code(&fit.solution);
+    outcome::keep(Outcome::Completion(Box::new((dataset, fit, held_out, solving.clone()))), summary);
     written.into_iter().collect::<Result<()>>()?;
     if let Err(error) = no_intervals {
         terminal::say(format_args!("error: the intervals were not written: {error}"));
         return Ok(if terminal::was_interrupted() { terminal::INTERRUPTED.into() } else { ExitCode::FAILURE });
     }
-    Ok(exit_code(&fit.solution))
+    Ok(code)
 }
 
 /// The fit and, if an output needs them, its errors on held-out cells. The fit stands even if those cannot be measured.

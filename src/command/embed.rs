@@ -11,6 +11,7 @@ use mixproj::{EmbedOptions, Embedding, Result};
 use serde_json::json;
 
 use super::input::{Table, check_outputs};
+use super::outcome::{self, Outcome};
 use super::solving::{Solving, exit_code};
 use super::summary::Summary;
 use super::{json, terminal};
@@ -100,9 +101,11 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode> {
         });
         terminal::print(json::result(solution, json::Seconds::new(started, read, solution), own));
     } else {
-        terminal::print(summary);
+        terminal::print(&summary);
     }
-    written.into_iter().flatten().collect::<Result<()>>().map(|()| exit_code(solution))
+    let code = exit_code(solution);
+    outcome::keep(Outcome::Map(Box::new((file, embedding))), summary);
+    written.into_iter().flatten().collect::<Result<()>>().map(|()| code)
 }
 
 fn warnings(file: &DistanceFile, Embedding { pieces, loose_points, coordinates, .. }: &Embedding) -> Vec<String> {

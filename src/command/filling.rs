@@ -6,6 +6,8 @@ use clap::Args;
 use mixproj::io::Dataset;
 use mixproj::{Error, Fills, Fit, HeldOut, Intervals, Result};
 
+use super::host;
+
 #[derive(Args)]
 pub struct Filling {
     /// Write the filled table, in the input's layout and in the format that the name ends in
@@ -48,7 +50,7 @@ impl Filling {
     }
 
     pub fn has_intervals(&self) -> bool {
-        !self.intervals.is_empty()
+        !self.intervals.is_empty() || host::current().is_some_and(|host| host.wants_intervals())
     }
 
     pub fn counts(&self, dataset: &Dataset, fit: &Fit) -> Option<Counts> {

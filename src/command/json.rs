@@ -3,7 +3,7 @@
 use std::time::Instant;
 
 use mixproj::io::Score;
-use mixproj::{Fit, Observations, Solution, Validation};
+use mixproj::{Fit, Solution, Validation};
 use serde::Serialize;
 use serde_json::{Value, json};
 
@@ -17,6 +17,11 @@ pub struct Seconds {
 impl Seconds {
     pub fn new(started: Instant, read: f64, solution: &Solution) -> Self {
         Self { read, solve: solution.seconds, total: started.elapsed().as_secs_f64() }
+    }
+
+    /// For a solve of which nothing else is known.
+    pub fn of_solve(solution: &Solution) -> Self {
+        Self { read: 0.0, solve: solution.seconds, total: solution.seconds }
     }
 }
 
@@ -47,13 +52,13 @@ pub fn result(solution: &Solution, seconds: Seconds, own: Value) -> Value {
     result
 }
 
-pub fn completion(fit: &Fit, observed: &Observations, test: Option<Score>, seconds: Seconds) -> Value {
+pub fn completion(fit: &Fit, observed: usize, test: Option<Score>, seconds: Seconds) -> Value {
     let validation = |found: &Validation| {
         let Validation { rmse, baseline_rmse, count, patterned, .. } = found;
         json!({ "rmse": rmse, "baseline_rmse": baseline_rmse, "count": count, "patterned": patterned })
     };
     let own = json!({
-        "observed": observed.count(),
+        "observed": observed,
         "test": test,
         "penalty": fit.penalty,
         "preparation": fit.preparation(),

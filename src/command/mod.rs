@@ -1,4 +1,4 @@
-//! The `mixproj` command. It uses only the public library.
+//! The `mixproj` command. It uses only the public library, and runs on a terminal or within a [`Host`].
 
 mod allocator;
 mod bench;
@@ -7,9 +7,12 @@ mod devices;
 mod embed;
 mod filling;
 mod generate;
+mod host;
 mod input;
 mod json;
+mod keywords;
 mod metric;
+mod outcome;
 mod parts;
 mod penalty;
 mod predict;
@@ -24,9 +27,15 @@ use std::ffi::OsString;
 use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser, Subcommand};
-use mixproj::Error;
+use mixproj::io::Dataset;
+use mixproj::{Error, Result};
 
 pub use allocator::Reporting;
+pub use host::{Heard, Host};
+pub use outcome::{Outcome, describe, measure};
+pub use solving::Solving;
+pub use summary::Summary;
+pub use terminal::progress_line;
 
 /// Low-rank fits with a proof of how far from optimal they can be.
 #[derive(Parser)]
@@ -72,7 +81,14 @@ pub unsafe fn main(words: impl IntoIterator<Item = OsString>) -> ExitCode {
         // SAFETY: the caller has no other thread.
         unsafe { std::env::set_var("NODEVICE_SELECT", "1") };
     }
-    let outcome = match Arguments::parse_from(words).command {
+    run(Arguments::parse_from(words).command).unwrap_or_else(|error| {
+        terminal::say(format_args!("error: {error}"));
+        ExitCode::from(if matches!(error, Error::Invalid(_) | Error::Input { .. }) { 2 } else { 1 })
+    })
+}
+
+fn run(command: Command) -> Result<ExitCode> {
+    match command {
         Command::Complete(arguments) => complete::run(&arguments),
         Command::Predict(arguments) => predict::run(&arguments),
         Command::Verify(arguments) => verify::run(&arguments),
@@ -87,9 +103,32 @@ pub unsafe fn main(words: impl IntoIterator<Item = OsString>) -> ExitCode {
             terminal::print(String::from_utf8_lossy(&script).trim_end());
             Ok(ExitCode::SUCCESS)
         }
-    };
-    outcome.unwrap_or_else(|error| {
-        terminal::say(format_args!("error: {error}"));
-        ExitCode::from(if matches!(error, Error::Invalid(_) | Error::Input { .. }) { 2 } else { 1 })
+    }
+}
+
+/// Runs a command line within [`Host::run`], and returns what it found and whether it then failed.
+pub fn run_hosted(words: &[OsString]) -> (Option<(Outcome, Summary)>, Result<()>) {
+    let ended = parse(words).and_then(run).map(drop);
+    (outcome::take(), ended)
+}
+
+/// Reads the input of a command line of `complete`, and solves nothing.
+pub fn read_input(words: &[OsString]) -> Result<Dataset> {
+    match parse(words)? {
+        Command::Complete(arguments) => arguments.read_input(),
+        _ => Err(Error::Invalid("only `complete` has a matrix to read".into())),
+    }
+}
+
+/// A command's options as a JSON list, or null if there is no such command.
+pub fn options(name: &str) -> serde_json::Value {
+    Arguments::command().find_subcommand(name).map(keywords::list).unwrap_or_default()
+}
+
+/// A refusal is the parser's own, less its advice on usage.
+fn parse(words: &[OsString]) -> Result<Command> {
+    Arguments::try_parse_from(words).map(|arguments| arguments.command).map_err(|error| {
+        let message = error.to_string();
+        Error::Invalid(message.trim_start_matches("error: ").split("\n\n").next().unwrap_or_default().into())
     })
 }

@@ -88,8 +88,8 @@ impl Problem {
     pub fn options(&self) -> Result<FitOptions> {
         let (Terms { rank, gamma, nuclear, rank_price, spectral_bound }, penalty) =
             (self.terms, self.terms.over(Penalty::new())?);
-        let mut options = FitOptions::default();
-        options.penalty = gamma.or(nuclear).or(rank_price).or(spectral_bound).map(|_| penalty);
+        let penalty = gamma.or(nuclear).or(rank_price).or(spectral_bound).map(|_| penalty);
+        let mut options = FitOptions { penalty, ..Default::default() };
         (options.rank, options.center, options.scale) = (rank, self.center, self.scale);
         (options.effect_penalty, options.clip) =
             (self.effect_penalty, (self.clip || self.no_clip).then_some(self.clip));

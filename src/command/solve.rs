@@ -11,6 +11,7 @@ use mixproj::{Error, Penalty, Result};
 use serde_json::{Map, Value, json};
 
 use super::input::check_outputs;
+use super::outcome::{self, Outcome};
 use super::penalty::Terms;
 use super::solving::{Solving, exit_code};
 use super::summary::{Summary, problem};
@@ -118,7 +119,9 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode> {
         });
         terminal::print(json::result(&solution, json::Seconds::new(started, read, &solution), own));
     } else {
-        terminal::print(summary);
+        terminal::print(&summary);
     }
-    written.into_iter().flatten().collect::<Result<()>>().map(|()| exit_code(&solution))
+    let code = exit_code(&solution);
+    outcome::keep(Outcome::Solution(Box::new(solution)), summary);
+    written.into_iter().flatten().collect::<Result<()>>().map(|()| code)
 }

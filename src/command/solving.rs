@@ -7,6 +7,7 @@ use clap::Args;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use mixproj::{Certificate, Device, Error, Method, Result, RootCuts, Settings, Solution, Status, StopAfter};
 
+use super::host;
 use super::terminal::{self, Spinner};
 
 /// Parses one of some names into its value.
@@ -19,7 +20,9 @@ pub fn one_of<T: Copy + Send + Sync + 'static, const N: usize>(
     PossibleValuesParser::new(choices.map(|(name, _)| name)).try_map(value)
 }
 
-#[derive(Args)]
+// A doc comment here would become the commands' help.
+#[allow(missing_docs)]
+#[derive(Args, Clone)]
 #[command(next_help_heading = "Solving")]
 pub struct Solving {
     /// Return that stage: the first local solution with no bound, the relaxation's solution, or its greedy rounding
@@ -62,6 +65,9 @@ impl Solving {
     /// Checks the options, and sets up the threads and Ctrl-C. Call it before reading any input.
     pub fn prepare(&self) -> Result<()> {
         self.settings(Instant::now())?.check()?;
+        if host::current().is_some() {
+            return Ok(());
+        }
         terminal::catch_interrupts();
         let pool = rayon::ThreadPoolBuilder::new().num_threads(self.threads.unwrap_or(0));
         pool.build_global().map_err(|cause| Error::Invalid(format!("cannot start the threads: {cause}")))
@@ -72,6 +78,9 @@ impl Solving {
         let reading = started.elapsed();
         if self.time_limit.is_some_and(|limit| limit > 0.0 && limit < reading.as_secs_f64()) {
             terminal::note(&[format!("reading took {:.2} s, which is past the time limit", reading.as_secs_f64())]);
+        }
+        if let Some(host) = host::current() {
+            return solve(self.settings(started)?.observer(host.observer()?));
         }
         let spinner = Spinner::start();
         solve(self.settings(started)?.observer(spinner.observer()))

@@ -3,7 +3,7 @@
 use std::fmt;
 
 use mixproj::figures::{self, number};
-use mixproj::io::{Dataset, Score};
+use mixproj::io::{Ids, Score};
 use mixproj::{Center, Certificate, Fit, Log, Penalty, Preparation, Scale, Solution, Validation};
 
 use super::filling::Counts;
@@ -17,7 +17,9 @@ pub fn sureness(certificate: Option<Certificate>) -> &'static str {
 
 /// A sentence, and named facts below it.
 pub struct Summary {
+    /// What is proved.
     pub verdict: String,
+    /// Each fact's name and text.
     pub facts: Vec<(&'static str, String)>,
 }
 
@@ -62,7 +64,7 @@ pub struct Extras<'a> {
     pub options: &'a str,
 }
 
-pub fn completion(fit: &Fit, dataset: &Dataset, Extras { score, counts, options }: Extras) -> Summary {
+pub fn completion(fit: &Fit, column_ids: &Ids, observed: usize, Extras { score, counts, options }: Extras) -> Summary {
     let (solution, validation) = (&fit.solution, fit.validation.as_ref());
     let compared = |found: &Validation| {
         format!(
@@ -80,8 +82,8 @@ pub fn completion(fit: &Fit, dataset: &Dataset, Extras { score, counts, options 
         ("train RMSE", solution.train_rmse.map(number)),
         ("validation", validation.map(compared)),
         ("test RMSE", score.map(tested)),
-        ("logarithms", logged(fit, dataset)),
-        ("filled", filled(fit, dataset, counts)),
+        ("logarithms", logged(fit, column_ids)),
+        ("filled", filled(fit, observed, counts)),
         ("to repeat", validation.map(|_| options.to_owned())),
     ];
     let mut summary = Summary::new(completion_problem(fit), solution, facts);
@@ -102,7 +104,7 @@ pub fn completion(fit: &Fit, dataset: &Dataset, Extras { score, counts, options 
 }
 
 /// Where logarithms were taken, and what is on their scale.
-fn logged(fit: &Fit, dataset: &Dataset) -> Option<String> {
+fn logged(fit: &Fit, column_ids: &Ids) -> Option<String> {
     const NAMED: usize = 4;
     let columns = fit.logged_columns();
     let which = if columns.is_empty() {
@@ -110,7 +112,7 @@ fn logged(fit: &Fit, dataset: &Dataset) -> Option<String> {
     } else if fit.preparation().log == Log::All {
         "every value".to_owned()
     } else {
-        let name = |&column: &usize| format!("{:?}", dataset.column_ids.get(column).unwrap_or_default());
+        let name = |&column: &usize| format!("{:?}", column_ids.get(column).unwrap_or_default());
         let names: Vec<String> = columns.iter().take(NAMED).map(name).collect();
         let others = if columns.len() > NAMED { format!(" and {} more", columns.len() - NAMED) } else { String::new() };
         names.join(", ") + &others
@@ -118,9 +120,9 @@ fn logged(fit: &Fit, dataset: &Dataset) -> Option<String> {
     Some(format!("of {which}. The fit and its proof are on that scale; fills and RMSEs are in the data's units"))
 }
 
-fn filled(fit: &Fit, dataset: &Dataset, counts: Option<Counts>) -> Option<String> {
-    let observed = &dataset.observed;
-    if observed.rows().checked_mul(observed.columns()) == Some(observed.count()) {
+fn filled(fit: &Fit, observed: usize, counts: Option<Counts>) -> Option<String> {
+    let factors = &fit.solution.factors;
+    if factors.u.nrows().checked_mul(factors.v.nrows()) == Some(observed) {
         return Some("nothing, as no cell is missing".into());
     }
     let Counts { filled, limited } = counts?;

@@ -10,6 +10,8 @@ use indicatif::{ProgressBar, ProgressStyle};
 use mixproj::figures::{self, number, percent};
 use mixproj::{Control, Progress, Stage};
 
+use super::host;
+
 pub const INTERRUPTED: u8 = 130;
 
 /// Whether there is a result that an interrupt should save.
@@ -18,7 +20,10 @@ static CANCELLED: AtomicBool = AtomicBool::new(false);
 
 /// Writes a line to standard output.
 pub fn print(line: impl Display) {
-    finish_printing(writeln!(io::stdout(), "{line}"));
+    match host::current() {
+        Some(host) => host.heard().printed.push(line.to_string()),
+        None => finish_printing(writeln!(io::stdout(), "{line}")),
+    }
 }
 
 /// Ends the process if standard output failed. A closed pipe is the reader's choice, not a failure.
@@ -33,7 +38,10 @@ pub fn finish_printing(outcome: io::Result<()>) {
 
 /// Writes a line to standard error.
 pub fn say(line: impl Display) {
-    let _ = writeln!(io::stderr(), "{line}");
+    match host::current() {
+        Some(host) => host.heard().said.push(line.to_string()),
+        None => _ = writeln!(io::stderr(), "{line}"),
+    }
 }
 
 pub fn warn(warnings: impl IntoIterator<Item = impl Display>) {
@@ -83,23 +91,27 @@ impl Spinner {
             }
             let cancelled = CANCELLED.load(Ordering::SeqCst);
             if !bar.is_hidden() {
-                let figures = [
-                    ("iterate", progress.estimate.map(number)),
-                    ("best", progress.objective.map(number)),
-                    ("bound", progress.bound.map(|bound| figures::bound(bound, progress.maximized))),
-                ];
-                let figures: String =
-                    figures.into_iter().filter_map(|(name, text)| Some(format!("  {name} {}", text?))).collect();
-                let doing = if cancelled {
-                    "stopping (Ctrl-C again to quit)".to_owned()
-                } else {
-                    stage_name(progress.stage).to_owned() + &progress.remaining.map(time_left).unwrap_or_default()
-                };
-                bar.set_message(doing + &figures);
+                bar.set_message(progress_line(progress, cancelled));
             }
             if cancelled { Control::Cancel } else { Control::Continue }
         }
     }
+}
+
+/// What a solve is doing, and its figures so far.
+pub fn progress_line(progress: &Progress, cancelled: bool) -> String {
+    let figures = [
+        ("iterate", progress.estimate.map(number)),
+        ("best", progress.objective.map(number)),
+        ("bound", progress.bound.map(|bound| figures::bound(bound, progress.maximized))),
+    ];
+    let figures: String = figures.into_iter().filter_map(|(name, text)| Some(format!("  {name} {}", text?))).collect();
+    let doing = if cancelled {
+        "stopping (Ctrl-C again to quit)".to_owned()
+    } else {
+        stage_name(progress.stage).to_owned() + &progress.remaining.map(time_left).unwrap_or_default()
+    };
+    doing + &figures
 }
 
 fn stage_name(stage: Stage) -> &'static str {

@@ -38,7 +38,7 @@ impl Origin {
             |description: &str| description.replace(", separated by commas", "").replace(", with a header", "");
         match self {
             Self::Workbook(origin) => origin.annotate(description, warnings),
-            Self::Parquet(_) => *description = format!("Parquet: {}", without_dialect(description)),
+            Self::Parquet(table) => *description = format!("{}: {}", table.origin(), without_dialect(description)),
             Self::Parts(origin) => {
                 if origin.tables.is_some() {
                     *description = without_dialect(description);

@@ -9,7 +9,7 @@ use super::output::{Package, Template};
 use super::parsed::{Filled, Format, Parsed};
 use super::source::{self, Container, Source, open};
 use super::text::Text;
-use super::{container, listing, matrix_market, npy, npz, table};
+use super::{container, listing, matrix_market, npy, npz, stored, table};
 use crate::completion::fit::features::Features;
 use crate::error::{Error, Result};
 use crate::problem::completion::cells::{Batch, Cell, Repeats};
@@ -41,6 +41,7 @@ pub struct Dataset {
     /// The folders that its parts were found in.
     folders: Vec<PathBuf>,
     pub(super) layout: Layout,
+    positions: Vec<usize>,
     template: Template,
 }
 
@@ -101,12 +102,19 @@ fn folders<'a>(paths: impl IntoIterator<Item = &'a Path>) -> Vec<PathBuf> {
 }
 
 pub(super) fn read_source(path: &Path, source: Source, options: &ReadOptions) -> Result<Dataset> {
-    let mut package = Package::None;
+    let (mut package, mut lines) = (Package::None, None);
     let (parsed, original) = match source {
         Source::Npy(stream) => (npy::read(path, stream, options)?, None),
         Source::Npz(members) => {
             package = Package::Arrays(members.clone());
             (npz::read(path, &members, options)?, None)
+        }
+        Source::Stored(matrix) => {
+            lines = stored::as_lines(&matrix, options);
+            match lines {
+                Some(_) => (stored::parsed(matrix.storage, matrix.ids, Batch::default(), 0), None),
+                None => (stored::read(path, &matrix, options)?, None),
+            }
         }
         Source::Container(container) => {
             let (parsed, original, origin) = container::read(path, container, options)?;
@@ -119,12 +127,15 @@ pub(super) fn read_source(path: &Path, source: Source, options: &ReadOptions) ->
         Source::Text { stream, marked, .. } => table::read(Text::new(path, stream), options, marked)?,
     };
     let package = if options.keep_text { package } else { Package::None };
-    let Parsed { batches, row_ids, column_ids, description, mut warnings, layout, format } = parsed;
-    if batches.iter().all(|batch| batch.cells.is_empty()) {
+    let Parsed { batches, row_ids, column_ids, description, mut warnings, layout, format, positions } = parsed;
+    if lines.is_none() && batches.iter().all(|batch| batch.cells.is_empty()) {
         return Err(Error::input(path, None, format!("no cell is observed (read as {description})")));
     }
-    let (observed, merged) = Observations::assemble(row_ids.len(), column_ids.len(), batches, options.repeats)
-        .map_err(|cause| Error::input(path, None, cause))?;
+    let (observed, merged) = match lines {
+        Some((side, lines)) => Observations::of_lines(side, lines, options.repeats),
+        None => Observations::assemble(row_ids.len(), column_ids.len(), batches, options.repeats)
+            .map_err(|cause| Error::input(path, None, cause))?,
+    };
     let commented = row_ids.names().filter(|id| id.starts_with('#')).count();
     if commented > 0 && 2 * commented <= row_ids.len() {
         warnings.push(format!("{commented} row id(s) start with #; such lines are read as data, not as comments"));
@@ -151,6 +162,7 @@ pub(super) fn read_source(path: &Path, source: Source, options: &ReadOptions) ->
         path: path.to_owned(),
         folders: folders([path]),
         layout,
+        positions,
         template: Template { format, original, package },
     })
 }
@@ -176,6 +188,17 @@ fn name_cell(row_ids: &Ids, column_ids: &Ids, row: usize, column: usize) -> Stri
 }
 
 impl Dataset {
+    /// Whether the file lists cells or rows.
+    pub fn layout(&self) -> Layout {
+        self.layout
+    }
+
+    /// Which of a table's columns hold the matrix, counted from 0: those of a wide table that are fitted, or a long
+    /// table's row id, column id and value. It is empty for any other format.
+    pub fn positions(&self) -> &[usize] {
+        &self.positions
+    }
+
     /// Reads a file that goes with this one, such as its weights or held-out cells. The options that
     /// this one needed are tried first, and then detection, as the other file may be laid out differently.
     pub fn read_companion(&self, path: impl AsRef<Path>) -> Result<Dataset> {
@@ -208,16 +231,22 @@ impl Dataset {
 
     /// Whether [`Self::write_filled`] would refuse, so that a caller can ask before solving.
     pub fn check_fillable(&self) -> Result<()> {
-        let (rows, columns) = (self.observed.rows(), self.observed.columns());
-        match self.template.format {
-            _ if rows.saturating_mul(columns) > MAX_FILLED => Err(Error::Invalid(format!(
-                "a filled {rows} x {columns} table is past the limit of {MAX_FILLED} cells; save a model instead"
-            ))),
-            Format::Table if self.template.original.is_none() => {
-                Err(Error::Invalid("the table was read without `keep_text`, so it cannot be filled".into()))
-            }
-            _ => Ok(()),
+        self.check_filled_size()?;
+        if self.template.format == Format::Table && self.template.original.is_none() {
+            return Err(Error::Invalid("the table was read without `keep_text`, so it cannot be filled".into()));
         }
+        Ok(())
+    }
+
+    /// Refuses a matrix that would be too large with every cell filled.
+    pub fn check_filled_size(&self) -> Result<()> {
+        let (rows, columns) = (self.observed.rows(), self.observed.columns());
+        if rows.saturating_mul(columns) > MAX_FILLED {
+            return Err(Error::Invalid(format!(
+                "a filled {rows} x {columns} table is past the limit of {MAX_FILLED} cells; save a model instead"
+            )));
+        }
+        Ok(())
     }
 
     /// Whether [`Self::write_filled`] would refuse this path, for the reasons of [`Self::check_fillable`] or because the

@@ -47,6 +47,11 @@ impl Ids {
         self.len() == 0
     }
 
+    /// Whether they are only the numbers from 1, as the file has none.
+    pub fn are_numbered(&self) -> bool {
+        matches!(self.0, Kind::Numbered(_))
+    }
+
     /// The id at a position, counted from 0.
     pub fn get(&self, position: usize) -> Option<Cow<'_, str>> {
         match &self.0 {

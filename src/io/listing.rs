@@ -7,6 +7,7 @@ use std::path::{Path, PathBuf};
 use bytes::Bytes;
 
 use super::archive::Member;
+use super::held::{self, Held};
 use crate::error::{Error, Result};
 
 /// Deeper than any partitioning, and an end to links that lead in a circle.
@@ -37,7 +38,9 @@ enum Content {
 
 impl Part {
     pub fn file(path: &Path) -> Self {
-        Self { path: path.to_owned(), partition: Vec::new(), content: Content::OnDisk }
+        let content =
+            if let Some(Held::Bytes(bytes)) = held::find(path) { Content::Held(bytes) } else { Content::OnDisk };
+        Self { path: path.to_owned(), partition: Vec::new(), content }
     }
 
     /// A part that can be read only once, such as a pipe, with all that it gave.

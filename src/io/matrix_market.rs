@@ -90,6 +90,7 @@ pub(super) fn read(mut text: Text, options: &ReadOptions) -> Result<Parsed> {
         warnings: Vec::from_iter((holes > 0).then(|| format!("{holes} stored entries are marked as missing"))),
         layout: Layout::Long,
         format: Format::MatrixMarket { array: header.array },
+        positions: Vec::new(),
     })
 }
 

@@ -11,6 +11,8 @@ mod container;
 mod dataset;
 mod distances;
 mod features;
+#[doc(hidden)]
+pub mod held;
 mod ids;
 mod listing;
 mod matrix_market;
@@ -26,6 +28,7 @@ mod problem;
 mod report;
 mod solution;
 mod source;
+mod stored;
 mod table;
 mod target;
 mod text;
@@ -51,3 +54,5 @@ pub use report::completion::Report;
 #[doc(hidden)]
 pub use report::{write_map_report, write_report, write_solution_report};
 pub use solution::write_solution;
+#[doc(hidden)]
+pub use table::layout::has_long_names;

@@ -108,6 +108,7 @@ pub(super) fn read(path: &Path, stream: Stream, options: &ReadOptions) -> Result
         warnings: Vec::new(),
         layout: Layout::Wide,
         format: Format::Npy,
+        positions: Vec::new(),
     })
 }
 

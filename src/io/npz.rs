@@ -9,11 +9,11 @@ use zip::write::SimpleFileOptions;
 
 use super::archive::Member;
 use super::ids::Ids;
-use super::npy;
-use super::options::{Layout, ReadOptions};
+use super::options::ReadOptions;
 use super::parsed::{Filled, Format, Parsed, Storage};
 use super::source::{describe, quote};
-use super::table::number::{Field, Numbers};
+use super::table::number::Numbers;
+use super::{npy, stored};
 use crate::error::{Error, Result};
 use crate::problem::completion::cells::{Batch, Cell};
 use crate::problem::completion::observations::check_shape;
@@ -114,25 +114,10 @@ fn read_sparse(arrays: &Arrays, options: &ReadOptions) -> io::Result<Parsed> {
     npy::for_each_value(data, |value| {
         let (row, column) = (row_of[at], column_of[at]);
         at += 1;
-        match numbers.screen(value) {
-            Field::Number(value) => batch.cells.push(Cell { row, column, value }),
-            Field::Refused(cause) => {
-                return Err(io::Error::other(format!("row {}, column {}: {cause}", row + 1, column + 1)));
-            }
-            _ => {}
-        }
-        Ok(())
+        stored::add(&mut batch, &numbers, Cell { row, column, value }).map_err(io::Error::other)
     })?;
     let holes = count - batch.cells.len();
-    Ok(Parsed {
-        batches: vec![batch],
-        row_ids: Ids::numbered(rows),
-        column_ids: Ids::numbered(columns),
-        description: format!("SciPy sparse matrix ({})", storage.name()),
-        warnings: Vec::from_iter((holes > 0).then(|| format!("{holes} stored entries are marked as missing"))),
-        layout: Layout::Long,
-        format: Format::Sparse(storage),
-    })
+    Ok(stored::parsed(storage, [rows, columns].map(Ids::numbered), batch, holes))
 }
 
 /// The line of each entry, from where each of the `lines` starts.

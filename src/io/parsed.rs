@@ -54,6 +54,8 @@ pub(super) struct Parsed {
     pub warnings: Vec<String>,
     pub layout: Layout,
     pub format: Format,
+    /// See `Dataset::positions`.
+    pub positions: Vec<usize>,
 }
 
 /// A matrix to write with its holes filled.

@@ -9,6 +9,7 @@ use encoding_rs_io::DecodeReaderBytesBuilder;
 use flate2::read::MultiGzDecoder;
 
 use super::archive::{self, Archive, Member};
+use super::held::{self, Held, Stored};
 use super::listing::{self, Part};
 use crate::error::{Error, Result};
 
@@ -23,6 +24,7 @@ pub(super) enum Source {
     },
     Npy(Stream),
     Npz(Vec<Member>),
+    Stored(Box<Stored>),
     Container(Container),
 }
 
@@ -55,7 +57,10 @@ const UNSUPPORTED: [(&[u8], &str); 9] = [
 
 /// Opens a file, a folder, or standard input for `-`.
 pub(super) fn open(path: &Path, encoding: Option<&str>) -> Result<Source> {
-    open_input(&Part::file(path), encoding)
+    match held::find(path) {
+        Some(Held::Stored(matrix)) => Ok(Source::Stored(matrix)),
+        _ => open_input(&Part::file(path), encoding),
+    }
 }
 
 /// Opens a whole input, which may be a folder.

@@ -24,7 +24,7 @@ use super::parsed::Parsed;
 use super::source::{Source, open};
 use super::table::grid::Grid;
 use super::text::Text;
-use super::{container, matrix_market, npy, npz, xlsx};
+use super::{container, matrix_market, npy, npz, stored, xlsx};
 use crate::error::{Error, Result};
 use crate::problem::completion::cells::Repeats;
 use crate::problem::maps::distances::MOST_DISTANCES;
@@ -65,6 +65,7 @@ pub fn read_distances(path: impl AsRef<Path>, options: &ReadOptions, squared: bo
         }
         Source::Text { stream, .. } => from_text(Text::new(path, stream), options, squared)?,
         Source::Npz(members) => from_array(path, npz::read(path, &members, options)?, options, squared)?,
+        Source::Stored(matrix) => from_array(path, stored::read(path, &matrix, options)?, options, squared)?,
         Source::Container(held) => {
             let container::Converted { stream, options, origin, .. } = container::as_text(path, held, options)?;
             let mut listed =

@@ -15,6 +15,7 @@ use crate::completion::fit::transform::Transform;
 use crate::completion::fit::validation::Validation;
 use crate::error::{Error, Result};
 use crate::io::atomic::write_atomically;
+use crate::io::held::{self, Held};
 use crate::io::ids::Ids;
 use crate::io::options::{Layout, ReadOptions};
 use crate::io::source::describe;
@@ -71,13 +72,25 @@ impl Model {
         write_atomically(path.as_ref(), |output| self.write(ZipWriter::new(output)))
     }
 
+    /// The content of the model file.
+    pub fn to_bytes(&self) -> Result<Vec<u8>> {
+        let mut output = io::Cursor::new(Vec::new());
+        self.write(ZipWriter::new(&mut output)).map_err(|cause| Error::output(Path::new("the model"), cause))?;
+        Ok(output.into_inner())
+    }
+
     /// Reads a model file.
     pub fn load(path: impl AsRef<Path>) -> Result<Self> {
         let path = path.as_ref();
+        if let Some(Held::Bytes(bytes)) = held::find(path) {
+            return Self::unpack(path, io::Cursor::new(bytes));
+        }
         let file = File::open(path).map_err(|cause| Error::input(path, None, describe(&cause)))?;
-        let loaded = ZipArchive::new(BufReader::new(file))
-            .map_err(io::Error::other)
-            .and_then(|mut archive| Self::read(&mut archive));
+        Self::unpack(path, BufReader::new(file))
+    }
+
+    fn unpack(path: &Path, file: impl Read + Seek) -> Result<Self> {
+        let loaded = ZipArchive::new(file).map_err(io::Error::other).and_then(|mut archive| Self::read(&mut archive));
         loaded.map_err(|cause| Error::input(path, None, format!("not a usable model file: {}", describe(&cause))))
     }
 

@@ -100,6 +100,11 @@ impl Model {
         Self { row_ids, column_ids, read_options, layout: dataset.layout, ..Self::new(&dataset.observed, fit) }
     }
 
+    /// The number of cells that it was fitted to.
+    pub fn observed_count(&self) -> usize {
+        self.seen.columns.len()
+    }
+
     /// As [`Dataset::read_companion`], for the file that the model was fitted to.
     pub fn read_companion(&self, path: impl AsRef<Path>) -> Result<Dataset> {
         read_like(path.as_ref(), &self.read_options, self.layout)

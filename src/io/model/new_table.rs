@@ -123,6 +123,12 @@ impl Model {
     /// ```
     pub fn write_filled(&self, rows: &Dataset, path: impl AsRef<Path>) -> Result<()> {
         rows.check_output(&path)?;
+        let fills = self.predict_rows(rows)?;
+        rows.write_filled(path, |row, column| fills[row][column])
+    }
+
+    /// For each of `rows`, the predictions for its own columns from its own entries.
+    pub fn predict_rows(&self, rows: &Dataset) -> Result<Vec<Vec<f64>>> {
         self.check_columns(rows).map_err(Error::Invalid)?;
         let columns = rows.column_ids.positions_in(&self.column_ids);
         memory::require("filling the new rows", (size_of::<f64>() * columns.len()) as f64 * rows.row_ids.len() as f64)?;
@@ -144,7 +150,7 @@ impl Model {
             let id = rows.row_ids.get(row).unwrap_or_default();
             return Err(Error::Numerical(format!("a prediction for row {id:?} overflows")));
         }
-        rows.write_filled(path, |row, column| fills[row][column])
+        Ok(fills)
     }
 }
 

@@ -13,6 +13,7 @@ use super::kind::Kind;
 use super::metadata::{self, Index, Pandas};
 use super::pages;
 use super::values::Run;
+use crate::io::held::FRAME_WRITER;
 use crate::panics::catch_quietly;
 use crate::problem::checks::Checked;
 use crate::problem::completion::observations::MAX_CELLS;
@@ -116,6 +117,11 @@ pub(super) fn unreadable(cause: String) -> String {
 }
 
 impl Table {
+    /// What the user knows it as.
+    pub fn origin(&self) -> &'static str {
+        if self.footer.file_metadata().created_by() == Some(FRAME_WRITER) { "data frame" } else { "Parquet" }
+    }
+
     pub fn open(bytes: Bytes) -> Result<Self, String> {
         let footer = guarded(|| ParquetMetaDataReader::new().parse_and_finish(&bytes)).map_err(unreadable)?;
         check_footer(&footer)?;

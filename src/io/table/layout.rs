@@ -82,6 +82,11 @@ pub(super) fn find_names(names: &[String]) -> [Option<usize>; 3] {
     })
 }
 
+/// Whether a table's columns have the usual names of all three.
+pub fn has_long_names(names: &[String]) -> bool {
+    find_names(names).iter().all(Option::is_some)
+}
+
 fn detect(table: &Table, body: &[&Row], named: [Option<usize>; 3]) -> Result<Layout> {
     let count = body.len();
     if named.iter().all(Option::is_some) && table.width <= 12 {

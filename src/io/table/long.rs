@@ -110,9 +110,9 @@ pub(super) fn read(
     }
     let (row_ids, column_ids) = (ids(&keys.known[0])?, ids(&keys.known[1])?);
     warnings.extend([&row_ids, &column_ids].into_iter().filter_map(lookalikes::warning));
-    let (layout, format) = (Layout::Long, Format::Table);
+    let (layout, format, positions) = (Layout::Long, Format::Table, vec![roles.row, roles.column, roles.value]);
     Ok((
-        Parsed { batches, row_ids, column_ids, description, warnings, layout, format },
+        Parsed { batches, row_ids, column_ids, description, warnings, layout, format, positions },
         pieces,
         keys,
         Styles::from([(roles.value, found)]),

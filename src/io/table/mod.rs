@@ -13,7 +13,7 @@ pub(super) mod grid;
 pub(super) mod header;
 mod heading;
 mod kept;
-mod layout;
+pub(super) mod layout;
 mod long;
 mod lookalikes;
 mod names;

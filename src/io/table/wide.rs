@@ -126,8 +126,9 @@ pub(super) fn read(
         true => "wide table".into(),
         false => format!("wide table (column {} passed through)", table.labels(passed)),
     };
-    let (layout, format) = (Layout::Wide, Format::Table);
-    Ok((Parsed { batches, row_ids, column_ids, description, warnings, layout, format }, pieces, columns, styles))
+    let (layout, format, positions) = (Layout::Wide, Format::Table, columns.numeric.clone());
+    let parsed = Parsed { batches, row_ids, column_ids, description, warnings, layout, format, positions };
+    Ok((parsed, pieces, columns, styles))
 }
 
 /// Each column's census, each record's first field, and the plain numbers. Blank records are left out.

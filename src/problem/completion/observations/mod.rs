@@ -102,20 +102,32 @@ impl Observations {
     ) -> Result<(Self, Merged)> {
         check_shape(rows, columns, batches.iter().map(|batch| batch.cells.len()).sum())?;
         let weighted = batches.iter().any(|batch| !batch.weights.is_empty());
-        let mut by_column = Sparse::group(columns, rows, weighted, || batches.iter().flat_map(Batch::by_column));
+        let by_column = Sparse::group(columns, rows, weighted, || batches.iter().flat_map(Batch::by_column));
         drop(batches);
-        let units = Units {
-            value: normalise(&mut by_column.values, by_column.weights.as_deref()),
-            weight: by_column.weights.as_deref_mut().map_or(1.0, |weights| normalise(weights, None)),
-        };
-        let mut by_row = by_column.transpose();
-        let merged = merge_repeats(&mut by_row, repeats);
-        let ascending = |column: usize| by_column.line(column).indices.is_sorted_by(|a, b| a < b);
-        if !(0..columns).into_par_iter().all(ascending) {
-            drop(by_column);
-            by_column = by_row.transpose();
+        Ok(Self::of_lines(Side::Columns, by_column, repeats))
+    }
+
+    /// As [`Self::assemble`], from the cells of each of a side's lines in the order that they were listed in.
+    pub(crate) fn of_lines(side: Side, mut lines: Sparse, repeats: Repeats) -> (Self, Merged) {
+        let ascending = |line: usize| lines.line(line).indices.is_sorted_by(|a, b| a < b);
+        let is_in_order = (0..lines.lines()).into_par_iter().all(ascending);
+        if side == Side::Rows && !is_in_order {
+            let by_column = lines.transpose();
+            drop(lines);
+            return Self::of_lines(Side::Columns, by_column, repeats);
         }
-        Ok((Self { by_row, by_column, units, roots: None }, merged))
+        let units = Units {
+            value: normalise(&mut lines.values, lines.weights.as_deref()),
+            weight: lines.weights.as_deref_mut().map_or(1.0, |weights| normalise(weights, None)),
+        };
+        let (mut across, mut merged) = (lines.transpose(), Merged::default());
+        if !is_in_order {
+            merged = merge_repeats(&mut across, repeats);
+            drop(lines);
+            lines = across.transpose();
+        }
+        let (by_row, by_column) = if side == Side::Rows { (lines, across) } else { (across, lines) };
+        (Self { by_row, by_column, units, roots: None }, merged)
     }
 
     /// The number of rows.
