@@ -1,6 +1,5 @@
 //! A completion: from a solve, with its data, or from a model file.
 
-use std::io::Write;
 use std::path::PathBuf;
 use std::sync::{Arc, OnceLock};
 
@@ -37,7 +36,7 @@ impl Completion {
     }
 
     pub fn measure(&self) -> Result<()> {
-        let refuse = || Error::Invalid("a loaded or unpickled fit cannot refit; ask for its intervals before".into());
+        let refuse = || Error::Invalid("intervals need a refit, which an unpickled fit cannot make".into());
         let (dataset, solving) = self.dataset.as_ref().zip(self.solving.as_ref()).ok_or_else(refuse)?;
         let _ = self.held_out.set(command::measure(dataset, &self.fit, solving)?);
         Ok(())
@@ -125,9 +124,14 @@ impl Completion {
         self.held_out.get().is_some()
     }
 
-    #[getter]
-    fn can_measure(&self) -> bool {
-        self.solving.is_some()
+    fn reading(&self) -> PyResult<String> {
+        let (options, layout) = match (self.model.get(), &self.dataset) {
+            (None, Some(dataset)) => (&dataset.options, dataset.layout()),
+            _ => self.model().map(|model| (&model.read_options, model.layout())).map_err(to_python)?,
+        };
+        let mut reading = serde_json::json!(options);
+        reading["layout"] = serde_json::json!(layout);
+        Ok(reading.to_string())
     }
 
     fn ids(&self) -> PyResult<(Listed, Listed)> {
@@ -233,20 +237,10 @@ impl Completion {
         })
     }
 
-    fn report(
-        &self,
-        py: Python<'_>,
-        title: &str,
-        round: bool,
-        path: Option<PathBuf>,
-        threads: usize,
-    ) -> PyResult<String> {
+    fn report(&self, py: Python<'_>, title: &str, round: bool, threads: usize) -> PyResult<String> {
         compute(py, threads, || {
             let page = Report::of_dataset(self.dataset()?, &self.fit).fills(self.fills(round)?).title(title);
-            let html =
-                page.held_out(self.held_out.get()).summary(&self.summary.verdict, &self.summary.facts).to_html()?;
-            path.iter().try_for_each(|path| io::write_atomically(path, |file| file.write_all(html.as_bytes())))?;
-            Ok(html)
+            page.held_out(self.held_out.get()).summary(&self.summary.verdict, &self.summary.facts).to_html()
         })
     }
 }

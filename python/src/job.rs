@@ -93,6 +93,10 @@ impl Job {
         self.host.cancel();
     }
 
+    fn abandon(&self) {
+        self.host.abandon();
+    }
+
     #[getter]
     fn is_solving(&self) -> bool {
         self.host.is_solving()

@@ -14,6 +14,7 @@ mod threads;
 
 use std::ffi::OsString;
 use std::io::Write;
+use std::path::PathBuf;
 use std::process::ExitCode;
 
 use mixproj::command;
@@ -45,6 +46,11 @@ fn check_level(level: f64) -> PyResult<()> {
     mixproj::Intervals::check_level(level).map_err(error::to_python)
 }
 
+#[pyfunction]
+fn write_text(py: Python<'_>, path: PathBuf, text: &str) -> PyResult<()> {
+    py.detach(|| error::guarded(|| mixproj::io::write_atomically(&path, |file| file.write_all(text.as_bytes()))))
+}
+
 #[pymodule]
 fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("__version__", env!("CARGO_PKG_VERSION"))?;
@@ -53,6 +59,7 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(options, module)?)?;
     module.add_function(wrap_pyfunction!(has_long_names, module)?)?;
     module.add_function(wrap_pyfunction!(check_level, module)?)?;
+    module.add_function(wrap_pyfunction!(write_text, module)?)?;
     module.add_class::<completion::Completion>()?;
     module.add_class::<input::Input>()?;
     module.add_class::<job::Job>()?;

@@ -6,6 +6,7 @@ use mixproj::command::Summary;
 use mixproj::io::{DistanceFile, write_map_report, write_solution_report};
 use mixproj::nalgebra::DMatrix;
 use mixproj::{Embedding, Factors, Solution};
+use pyo3::exceptions::PyTypeError;
 use pyo3::prelude::*;
 
 use crate::buffer::{Matrix, matrix};
@@ -39,9 +40,9 @@ impl Solved {
         }
     }
 
-    fn points<'py>(&self, py: Python<'py>) -> Option<(Listed, Matrix<'py>)> {
-        let Found::Map(map) = &self.0 else { return None };
-        Some(((&map.0.ids).into(), matrix(py, &map.1.coordinates)))
+    fn points<'py>(&self, py: Python<'py>) -> PyResult<(Listed, Matrix<'py>)> {
+        let Found::Map(map) = &self.0 else { return Err(PyTypeError::new_err("only a map has points")) };
+        Ok(((&map.0.ids).into(), matrix(py, &map.1.coordinates)))
     }
 
     fn write_report(&self, py: Python<'_>, path: PathBuf, title: &str) -> PyResult<()> {

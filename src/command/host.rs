@@ -4,7 +4,7 @@ use std::cell::RefCell;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
-use mixproj::{Control, Error, Progress, Result};
+use mixproj::{Control, Error, Progress, Result, Settings};
 
 /// What a command and its host say to each other, from any thread.
 #[derive(Default)]
@@ -12,6 +12,7 @@ pub struct Host {
     wants_intervals: bool,
     is_solving: AtomicBool,
     is_cancelled: AtomicBool,
+    is_abandoned: AtomicBool,
     heard: Mutex<Heard>,
 }
 
@@ -58,9 +59,15 @@ impl Host {
         self.heard.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    /// Ends the solve with its best so far. One that has not begun fails instead, and writes nothing.
+    /// Ends the solve with its best so far.
     pub fn cancel(&self) {
         self.is_cancelled.store(true, Ordering::SeqCst);
+    }
+
+    /// Ends the solve with an error, so that the command writes no file.
+    pub fn abandon(&self) {
+        self.is_abandoned.store(true, Ordering::SeqCst);
+        self.cancel();
     }
 
     /// Whether the solve has begun, so that there is a result to wait for.
@@ -72,15 +79,28 @@ impl Host {
         self.wants_intervals
     }
 
-    /// The observer of a solve that begins now.
-    pub(super) fn observer(self: Arc<Self>) -> Result<impl Fn(&Progress) -> Control + Send + Sync> {
-        if self.is_cancelled.load(Ordering::SeqCst) {
-            return Err(Error::Invalid("the solve was cancelled before it began".into()));
-        }
+    /// Runs a solve that reports to the host, and that the host can end.
+    pub(super) fn solve<T>(
+        self: Arc<Self>,
+        settings: Settings,
+        solve: impl FnOnce(Settings) -> Result<T>,
+    ) -> Result<T> {
+        let host = self.clone();
+        let observer = move |progress: &Progress| {
+            host.heard().progress = Some(*progress);
+            if host.is_cancelled.load(Ordering::SeqCst) { Control::Cancel } else { Control::Continue }
+        };
+        self.check_wanted()?;
         self.is_solving.store(true, Ordering::SeqCst);
-        Ok(move |progress: &Progress| {
-            self.heard().progress = Some(*progress);
-            if self.is_cancelled.load(Ordering::SeqCst) { Control::Cancel } else { Control::Continue }
-        })
+        let solved = solve(settings.observer(observer));
+        self.check_wanted().and(solved)
+    }
+
+    fn check_wanted(&self) -> Result<()> {
+        if self.is_abandoned.load(Ordering::SeqCst) {
+            Err(Error::Invalid("the solve was abandoned".into()))
+        } else {
+            Ok(())
+        }
     }
 }

@@ -80,7 +80,7 @@ impl Solving {
             terminal::note(&[format!("reading took {:.2} s, which is past the time limit", reading.as_secs_f64())]);
         }
         if let Some(host) = host::current() {
-            return solve(self.settings(started)?.observer(host.observer()?));
+            return host.solve(self.settings(started)?, solve);
         }
         let spinner = Spinner::start();
         solve(self.settings(started)?.observer(spinner.observer()))

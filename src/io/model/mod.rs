@@ -100,6 +100,11 @@ impl Model {
         Self { row_ids, column_ids, read_options, layout: dataset.layout, ..Self::new(&dataset.observed, fit) }
     }
 
+    /// Whether its data listed cells or rows.
+    pub fn layout(&self) -> Layout {
+        self.layout
+    }
+
     /// The number of cells that it was fitted to.
     pub fn observed_count(&self) -> usize {
         self.seen.columns.len()
