@@ -49,6 +49,7 @@ mod convex;
 mod descent;
 mod error;
 pub mod io;
+mod journal;
 mod limits;
 mod linalg;
 mod maps;
@@ -57,6 +58,7 @@ mod problem;
 mod programs;
 mod quadratic;
 mod search;
+mod team;
 
 pub use backend::batch::Decomposer;
 pub use backend::gpu::{Adapter, adapters};
@@ -93,3 +95,5 @@ pub use problem::settings::{Device, Method, RootCuts, Settings, StopAfter};
 pub use problem::solution::{Certificate, DeviceKind, DeviceReport, Relaxation, Search, Solution, Status};
 pub use programs::solve;
 pub use quadratic::solve_quadratic;
+#[doc(hidden)]
+pub use team::Team;

@@ -1,5 +1,7 @@
 //! The cost model behind `auto`: from measured speeds, whether a GPU would make a run or one of its passes faster.
 
+use bytemuck::{Pod, Zeroable};
+
 use crate::linalg::sparse::Sparse;
 
 /// A GPU must be expected to win by this factor. The measurement is short, and a tie is not worth a driver's risks.
@@ -17,8 +19,10 @@ pub(crate) struct Pass {
 }
 
 impl Pass {
+    /// Among several processes it is their mean share, so that all choose alike.
     pub fn over(cells: &Sparse, width: usize) -> Self {
-        Self { cells: cells.count(), lines: cells.lines() + cells.width, width }
+        let processes = cells.team().size();
+        Self { cells: cells.total() / processes, lines: cells.all_lines() / processes + cells.width, width }
     }
 
     pub fn products(self) -> f64 {
@@ -32,7 +36,8 @@ impl Pass {
 }
 
 /// Measured seconds.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Pod, Zeroable)]
+#[repr(C)]
 pub(super) struct Speeds {
     pub cpu_product: f64,
     pub gpu_product: f64,

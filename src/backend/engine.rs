@@ -109,7 +109,7 @@ impl Backend for OnGpu<'_> {
     }
 
     fn bases(&mut self) -> Result<[DMatrix<f64>; 2]> {
-        self.hardware.on_gpu(|device| loaded(&mut self.iterate)?.bases(&mut device.gpu))
+        self.hardware.on_gpu(|device| loaded(&mut self.iterate)?.bases(&mut device.gpu, self.observed))
     }
 
     fn half_sweep(&mut self, sweep: &HalfSweep) -> Result<(Eigen, Totals)> {

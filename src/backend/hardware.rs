@@ -11,6 +11,7 @@ use crate::problem::completion::observations::Observations;
 use crate::problem::settings::Device;
 use crate::problem::side::Side;
 use crate::problem::solution::{DeviceKind, DeviceReport};
+use crate::team::Team;
 
 /// With less arithmetic than this in one decomposition, a GPU's dispatches alone take longer than the CPU does.
 pub(super) const LEAST_DECOMPOSITION: f64 = 1e8;
@@ -49,16 +50,34 @@ impl Hardware {
     /// For a completion that is expected to make this many passes at this working rank.
     pub fn for_cells(device: Device, observed: &Observations, width: usize, passes: usize) -> Result<Self> {
         let pass = Pass::over(observed.lines(Side::Rows), width);
-        Self::choose(device, pass.products() * passes as f64 >= LEAST_PRODUCTS, |resident| {
+        let (team, is_large) = (observed.team(), pass.products() * passes as f64 >= LEAST_PRODUCTS);
+        let own = Self::choose(device, is_large, team.on_machine().0, |resident| {
             let speeds = probe::passes(resident, observed, width)?;
             let decision = decide(&resident.gpu.adapter.name, "the passes over the cells", speeds.of_run(pass, passes));
             Ok((decision, Some(speeds)))
-        })
+        })?;
+        Ok(if team.is_alone() { own } else { own.agreed(team) })
+    }
+
+    /// Processes must make the same passes in the same way. So all take a GPU or none does, the first one's speeds
+    /// share out the passes, and none may go on without its GPU.
+    fn agreed(mut self, team: &Team) -> Self {
+        let (all_have_one, has_one) = (team.all(self.has_gpu()), self.has_gpu());
+        let speeds = team.broadcast(0, self.0.speeds.as_slice()).pop();
+        if has_one && !all_have_one {
+            return Self(Arc::new(State {
+                reason: "not every process has a GPU that is faster".into(),
+                ..State::default()
+            }));
+        } else if let Some(state) = Arc::get_mut(&mut self.0) {
+            (state.speeds, state.insists) = (speeds, true);
+        }
+        self
     }
 
     /// For a conic solver, which projects matrices of up to this order again and again.
     pub fn for_order(device: Device, order: usize) -> Result<Self> {
-        Self::choose(device, (order as f64).powi(3) >= LEAST_DECOMPOSITION, |resident| {
+        Self::choose(device, (order as f64).powi(3) >= LEAST_DECOMPOSITION, 0, |resident| {
             let (order, [on_cpu, on_gpu]) = probe::projection(&mut resident.gpu, order)?;
             let work = format!("a projection of order {order}");
             Ok((decide(&resident.gpu.adapter.name, &work, [TRACKING_SHARE * on_cpu, on_gpu]), None))
@@ -71,21 +90,27 @@ impl Hardware {
         work: f64,
         mut sample: impl FnMut(Option<&mut Gpu>) -> Result<()>,
     ) -> Result<Self> {
-        Self::choose(device, work >= LEAST_DECOMPOSITION, |resident| {
+        Self::choose(device, work >= LEAST_DECOMPOSITION, 0, |resident| {
             let (_, on_cpu) = probe::first_and_best(|| sample(None))?;
             let (_, on_gpu) = probe::first_and_best(|| sample(Some(&mut resident.gpu)))?;
             Ok((decide(&resident.gpu.adapter.name, "a sample of the batch", [on_cpu, on_gpu]), None))
         })
     }
 
-    fn choose(device: Device, is_large: bool, measure: impl FnOnce(&mut Resident) -> Result<Measured>) -> Result<Self> {
+    /// `neighbour` is this process's number on its machine.
+    fn choose(
+        device: Device,
+        is_large: bool,
+        neighbour: usize,
+        measure: impl FnOnce(&mut Resident) -> Result<Measured>,
+    ) -> Result<Self> {
         let on_cpu = |reason: String| Ok(Self(Arc::new(State { reason, ..State::default() })));
         if device != Device::Auto {
-            return Ok(Self::on(gpu::open(device)?, true));
+            return Ok(Self::on(gpu::open(device, neighbour)?, true));
         } else if !is_large {
             return on_cpu("the problem is too small to repay starting a GPU".into());
         }
-        let mut resident = match gpu::open(Device::Auto) {
+        let mut resident = match gpu::open(Device::Auto, neighbour) {
             Ok(Some(gpu)) => Resident::new(gpu),
             Ok(None) if gpu::adapters().is_empty() => return on_cpu("no GPU was found".into()),
             Ok(None) => {

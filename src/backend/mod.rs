@@ -1,7 +1,8 @@
 //! The heavy kernels, twice: on the CPU and on a GPU.
 //!
 //! A back end holds an iterate's two bases and their velocities. The algorithm above it sees only
-//! small matrices, whose order is the working rank.
+//! small matrices, whose order is the working rank. Among several processes, each back end holds its own lines of both,
+//! and a half-sweep begins by gathering the other side's basis.
 //!
 //! | Part | Job |
 //! |---|---|
@@ -31,6 +32,7 @@ mod tests;
 #[cfg(test)]
 mod traffic_tests;
 
+use bytemuck::{Pod, Zeroable};
 use nalgebra::DMatrix;
 
 use crate::error::Result;
@@ -86,7 +88,8 @@ impl HalfSweep {
 }
 
 /// Sums over the lines of a half-sweep.
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, Debug, Default, Pod, Zeroable)]
+#[repr(C)]
 pub(crate) struct Totals {
     /// The loss at the warm start.
     pub loss: f64,
@@ -133,7 +136,8 @@ pub(crate) trait Backend: Send {
     fn precision(&self) -> f64;
 }
 
-/// The loss at a point, and its derivatives in one side's factor. The tables have one row for each of that side's lines.
+/// The loss at a point, and its derivatives in one side's factor. The tables have one row for each of this process's lines
+/// of that side, and the loss is of their cells.
 pub(crate) struct Gradient<T> {
     /// `sum w * (a - x.u) * u`: minus the gradient.
     pub descent: Table<T>,
@@ -142,7 +146,8 @@ pub(crate) struct Gradient<T> {
     pub loss: f64,
 }
 
-/// Single passes over the cells at `own * other'`, for a half-sweep whose lines are coupled by features.
+/// Single passes over the cells at `own * other'`, for a half-sweep whose lines are coupled by features. `own` has
+/// this process's lines, and `other` all.
 pub(crate) trait Passes<T> {
     fn gradient(&mut self, side: Side, own: &Table<T>, other: &Table<T>) -> Result<Gradient<T>>;
     /// `sum w * (x.u) * u`. It follows a `gradient` with the same `side` and `other`.

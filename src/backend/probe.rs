@@ -52,7 +52,7 @@ pub(super) fn passes(device: &mut Resident, observed: &Observations, width: usiz
     let number = (moving - round_trip).max(0.0) / moved.numbers_moved();
 
     let starts = &observed.lines(Side::Rows).starts;
-    let rows = starts.partition_point(|&start| start < SAMPLE_CELLS).min(observed.rows());
+    let rows = starts.partition_point(|&start| start < SAMPLE_CELLS).min(starts.len() - 1);
     let sample = observed.select_rows(&Vec::from_iter(0..rows));
     let (first, best, pass) = on_gpu(&sample)?;
     let arithmetic = (best - round_trip - number * pass.numbers_moved()).max(LEAST_ARITHMETIC * best);

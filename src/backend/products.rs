@@ -49,9 +49,9 @@ impl Hardware {
         let takes = width > 0 && self.takes(Pass::over(cells, width));
         let result = if takes { self.or_cpu(self.on_gpu(job))? } else { None };
         if result.is_some() {
-            self.tally().on_gpu(cells.count() * width);
+            self.tally().on_gpu(cells.total() * width);
         } else {
-            self.tally().on_cpu(cells.count() * width);
+            self.tally().on_cpu(cells.total() * width);
         }
         Ok(result)
     }
@@ -69,7 +69,7 @@ impl Hardware {
         let cells = observed.lines(side);
         let found =
             self.product(cells, block.width, |device| finite(device.times(observed, side, Factor::Ones, block)?))?;
-        Ok(found.unwrap_or_else(|| cells.times_table(|_| 1.0, block)))
+        Ok(found.unwrap_or_else(|| cells.times_table(|_| 1.0, block)).into_whole(&cells.share))
     }
 
     /// The matrix of the weights times a vector.
@@ -79,22 +79,22 @@ impl Hardware {
             let scale = largest(vector).max(f64::MIN_POSITIVE);
             let block = Table::from_fn(vector.len(), 1, |line, _| vector[line] / scale);
             let sums = finite(device.times(observed, side, Factor::Weights, &block)?)?;
-            Ok((0..sums.rows).map(|line| scale * f64::from(sums.row(line)[0])).collect())
+            Ok(cells.share.gather((0..sums.rows).map(|line| scale * f64::from(sums.row(line)[0])).collect()))
         })?;
         Ok(found.unwrap_or_else(|| cells.line_sums(|_, at| cells.weight(at) * vector[cells.indices[at] as usize])))
     }
 
-    /// A matrix's entries on a pattern whose lines are its rows.
+    /// A matrix's entries on this process's part of a pattern whose lines are its rows.
     pub fn entries(&self, cells: &Sparse, matrix: &Factors) -> Result<Vec<f64>> {
         let found = self.product(cells, matrix.rank(), |device| {
             let scale = largest(matrix.s.as_slice()).max(f64::MIN_POSITIVE);
-            let entries = device.entries(cells, tables(matrix, scale).each_ref())?;
+            let entries = device.entries(cells, tables(cells, Side::Rows, matrix, scale).each_ref())?;
             all_finite(&entries)?;
             Ok(entries.into_iter().map(|entry| scale * f64::from(entry)).collect())
         })?;
         Ok(found.unwrap_or_else(|| {
             let matrix = matrix.by_rows();
-            let places = (0..cells.lines()).flat_map(|row| cells.span(row).map(move |at| (row, at)));
+            let places = cells.own().enumerate().flat_map(|(line, row)| cells.span(line).map(move |at| (row, at)));
             places.map(|(row, at)| matrix.get(row, cells.indices[at] as usize)).collect()
         }))
     }
@@ -110,10 +110,11 @@ impl Hardware {
         if !self.takes(Pass::over(observed.lines(Side::Rows), point.rank().max(MOMENT_WIDTH))) {
             return Ok(None);
         }
-        let [rows, columns] = &tables(point, 1.0);
         let planes = self.on_gpu(|device| {
-            let by_row = device.residual(observed, Side::Rows, [rows, columns], MOMENT_WIDTH)?;
-            Ok([by_row, device.residual(observed, Side::Columns, [columns, rows], MOMENT_WIDTH)?])
+            let mut plane = |side: Side| {
+                device.residual(observed, side, tables(observed.lines(side), side, point, 1.0).each_ref(), MOMENT_WIDTH)
+            };
+            Ok([plane(Side::Rows)?, plane(Side::Columns)?])
         });
         self.or_cpu(planes.and_then(|planes| {
             // Each side has its own copy, but a CPU would compute only one.
@@ -148,14 +149,15 @@ impl DeviceResidual<'_> {
     fn product(&self, side: Side, factor: Factor, block: &Table<f32>, vectors: usize) -> Result<Table<f32>> {
         let sums = self.hardware.on_gpu(|device| self.planes[side as usize].product(&mut device.gpu, factor, block))?;
         self.hardware.tally().on_gpu(self.observed.count() * vectors);
-        finite(sums)
+        Ok(finite(sums)?.into_whole(&self.observed.lines(side).share))
     }
 }
 
-/// The rows' and the columns' factor of a matrix over `scale`.
-fn tables(matrix: &Factors, scale: f64) -> [Table<f32>; 2] {
-    let Factors { u, s, v } = matrix;
-    [Table::from_matrix(u), Table::from_fn(v.nrows(), s.len(), |line, at| v[(line, at)] * s[at] / scale)]
+/// A matrix over `scale` as two factors: one for the lines of `cells`, which are of `side`, and one for their indices.
+fn tables(cells: &Sparse, side: Side, matrix: &Factors, scale: f64) -> [Table<f32>; 2] {
+    let (other, s) = (matrix.basis(side.other()), &matrix.s);
+    let own = Table::from_some_rows(matrix.basis(side), cells.own());
+    [own, Table::from_fn(other.nrows(), s.len(), |line, at| other[(line, at)] * s[at] / scale)]
 }
 
 fn all_finite(numbers: &[f32]) -> Result<()> {

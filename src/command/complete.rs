@@ -6,7 +6,7 @@ use std::time::Instant;
 
 use clap::Args;
 use mixproj::io::{Dataset, Model, ReadOptions, Report};
-use mixproj::{Fit, FitOptions, HeldOut, Result, Settings};
+use mixproj::{Fit, FitOptions, HeldOut, Result, Settings, Team};
 
 use super::filling::{Filling, check_format};
 use super::input::{Reading, check_outputs, read_companion};
@@ -14,7 +14,7 @@ use super::metric::FeatureFiles;
 use super::outcome::{self, Outcome};
 use super::problem::Problem;
 use super::solving::{Solving, exit_code};
-use super::{json, metric, parts, problem, summary, terminal};
+use super::{cluster, json, metric, parts, problem, summary, terminal};
 
 /// The part of a time limit that the fit may take, when its intervals need another.
 const FIT_SHARE: f64 = 0.6;
@@ -37,6 +37,9 @@ pub struct Arguments {
     /// Start from a saved model's factors, matched by id
     #[arg(long, value_name = "FILE.npz")]
     warm_start: Option<PathBuf>,
+    /// Save the state here as the run goes; the same command then goes on from it
+    #[arg(long, value_name = "FILE")]
+    checkpoint: Option<PathBuf>,
     /// Score held-out cells, given in any input format
     #[arg(long, value_name = "FILE")]
     test: Option<PathBuf>,
@@ -62,19 +65,23 @@ impl Arguments {
     }
 }
 
-pub fn run(arguments: &Arguments) -> Result<ExitCode> {
+pub fn run(arguments: &Arguments, team: &Team) -> Result<ExitCode> {
     let Arguments { inputs, filling, model, report, test, solving, reading, .. } = arguments;
     let (started, options) = (Instant::now(), arguments.problem.options()?);
-    solving.prepare().and(filling.check())?;
+    solving.prepare_in(team).and(filling.check())?;
+    if filling.has_intervals() || report.is_some() {
+        team.refuse("measuring the fills' errors (--intervals and --report)", "leave those out")?;
+    }
     let [row_features, column_features] = arguments.features.paths();
     let companions = [test.as_deref(), reading.weights(), row_features, column_features];
     parts::check_companions(inputs, &companions)?;
     let in_use: Vec<_> = inputs.iter().map(|path| Some(path.as_path())).chain(companions).collect();
-    let outputs: Vec<_> = filling.paths().map(Some).chain([model.as_deref(), report.as_deref()]).collect();
+    let outputs: Vec<_> =
+        filling.paths().map(Some).chain([model, report, &arguments.checkpoint].map(Option::as_deref)).collect();
     check_outputs(&in_use, &outputs)?;
     let earlier = arguments.warm_start.as_ref().map(Model::load).transpose()?;
     let read_options = ReadOptions { keep_text: filling.paths().next().is_some(), ..Default::default() };
-    let mut dataset = reading.read(inputs, read_options)?;
+    let mut dataset = reading.read_in(team, inputs, read_options)?;
     terminal::warn(dataset.structure_warnings());
     let [row_report, column_report] = arguments.features.read(&mut dataset)?;
     if options.penalty.is_some() && options.metric.is_none() {
@@ -85,9 +92,11 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode> {
     let start = earlier.map(|model| model.factors_for(&dataset)).transpose()?;
     let read = started.elapsed().as_secs_f64();
 
+    let reading_traffic = team.traffic();
     let (fit, measured) = solving.run(started, |settings| {
         solve(arguments, &dataset, &options, start.into_iter().fold(settings, Settings::warm_start), started)
     })?;
+    let exchanged = cluster::traffic(team, reading_traffic);
     terminal::note(&fit.solution.notes);
     let (held_out, no_intervals) = match measured {
         Err(error) if filling.has_intervals() => (None, Err(error)),
@@ -97,7 +106,8 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode> {
     let spelt = problem::spell(&fit, row_features.or(column_features).is_some());
     let counts = filling.counts(&dataset, &fit);
     let (extras, count) = (summary::Extras { score, counts, options: &spelt }, dataset.observed.count());
-    let summary = summary::completion(&fit, &dataset.column_ids, count, extras);
+    let mut summary = summary::completion(&fit, &dataset.column_ids, count, extras);
+    summary.facts.extend((!team.is_alone()).then(|| ("processes", team.size().to_string())));
 
     // The result is printed, and each file tried, even if another file cannot be written.
     let written = [
@@ -115,6 +125,8 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode> {
         result["options"] = spelt.into();
         result["filled"] = counts.map(|counts| counts.filled).into();
         result["limited"] = counts.map(|counts| counts.limited).into();
+        result["processes"] = team.size().into();
+        result["exchanged"] = exchanged;
         result["features"] = serde_json::json!({ "rows": row_report, "columns": column_report });
         if arguments.history {
             result["history"] = serde_json::json!(fit.solution.history);
@@ -147,7 +159,10 @@ fn solve(
         None => settings.clone(),
     };
     let share = if has_intervals { FIT_SHARE } else { 1.0 };
-    let fit = mixproj::fit_with_features(observed, features, options, &within(share))?;
+    let fit = match &arguments.checkpoint {
+        Some(path) => mixproj::io::fit_with_checkpoint(observed, features, options, &within(share), path)?,
+        None => mixproj::fit_with_features(observed, features, options, &within(share))?,
+    };
     if !has_intervals && arguments.report.is_none() {
         return Ok((fit, Ok(None)));
     }

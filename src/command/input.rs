@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use clap::Args;
 use mixproj::io::{Dataset, Decimal, Layout, ReadOptions};
-use mixproj::{Error, Repeats, Result};
+use mixproj::{Error, Repeats, Result, Team};
 
 use super::solving::one_of;
 use super::{parts, terminal};
@@ -87,14 +87,22 @@ pub struct Reading {
 
 impl Reading {
     /// Reads the main input with these options on top of `options`, and says what was read.
-    pub fn read(&self, paths: &[PathBuf], mut options: ReadOptions) -> Result<Dataset> {
+    pub fn read(&self, paths: &[PathBuf], options: ReadOptions) -> Result<Dataset> {
+        self.read_in(&Team::default(), paths, options)
+    }
+
+    /// The same for one of several processes.
+    pub fn read_in(&self, team: &Team, paths: &[PathBuf], mut options: ReadOptions) -> Result<Dataset> {
+        if self.weights.is_some() {
+            team.refuse("a file of weights (--weights)", "give them in a column (--weight-column)")?;
+        }
         options.weight_column = self.weight_column.clone().or(options.weight_column);
         options.header_rows = self.header_rows.or(options.header_rows);
         if !self.columns.is_empty() {
             options.columns.clone_from(&self.columns);
         }
         options.text_columns.extend_from_slice(&self.text_column);
-        let dataset = mixproj::io::read_parts(paths, &self.table.options(options))?;
+        let dataset = mixproj::io::read_shared(paths, &self.table.options(options), team)?;
         let mut dataset = announce(Path::new(&parts::name(paths)), dataset);
         if let Some(path) = &self.weights {
             dataset.weigh(&read_companion(path, &dataset)?)?;

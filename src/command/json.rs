@@ -45,6 +45,7 @@ pub fn result(solution: &Solution, seconds: Seconds, own: Value) -> Value {
         "relaxation": solution.relaxation,
         "search": solution.search,
         "device": solution.device,
+        "processes": 1,
         "seconds": seconds,
         "notes": solution.notes,
     });

@@ -2,6 +2,7 @@
 
 mod allocator;
 mod bench;
+mod cluster;
 mod complete;
 mod devices;
 mod embed;
@@ -28,7 +29,7 @@ use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser, Subcommand};
 use mixproj::io::Dataset;
-use mixproj::{Error, Result};
+use mixproj::{Error, Result, Team};
 
 pub use allocator::Reporting;
 pub use host::{Heard, Host};
@@ -81,15 +82,15 @@ pub unsafe fn main(words: impl IntoIterator<Item = OsString>) -> ExitCode {
         // SAFETY: the caller has no other thread.
         unsafe { std::env::set_var("NODEVICE_SELECT", "1") };
     }
-    run(Arguments::parse_from(words).command).unwrap_or_else(|error| {
-        terminal::say(format_args!("error: {error}"));
-        ExitCode::from(if matches!(error, Error::Invalid(_) | Error::Input { .. }) { 2 } else { 1 })
-    })
+    match Arguments::parse_from(words).command {
+        Command::Complete(arguments) => cluster::run(|team| complete::run(&arguments, team)),
+        command => run(command).unwrap_or_else(terminal::fail),
+    }
 }
 
 fn run(command: Command) -> Result<ExitCode> {
     match command {
-        Command::Complete(arguments) => complete::run(&arguments),
+        Command::Complete(arguments) => complete::run(&arguments, &Team::default()),
         Command::Predict(arguments) => predict::run(&arguments),
         Command::Verify(arguments) => verify::run(&arguments),
         Command::Embed(arguments) => embed::run(&arguments),

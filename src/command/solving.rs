@@ -5,10 +5,10 @@ use std::time::{Duration, Instant};
 
 use clap::Args;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
-use mixproj::{Certificate, Device, Error, Method, Result, RootCuts, Settings, Solution, Status, StopAfter};
+use mixproj::{Certificate, Device, Error, Method, Result, RootCuts, Settings, Solution, Status, StopAfter, Team};
 
-use super::host;
 use super::terminal::{self, Spinner};
+use super::{cluster, host};
 
 /// Parses one of some names into its value.
 pub fn one_of<T: Copy + Send + Sync + 'static, const N: usize>(
@@ -64,12 +64,20 @@ pub struct Solving {
 impl Solving {
     /// Checks the options, and sets up the threads and Ctrl-C. Call it before reading any input.
     pub fn prepare(&self) -> Result<()> {
+        self.prepare_in(&Team::default())
+    }
+
+    /// The same for one of several processes.
+    pub fn prepare_in(&self, team: &Team) -> Result<()> {
         self.settings(Instant::now())?.check()?;
+        if self.exact {
+            team.refuse("the exact search (--exact)", "leave it out")?;
+        }
         if host::current().is_some() {
             return Ok(());
         }
         terminal::catch_interrupts();
-        let pool = rayon::ThreadPoolBuilder::new().num_threads(self.threads.unwrap_or(0));
+        let pool = rayon::ThreadPoolBuilder::new().num_threads(self.threads.unwrap_or_else(|| cluster::threads(team)));
         pool.build_global().map_err(|cause| Error::Invalid(format!("cannot start the threads: {cause}")))
     }
 

@@ -4,7 +4,9 @@ use std::fmt;
 
 use mixproj::figures::{self, number};
 use mixproj::io::{Ids, Score};
-use mixproj::{Center, Certificate, DeviceKind, DeviceReport, Fit, Log, Penalty, Preparation, Scale, Solution, Validation};
+use mixproj::{
+    Center, Certificate, DeviceKind, DeviceReport, Fit, Log, Penalty, Preparation, Scale, Solution, Validation,
+};
 
 use super::filling::Counts;
 

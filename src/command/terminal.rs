@@ -2,13 +2,14 @@
 
 use std::fmt::Display;
 use std::io::{self, Write};
+use std::process::ExitCode;
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
 use indicatif::{ProgressBar, ProgressStyle};
 use mixproj::figures::{self, number, percent};
-use mixproj::{Control, Progress, Stage};
+use mixproj::{Control, Error, Progress, Stage};
 
 use super::host;
 
@@ -17,11 +18,24 @@ pub const INTERRUPTED: u8 = 130;
 /// Whether there is a result that an interrupt should save.
 static SOLVING: AtomicBool = AtomicBool::new(false);
 static CANCELLED: AtomicBool = AtomicBool::new(false);
+/// Whether another process speaks for this one.
+static SILENT: AtomicBool = AtomicBool::new(false);
+
+pub fn fall_silent() {
+    SILENT.store(true, Ordering::SeqCst);
+}
+
+/// Says what went wrong, and gives the exit code for it.
+pub fn fail(error: Error) -> ExitCode {
+    say(format_args!("error: {error}"));
+    ExitCode::from(if matches!(error, Error::Invalid(_) | Error::Input { .. }) { 2 } else { 1 })
+}
 
 /// Writes a line to standard output.
 pub fn print(line: impl Display) {
     match host::current() {
         Some(host) => host.heard().printed.push(line.to_string()),
+        None if SILENT.load(Ordering::SeqCst) => {}
         None => finish_printing(writeln!(io::stdout(), "{line}")),
     }
 }
@@ -40,6 +54,7 @@ pub fn finish_printing(outcome: io::Result<()>) {
 pub fn say(line: impl Display) {
     match host::current() {
         Some(host) => host.heard().said.push(line.to_string()),
+        None if SILENT.load(Ordering::SeqCst) => {}
         None => _ = writeln!(io::stderr(), "{line}"),
     }
 }
@@ -73,7 +88,8 @@ impl Spinner {
         SOLVING.store(true, Ordering::SeqCst);
         let style = ProgressStyle::with_template("{spinner} {elapsed} {wide_msg}")
             .unwrap_or_else(|_| ProgressStyle::default_spinner());
-        let bar = ProgressBar::new_spinner().with_style(style);
+        let bar = if SILENT.load(Ordering::SeqCst) { ProgressBar::hidden() } else { ProgressBar::new_spinner() };
+        let bar = bar.with_style(style);
         if !bar.is_hidden() {
             bar.enable_steady_tick(Duration::from_millis(100));
         }

@@ -63,6 +63,9 @@ pub(crate) fn complete_on(
     hardware: Option<&Hardware>,
 ) -> Result<Solution> {
     penalty.check()?;
+    if settings.exact.is_some() {
+        observed.team().refuse("the exact search (--exact)", "leave it out")?;
+    }
     let regularised = penalty.gamma.is_some() || penalty.spectral_bound.is_some();
     if matches!(settings.exact, Some(Method::SingleTree | Method::MultiTree)) && (!regularised || penalty.nuclear > 0.0)
     {
@@ -70,7 +73,7 @@ pub(crate) fn complete_on(
     }
     settings.run(|| {
         let units = observed.units();
-        let monitor = Monitor::new(settings, move |objective| units.objective(objective));
+        let monitor = Monitor::of_team(observed.team(), settings, move |objective| units.objective(objective));
         let choose = || Hardware::for_cells(settings.device, observed, usual_width(observed, penalty), USUAL_PASSES);
         let hardware = hardware.cloned().map_or_else(choose, Ok)?;
         let mut stages = Stages::new(observed, penalty, settings, &hardware, &monitor)?;
@@ -78,6 +81,7 @@ pub(crate) fn complete_on(
         if settings.stop_after.is_none() {
             stages.deflate(penalty)?;
         }
+        stages.save();
         if settings.exact.is_some() {
             stages.search()?;
         }
@@ -125,8 +129,11 @@ fn pipeline(stages: &mut Stages, stop_after: Option<StopAfter>) -> Result<()> {
         None => {}
     }
     // With enough data the relaxation is tight, and a local solution's own residual proves it optimal.
-    if !stages.relaxation_is_the_problem() {
+    if stages.has_solution {
+        stages.certify()?;
+    } else if !stages.relaxation_is_the_problem() {
         stages.start()?;
+        stages.save();
         stages.certify()?;
     }
     if !stages.done() && stages.can_bound() {

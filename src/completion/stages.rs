@@ -15,9 +15,11 @@ use crate::backend::hardware::Hardware;
 use crate::certificate::completion::{Certifier, Effort, leading_singular_value, most_steps};
 use crate::certificate::verdict::relative_gap;
 use crate::error::{Error, Result};
+use crate::journal::Section;
 use crate::limits::memory;
 use crate::limits::monitor::Monitor;
 use crate::linalg::dense::scale_columns;
+use crate::linalg::portable::Portable;
 use crate::linalg::random::{Purpose, stream};
 use crate::linalg::scalar::three_digits;
 use crate::problem::completion::loss::{Candidate, rounding_level, within_limits};
@@ -50,6 +52,8 @@ pub(super) struct Stages<'a> {
     pub ledger: Ledger,
     pub relaxed: Relaxed,
     pub best_lift: BestLift,
+    /// Whether an earlier run has found a local solution.
+    pub has_solution: bool,
     /// The gap that the stages work towards.
     tolerance: f64,
     /// The gap that refinement works towards. An exact solve can afford every digit.
@@ -82,12 +86,39 @@ impl<'a> Stages<'a> {
             refinement: if settings.exact.is_some() { EXACT_REFINEMENT } else { settings.gap },
             ledger: Ledger::with_solution(settings, monitor, context.rounding, (incumbent.objective, incumbent)),
             best_lift: None,
+            has_solution: false,
             context,
             settings,
         };
         stages.ledger.standing.notes.extend(penalty.clamping_note(phi.full_rank));
         settings.warm_start.as_deref().map_or(Ok(()), |start| stages.adopt(start))?;
+        stages.resume()?;
         Ok(stages)
+    }
+
+    /// Takes up what an earlier run left in the journal, and keeps that from now on.
+    fn resume(&mut self) -> Result<()> {
+        self.context.journal = self.settings.journal.clone();
+        if let Some(factors) = self.context.journal.recall(Section::Solution)?.and_then(Factors::restore) {
+            self.ledger.offer_candidate(self.context.candidate(factors)?);
+            self.has_solution = true;
+        }
+        if let Some(iterate) = self.context.journal.recall(Section::Iterate)? {
+            self.relaxed = Relaxed::at(&self.context, self.ledger.incumbent(), iterate);
+        }
+        Ok(())
+    }
+
+    /// Saves the last iterate, and the best solution unless it was cut short.
+    pub fn save(&self) {
+        let Context { journal, monitor, .. } = &self.context;
+        if journal.is_open() {
+            journal.put(Section::Iterate, &self.relaxed.iterate);
+            if monitor.reason().is_none() {
+                journal.put(Section::Solution, &self.ledger.incumbent().factors.plain());
+            }
+            journal.save();
+        }
     }
 
     /// Makes a user's matrix the point that the local solver and the relaxation start from.

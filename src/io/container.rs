@@ -13,6 +13,7 @@ use super::table::Original;
 use super::text::Text;
 use super::{parquet, parts, table, xlsx};
 use crate::error::{Error, Result};
+use crate::team::Team;
 
 /// A container as text.
 pub(super) struct Converted {
@@ -100,9 +101,14 @@ pub(super) fn read(
     path: &Path,
     container: Container,
     given: &ReadOptions,
+    team: &Team,
 ) -> Result<(Parsed, Option<Box<Original>>, Origin)> {
     let Converted { stream, options, origin, marked } = as_text(path, container, given)?;
-    let read = || table::read(Text::new(path, stream), &options, marked).map_err(|error| origin.locate(error));
+    let text = match &origin {
+        Origin::Parts(parts) => Text::new(path, stream).shared(team, parts.divide(team)),
+        _ => Text::new(path, stream),
+    };
+    let read = || table::read(text, &options, marked).map_err(|error| origin.locate(error));
     let (mut parsed, original) = match &origin {
         Origin::Workbook(_) => read()?,
         Origin::Parquet(table) => parquet::read::read(path, table, given)?,

@@ -4,17 +4,20 @@ use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 
 use super::ids::Ids;
+use super::listing::Part;
 use super::options::{Layout, ReadOptions};
 use super::output::{Package, Template};
 use super::parsed::{Filled, Format, Parsed};
 use super::source::{self, Container, Source, open};
 use super::text::Text;
-use super::{container, listing, matrix_market, npy, npz, stored, table};
+use super::{container, listing, matrix_market, npy, npz, parts, stored, table};
 use crate::completion::fit::features::Features;
 use crate::error::{Error, Result};
 use crate::problem::completion::cells::{Batch, Cell, Repeats};
 use crate::problem::completion::observations::{Observations, check_weight};
 use crate::problem::side::Side;
+use crate::team::Team;
+use crate::team::exchanges::ALONE;
 
 /// The most cells in a filled table.
 const MAX_FILLED: usize = 1_000_000_000;
@@ -77,11 +80,20 @@ pub fn read(path: impl AsRef<Path>, options: &ReadOptions) -> Result<Dataset> {
 /// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
 pub fn read_parts(paths: &[impl AsRef<Path>], options: &ReadOptions) -> Result<Dataset> {
+    read_shared(paths, options, &ALONE)
+}
+
+/// [`read_parts`] by several processes, each of which reads and then holds a share of the cells.
+pub fn read_shared(paths: &[impl AsRef<Path>], options: &ReadOptions, team: &Team) -> Result<Dataset> {
     let first = match paths {
         [] => return Err(Error::Invalid("no file is given to read".into())),
-        [only] => return read(only, options),
+        [only] if team.is_alone() => return read(only, options),
         [first, ..] => first.as_ref(),
     };
+    let is_stream = |path: &Path| path == Path::new("-") || path.exists() && !path.is_file() && !path.is_dir();
+    if paths.iter().any(|path| is_stream(path.as_ref())) {
+        team.refuse("reading a pipe", "give a file")?;
+    }
     let (mut parts, mut seen) = (Vec::new(), HashSet::new());
     for path in paths.iter().map(AsRef::as_ref) {
         if path.is_dir() {
@@ -93,7 +105,18 @@ pub fn read_parts(paths: &[impl AsRef<Path>], options: &ReadOptions) -> Result<D
     if let Some(twice) = parts.iter().find(|part| !seen.insert(part.path.canonicalize().unwrap_or(part.path.clone()))) {
         return Err(Error::input(&twice.path, None, "this part is given twice"));
     }
-    let dataset = read_source(first, Source::Container(Container::Parts(parts)), options)?;
+    let source = match &parts[..] {
+        [only] if !team.is_alone() && only.partition.is_empty() => {
+            match source::open_part(only, options.encoding.as_deref())? {
+                Source::Container(Container::Workbook(_) | Container::Parquet(_)) => {
+                    Source::Container(Container::Parts(parts))
+                }
+                source => source,
+            }
+        }
+        _ => Source::Container(Container::Parts(parts)),
+    };
+    let dataset = read_in(team, first, source, options)?;
     Ok(Dataset { folders: folders(paths.iter().map(AsRef::as_ref)), ..dataset })
 }
 
@@ -102,6 +125,13 @@ fn folders<'a>(paths: impl IntoIterator<Item = &'a Path>) -> Vec<PathBuf> {
 }
 
 pub(super) fn read_source(path: &Path, source: Source, options: &ReadOptions) -> Result<Dataset> {
+    read_in(&ALONE, path, source, options)
+}
+
+fn read_in(team: &Team, path: &Path, source: Source, options: &ReadOptions) -> Result<Dataset> {
+    if !matches!(source, Source::Text { .. } | Source::Container(_)) {
+        team.refuse("reading a NumPy or SciPy file", "give a long table or Matrix Market coordinates")?;
+    }
     let (mut package, mut lines) = (Package::None, None);
     let (parsed, original) = match source {
         Source::Npy(stream) => (npy::read(path, stream, options)?, None),
@@ -117,23 +147,31 @@ pub(super) fn read_source(path: &Path, source: Source, options: &ReadOptions) ->
             }
         }
         Source::Container(container) => {
-            let (parsed, original, origin) = container::read(path, container, options)?;
+            let (parsed, original, origin) = container::read(path, container, options, team)?;
             package = origin.into();
             (parsed, original)
         }
-        Source::Text { stream, head, .. } if matrix_market::recognises(path, &head) => {
-            (matrix_market::read(Text::new(path, stream), options)?, None)
+        Source::Text { stream, head, marked } => {
+            // A folder may hold one file.
+            let part = if path.is_dir() { listing::of_folder(path)?.pop() } else { None };
+            let origin = parts::Origin::of_file(&part.unwrap_or_else(|| Part::file(path)), options);
+            let text = Text::new(path, stream).shared(team, origin.divide(team));
+            let read = if matrix_market::recognises(path, &head) {
+                matrix_market::read(text, options).map(|parsed| (parsed, None))
+            } else {
+                table::read(text, options, marked)
+            };
+            read.map_err(|error| origin.locate(error))?
         }
-        Source::Text { stream, marked, .. } => table::read(Text::new(path, stream), options, marked)?,
     };
     let package = if options.keep_text { package } else { Package::None };
     let Parsed { batches, row_ids, column_ids, description, mut warnings, layout, format, positions } = parsed;
-    if lines.is_none() && batches.iter().all(|batch| batch.cells.is_empty()) {
+    if lines.is_none() && team.all(batches.iter().all(|batch| batch.cells.is_empty())) {
         return Err(Error::input(path, None, format!("no cell is observed (read as {description})")));
     }
     let (observed, merged) = match lines {
         Some((side, lines)) => Observations::of_lines(side, lines, options.repeats),
-        None => Observations::assemble(row_ids.len(), column_ids.len(), batches, options.repeats)
+        None => Observations::assemble_in(team, [row_ids.len(), column_ids.len()], batches, options.repeats)
             .map_err(|cause| Error::input(path, None, cause))?,
     };
     let commented = row_ids.names().filter(|id| id.starts_with('#')).count();
@@ -176,11 +214,12 @@ pub(super) fn options_like(options: &ReadOptions, layout: Layout) -> [ReadOption
 }
 
 /// Reads in the first of [`options_like`] that works.
-pub(super) fn read_like(path: &Path, options: &ReadOptions, layout: Layout) -> Result<Dataset> {
+pub(super) fn read_like(path: &Path, options: &ReadOptions, layout: Layout, team: &Team) -> Result<Dataset> {
     let [alike, others @ ..] = options_like(options, layout);
     // Standard input can be read only once.
     let mut others = others.iter().filter(|other| **other != alike && path != Path::new("-"));
-    read(path, &alike).or_else(|error| others.find_map(|other| read(path, other).ok()).ok_or(error))
+    let read = |options: &ReadOptions| team.run(|| read_shared(&[path], options, team));
+    read(&alike).or_else(|error| others.find_map(|other| read(other).ok()).ok_or(error))
 }
 
 fn name_cell(row_ids: &Ids, column_ids: &Ids, row: usize, column: usize) -> String {
@@ -202,7 +241,7 @@ impl Dataset {
     /// Reads a file that goes with this one, such as its weights or held-out cells. The options that
     /// this one needed are tried first, and then detection, as the other file may be laid out differently.
     pub fn read_companion(&self, path: impl AsRef<Path>) -> Result<Dataset> {
-        read_like(path.as_ref(), &self.options, self.layout)
+        read_like(path.as_ref(), &self.options, self.layout, self.observed.team())
     }
 
     /// Gives each observed cell the weight that `weights` has under the same ids.
@@ -261,6 +300,7 @@ impl Dataset {
                 "it is in the input's folder, where it would replace a part or become one",
             ));
         }
+        self.template.check_team(path, self.observed.team())?;
         self.template.check(path, (self.observed.rows(), self.observed.columns()))
     }
 
@@ -293,8 +333,9 @@ impl Dataset {
         let mut warnings = Vec::new();
         for (side, name, ids) in [(Side::Rows, "row", &self.row_ids), (Side::Columns, "column", &self.column_ids)] {
             let cells = self.observed.lines(side);
-            let mut report = |what: &str, is: &dyn Fn(&[f64]) -> bool| {
-                let mut found = (0..cells.lines()).filter(|&line| is(cells.line(line).values));
+            let mut report = |what: &str, is: &(dyn Fn(&[f64]) -> bool + Sync)| {
+                let marks = cells.map_lines(|_, line| u8::from(is(line.values)));
+                let mut found = (0..marks.len()).filter(|&line| marks[line] > 0);
                 if let Some(first) = found.next().and_then(|line| ids.get(line)) {
                     warnings.push(format!("{} {name}(s), such as {first:?}, {what}", 1 + found.count()));
                 }

@@ -14,6 +14,7 @@ use crate::error::{Error, Result};
 use crate::problem::completion::cells::{Batch, Cell};
 use crate::problem::completion::observations::{Observations, check_shape};
 use crate::problem::factors::Factors;
+use crate::team::Team;
 
 #[derive(Clone, Copy, Default)]
 struct Header {
@@ -36,18 +37,19 @@ pub(super) fn recognises(path: &Path, head: &[u8]) -> bool {
 
 pub(super) fn read(mut text: Text, options: &ReadOptions) -> Result<Parsed> {
     let (path, header) = (text.path, read_header(&mut text)?);
-    let numbers = Numbers::plain(&options.missing);
+    let (numbers, team) = (Numbers::plain(&options.missing), text.team.clone());
+    if header.array {
+        team.refuse("reading a Matrix Market array", "give coordinates or a long table")?;
+    }
     let (mut batches, mut count, mut holes) = (Vec::new(), 0, 0);
     let mut places = header.array_places();
+    let too_many =
+        |line| Error::input(path, line, format!("there are more than the {} declared entries", header.entries));
     let parse = |_: &(), piece: &Piece| parse_entries(path, piece, &header, &numbers);
     text.parse(&mut (), parse, |_, piece, mut cells| {
         if count + cells.len() > header.entries {
             let line = data_lines(&piece).nth(header.entries - count).map(|(offset, _)| piece.line_at(offset));
-            return Err(Error::input(
-                path,
-                line,
-                format!("there are more than the {} declared entries", header.entries),
-            ));
+            return Err(too_many(line));
         }
         count += cells.len();
         if header.array {
@@ -70,7 +72,10 @@ pub(super) fn read(mut text: Text, options: &ReadOptions) -> Result<Parsed> {
         batches.push(Batch { cells, weights: Vec::new() });
         Ok(())
     })?;
-    if count < header.entries {
+    let (count, holes) = (team.total(count), team.total(holes));
+    if count > header.entries {
+        return Err(too_many(None));
+    } else if count < header.entries {
         return Err(Error::input(
             path,
             None,
@@ -117,7 +122,7 @@ impl Header {
         Ok(Self { array: format == "array", vector: object == "vector", mirror, ..Self::default() })
     }
 
-    fn with_sizes(self, line: &[u8]) -> std::result::Result<Self, String> {
+    fn with_sizes(self, line: &[u8], processes: usize) -> std::result::Result<Self, String> {
         let sizes: Option<Vec<usize>> = decode(line).split_whitespace().map(|word| word.parse().ok()).collect();
         let (rows, columns, entries) = match (self.vector, self.array, sizes.as_deref()) {
             (false, false, Some(&[rows, columns, entries])) => (rows, columns, entries),
@@ -126,7 +131,7 @@ impl Header {
             (true, true, Some(&[rows])) => (rows, 1, rows),
             _ => return Err(format!("expected the matrix's sizes as whole numbers, but found {}", quote(line))),
         };
-        check_shape(rows, columns, entries).map_err(|cause| cause.to_string())?;
+        check_shape(rows, columns, entries.div_ceil(processes)).map_err(|cause| cause.to_string())?;
         let entries = match self.mirror {
             Some(_) if rows != columns => return Err("a symmetric matrix must be square".into()),
             Some(factor) if self.array => (if factor > 0.0 { entries + rows } else { entries - rows }) / 2,
@@ -155,11 +160,12 @@ fn read_header(text: &mut Text) -> Result<Header> {
                 *banner.insert(Header::from_banner(line).map_err(|cause| refuse(&piece, start, cause))?)
             }
         };
-        let sized =
-            data_lines(&piece).next().map(|(offset, line)| (offset, offset + line.len(), header.with_sizes(line)));
+        let sized = data_lines(&piece)
+            .next()
+            .map(|(offset, line)| (offset, offset + line.len(), header.with_sizes(line, text.team.size())));
         if let Some((offset, end, sized)) = sized {
             let header = sized.map_err(|cause| refuse(&piece, offset, cause))?;
-            piece.take_front(end);
+            piece.take_front(piece.bytes.len().min(end + 1));
             text.put_back(piece);
             return Ok(header);
         }
@@ -235,7 +241,9 @@ fn take_index(line: &mut &[u8], size: usize, name: &str) -> std::result::Result<
 /// ```
 pub fn write_matrix_market(path: impl AsRef<Path>, observed: &Observations) -> Result<()> {
     let shape = (observed.rows(), observed.columns());
-    write_maybe_gzipped(path.as_ref(), |output| write_cells(output, shape, observed.count(), observed.cells()))
+    write_maybe_gzipped(path.as_ref(), |output| {
+        write_cells(output, observed.team(), shape, observed.count(), observed.cells())
+    })
 }
 
 /// Writes every cell of a low-rank matrix as a Matrix Market array file, gzipped if the name ends in `.gz`.
@@ -249,12 +257,15 @@ pub fn write_dense_matrix_market(path: impl AsRef<Path>, matrix: &Factors) -> Re
 
 pub(super) fn write_cells(
     output: &mut dyn Write,
+    team: &Team,
     (rows, columns): (usize, usize),
     count: usize,
     mut cells: impl Iterator<Item = (usize, usize, f64)>,
 ) -> io::Result<()> {
     writeln!(output, "%%MatrixMarket matrix coordinate real general\n{rows} {columns} {count}")?;
-    cells.try_for_each(|(row, column, value)| writeln!(output, "{} {} {value:?}", row + 1, column + 1))
+    team.funnel(output, |output| {
+        cells.try_for_each(|(row, column, value)| writeln!(output, "{} {} {value:?}", row + 1, column + 1))
+    })
 }
 
 pub(super) fn write_array(

@@ -7,6 +7,7 @@
 mod archive;
 mod atomic;
 mod calendar;
+mod checkpoint;
 mod container;
 mod dataset;
 mod distances;
@@ -38,6 +39,9 @@ mod xlsx;
 // These serve the command, and are no part of the library's interface.
 #[doc(hidden)]
 pub use atomic::write_atomically;
+pub use checkpoint::fit_with_checkpoint;
+#[doc(hidden)]
+pub use dataset::read_shared;
 pub use dataset::{Dataset, read, read_parts};
 pub use distances::file::DistanceFile;
 pub use distances::read_distances;

@@ -15,6 +15,8 @@ use super::target::Target;
 use super::typing::Typing;
 use super::{matrix_market, npy, npz, xlsx};
 use crate::error::{Error, Result};
+use crate::problem::side::Side;
+use crate::team::Team;
 
 /// What is kept of an input so that it can be written again.
 #[derive(Clone, Debug)]
@@ -73,6 +75,16 @@ impl Template {
         }
     }
 
+    /// Several processes write their own lines in turn, which only text with a line a cell allows.
+    pub fn check_team(&self, path: &Path, team: &Team) -> Result<()> {
+        match self.target(path) {
+            Target::Csv => Ok(()),
+            Target::Tsv if matches!(self.package, Package::None) => Ok(()),
+            Target::MatrixMarket if self.format.lists_cells() => Ok(()),
+            _ => team.refuse(&format!("writing {} in that format", path.display()), "write CSV or a model"),
+        }
+    }
+
     /// Whether a matrix of this shape can be written to `path`.
     pub fn check(&self, path: &Path, (rows, columns): (usize, usize)) -> Result<()> {
         let (target, refuse) = (self.target(path), |cause: String| Err(Error::output(path, cause)));
@@ -107,11 +119,11 @@ impl Template {
     /// Writes to a path that has passed [`Self::check`].
     pub fn write(&self, path: &Path, filled: Filled) -> Result<()> {
         let (target, shape) = (self.target(path), (filled.observed.rows(), filled.observed.columns()));
-        let cells =
-            (0..shape.0).flat_map(|row| (0..shape.1).map(move |column| (row, column, (filled.value)(row, column))));
-        write_wrapped(path, |output| match (target, self.original.as_deref()) {
+        let (team, rows) = (filled.observed.team(), filled.observed.lines(Side::Rows).own());
+        let cells = rows.flat_map(|row| (0..shape.1).map(move |column| (row, column, (filled.value)(row, column))));
+        let write = |output: &mut (dyn Write + Send)| match (target, self.original.as_deref()) {
             (Target::MatrixMarket, _) if self.format.lists_cells() => {
-                matrix_market::write_cells(output, shape, shape.0 * shape.1, cells)
+                matrix_market::write_cells(output, team, shape, shape.0 * shape.1, cells)
             }
             (Target::MatrixMarket, _) => matrix_market::write_array(output, shape, filled.value),
             (Target::Npy, _) => {
@@ -123,7 +135,13 @@ impl Template {
                 npz::write(output, members, self.format.lists_cells().then_some(storage), filled)
             }
             (_, Some(original)) => self.write_table(output, target, original, filled),
-            (_, None) => self.write_numbers(output, if target == Target::Tsv { '\t' } else { ',' }, shape.1, cells),
+            (_, None) => {
+                self.write_numbers(output, team, if target == Target::Tsv { '\t' } else { ',' }, shape.1, cells)
+            }
+        };
+        team.run(|| match team.rank() {
+            0 => write_wrapped(path, write),
+            _ => write(&mut io::sink()).map_err(|cause| Error::output(path, cause)),
         })
     }
 
@@ -163,14 +181,17 @@ impl Template {
     fn write_numbers(
         &self,
         output: &mut dyn Write,
+        team: &Team,
         separator: char,
         columns: usize,
         mut cells: impl Iterator<Item = (usize, usize, f64)>,
     ) -> io::Result<()> {
         if self.format.lists_cells() {
             writeln!(output, "row{separator}column{separator}value")?;
-            return cells.try_for_each(|(row, column, value)| {
-                writeln!(output, "{}{separator}{}{separator}{value:?}", row + 1, column + 1)
+            return team.funnel(output, |output| {
+                cells.try_for_each(|(row, column, value)| {
+                    writeln!(output, "{}{separator}{}{separator}{value:?}", row + 1, column + 1)
+                })
             });
         }
         cells.try_for_each(|(_, column, value)| {

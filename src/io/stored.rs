@@ -72,7 +72,7 @@ pub(super) fn as_lines(matrix: &Stored, options: &ReadOptions) -> Option<(Side, 
     let compressed = |width: usize| {
         let (indices, values) = rayon::join(|| inner.to_vec(), || values.par_iter().copied().collect());
         let starts = outer.iter().map(|&start| start as usize).collect();
-        Sparse { width, starts, indices: Arc::new(indices), values, weights: None }
+        Sparse { width, starts, indices: Arc::new(indices), values, weights: None, share: Default::default() }
     };
     let entries = || {
         let cells = outer.iter().zip(inner).zip(values);

@@ -8,12 +8,16 @@ use rayon::prelude::*;
 
 use super::source::{Stream, describe};
 use crate::error::{Error, Result};
+use crate::team::Team;
 
 const PIECE_BYTES: usize = 1 << 20;
 /// The text that is sure to be in the last piece, where a table's notes are looked for.
 const FOOTER_BYTES: usize = 1 << 16;
 /// The longest line, or quoted field.
 const MAX_RECORD_BYTES: usize = 1 << 28;
+
+/// A process numbers the lines of its own share from here, as it has not counted those before them.
+pub(super) const SHARE_LINE: u64 = 1 << 48;
 
 /// Whole records, and the line on which the first begins.
 #[derive(Clone, Debug, Default)]
@@ -45,8 +49,14 @@ impl Piece {
 /// Finds the line of the last piece on which the footer starts.
 pub(super) type FindFooter = Box<dyn FnOnce(&Piece) -> u64 + Send>;
 
+/// Opens this process's share of the text from a line on.
+pub(super) type Divide = Box<dyn FnOnce(u64) -> Stream + Send>;
+
 pub(super) struct Text<'a> {
     pub path: &'a Path,
+    /// The processes that read it. All look at its start, and then each parses its own share.
+    pub team: Team,
+    divide: Option<Divide>,
     stream: Stream,
     /// What has been read and not yet handed out.
     rest: Piece,
@@ -61,7 +71,30 @@ pub(super) struct Text<'a> {
 impl<'a> Text<'a> {
     pub fn new(path: &'a Path, stream: Stream) -> Self {
         let rest = Piece { bytes: Vec::new(), first_line: 1 };
-        Self { path, stream, rest, finished: false, quote_after: None, find_footer: None, footer: Piece::default() }
+        let (team, divide, quote_after, find_footer, footer) = Default::default();
+        Self { path, team, divide, stream, rest, finished: false, quote_after, find_footer, footer }
+    }
+
+    pub fn shared(self, team: &Team, divide: Divide) -> Self {
+        Self { team: team.clone(), divide: (!team.is_alone()).then_some(divide), ..self }
+    }
+
+    /// Leaves only this process's share of the records that remain. The footer is the last one's.
+    fn keep_share(&mut self) {
+        let Some(divide) = self.divide.take() else { return };
+        let (rank, size, length) = (self.team.rank(), self.team.size(), self.rest.bytes.len());
+        if rank + 1 < size {
+            self.find_footer = None;
+        }
+        if self.finished {
+            let cut = |rank: usize| last_record_end(&self.rest.bytes[..length * rank / size], self.quote_after).0;
+            let (start, end) = (cut(rank), if rank + 1 < size { cut(rank + 1) } else { length });
+            self.rest.bytes.truncate(end);
+            self.rest.take_front(start);
+        } else {
+            self.stream = divide(self.rest.first_line);
+            self.rest = Piece { bytes: Vec::new(), first_line: SHARE_LINE };
+        }
     }
 
     /// Keeps a footer back from the last piece, which may be the one that was just `handed_out`.
@@ -102,6 +135,13 @@ impl<'a> Text<'a> {
             let refuse =
                 |offset: usize, cause: &str| Err(Error::input(self.path, Some(self.rest.line_at(offset)), cause));
             let end = match (open_quote, self.finished || wanted >= MAX_RECORD_BYTES && end == 0) {
+                (Some(offset), true) if self.team.rank() + 1 < self.team.size() => {
+                    return refuse(
+                        offset,
+                        "a quote is still open where the processes divide the text; if it is closed \
+                                           later, give the table in one part for each process",
+                    );
+                }
                 (Some(offset), true) => return refuse(offset, "a quote is opened and never closed"),
                 (None, true) if !self.finished => return refuse(0, "a line is past the limit of 256 MiB"),
                 (None, true) => self.rest.bytes.len(),
@@ -128,17 +168,20 @@ impl<'a> Text<'a> {
         parse: impl Fn(&S, &Piece) -> Result<T> + Sync,
         mut merge: impl FnMut(&mut S, Piece, T) -> Result<()>,
     ) -> Result<()> {
-        let size = (2 * rayon::current_num_threads()).min(32);
+        self.keep_share();
+        let (size, team) = ((2 * rayon::current_num_threads()).min(32), self.team.clone());
         let mut next_round =
             || std::iter::from_fn(|| self.next_piece().transpose()).take(size).collect::<Result<Vec<Piece>>>();
         let mut round = next_round()?;
-        while !round.is_empty() {
+        // Processes meet after each round, so that a bad line ends them all at once.
+        while team.any(!round.is_empty()) {
             let shared = &*state;
             let (next, results) =
                 rayon::join(&mut next_round, || round.par_iter().map(|piece| parse(shared, piece)).collect::<Vec<_>>());
             round.into_iter().zip(results).try_for_each(|(piece, result)| merge(state, piece, result?))?;
             round = next?;
         }
+        self.footer.bytes = team.broadcast(team.size() - 1, &self.footer.bytes);
         Ok(())
     }
 }

@@ -3,6 +3,7 @@
 use sysinfo::System;
 
 use crate::error::{Error, Result};
+use crate::team::Team;
 
 /// A step up to this size is taken without asking the system, which would cost more than many such steps do.
 const SMALL: f64 = 8e6;
@@ -12,6 +13,17 @@ const USABLE: f64 = 0.9;
 /// The lesser of `wanted` bytes and those that a step may take.
 pub(crate) fn granted(wanted: f64) -> f64 {
     if wanted <= SMALL { wanted } else { wanted.min(USABLE * free()) }
+}
+
+/// What each of some processes may take, with those on one machine sharing its memory. All get the same answer.
+pub(crate) fn granted_to(team: &Team, wanted: f64) -> f64 {
+    let neighbours = team.on_machine().1 as f64;
+    let for_all = granted(neighbours * wanted);
+    team.least(if for_all >= neighbours * wanted { wanted } else { for_all / neighbours })
+}
+
+pub(crate) fn fits_each(team: &Team, bytes: f64) -> bool {
+    granted_to(team, bytes) >= bytes
 }
 
 pub(crate) fn fits(bytes: f64) -> bool {

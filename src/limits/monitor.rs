@@ -2,6 +2,8 @@
 //!
 //! A solve ends in two steps. Once it is *stopped* it begins nothing new, and evaluates and certifies what it has. Once
 //! it is *overdue* it drops that too.
+//!
+//! Several processes must all stop at the same step, so they read the clock and hear of an interrupt only when they meet.
 
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::sync::{Arc, Mutex, OnceLock};
@@ -10,6 +12,7 @@ use std::time::Instant;
 use crate::problem::progress::{Control, Progress, Stage};
 use crate::problem::settings::{Observer, Settings};
 use crate::problem::solution::Status;
+use crate::team::Team;
 
 /// The most reports kept in a solution's history.
 const HISTORY: usize = 2000;
@@ -27,6 +30,8 @@ pub(crate) struct Monitor(Arc<Shared>);
 
 struct Shared {
     started: Instant,
+    /// The processes, with their clock at the start.
+    team: (Team, f64),
     /// In seconds; infinite if there is none.
     limit: f64,
     /// The part of the grace that was used up before this solve began.
@@ -78,10 +83,25 @@ impl Monitor {
 
     /// For a solve that began before its units were known.
     pub fn since(started: Instant, settings: &Settings, convert: impl Fn(f64) -> f64 + Send + Sync + 'static) -> Self {
+        Self::start(started, &Team::default(), settings, convert)
+    }
+
+    /// For a solve that these processes share.
+    pub fn of_team(team: &Team, settings: &Settings, convert: impl Fn(f64) -> f64 + Send + Sync + 'static) -> Self {
+        Self::start(Instant::now(), team, settings, convert)
+    }
+
+    fn start(
+        started: Instant,
+        team: &Team,
+        settings: &Settings,
+        convert: impl Fn(f64) -> f64 + Send + Sync + 'static,
+    ) -> Self {
         Self(Arc::new(Shared {
             started,
-            limit: settings.time_limit.map_or(f64::INFINITY, |limit| limit.as_secs_f64()),
-            late: settings.late.as_secs_f64(),
+            limit: team.least(settings.time_limit.map_or(f64::INFINITY, |limit| limit.as_secs_f64())),
+            late: team.most(settings.late.as_secs_f64()),
+            team: (team.clone(), team.seconds().unwrap_or(0.0)),
             observer: settings.observer.clone(),
             convert: Box::new(convert),
             stop: OnceLock::new(),
@@ -99,7 +119,8 @@ impl Monitor {
     }
 
     pub fn seconds(&self) -> f64 {
-        self.0.started.elapsed().as_secs_f64()
+        let (team, start) = &self.0.team;
+        team.seconds().map_or_else(|| self.0.started.elapsed().as_secs_f64(), |now| now - start)
     }
 
     /// The seconds left.
@@ -107,9 +128,9 @@ impl Monitor {
         self.0.limit - self.seconds()
     }
 
-    /// Whether there is a time limit or an observer.
+    /// Whether a time limit or an observer can end a step that is under way.
     pub fn can_stop(&self) -> bool {
-        self.0.limit.is_finite() || self.0.observer.is_some()
+        (self.0.limit.is_finite() || self.0.observer.is_some()) && self.0.team.0.is_alone()
     }
 
     /// Whether the time is up or the observer has cancelled.
@@ -118,6 +139,9 @@ impl Monitor {
         if now >= shared.told.get() + HEARTBEAT && shared.observer.is_some() {
             let last = shared.history.lock().ok().and_then(|history| history.last().copied());
             self.tell(&self.next_report(last));
+        }
+        if shared.team.0.is_interrupted() {
+            shared.stop.get_or_init(|| (Status::Interrupted, now));
         }
         if now + shared.reserve.get() >= shared.limit {
             shared.stop.get_or_init(|| (Status::TimeLimit, shared.limit));
@@ -267,8 +291,11 @@ impl Monitor {
             return;
         }
         self.0.told.set(progress.seconds);
-        if observer(progress) == Control::Cancel {
+        if observer(progress) != Control::Cancel {
+            return;
+        } else if self.0.team.0.is_alone() {
             self.0.stop.get_or_init(|| (Status::Interrupted, progress.seconds));
         }
+        self.0.team.0.interrupt();
     }
 }

@@ -2,11 +2,13 @@
 
 pub(crate) mod chordal;
 pub(crate) mod cones;
+mod dealt;
 pub(crate) mod dense;
 pub(crate) mod fill;
 #[cfg(feature = "builtin-lapack")]
 mod fortran;
 pub(crate) mod packed;
+pub(crate) mod portable;
 mod products;
 pub(crate) mod random;
 pub(crate) mod scalar;

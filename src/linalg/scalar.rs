@@ -1,5 +1,7 @@
 //! Searches in one variable, units and sums.
 
+use crate::team::Team;
+
 /// Brackets the point in `[low, high]` where a monotone test turns true, to 13 digits.
 ///
 /// Returns `(last false, first true)`, assuming false at `low` and true at `high`. Both must be
@@ -67,6 +69,15 @@ pub(crate) fn root_mean_square(errors: impl Iterator<Item = f64>) -> f64 {
         (squares, count) = (squares + (error / scale).powi(2), count + 1);
     }
     (squares / count.max(1) as f64).sqrt() * scale
+}
+
+/// [`root_mean_square`] of the errors of all processes.
+pub(crate) fn shared_root_mean_square(team: &Team, errors: impl Iterator<Item = f64>) -> f64 {
+    let mut count = 0.0;
+    let own = root_mean_square(errors.inspect(|_| count += 1.0));
+    let all = team.each([own, count]);
+    let total: f64 = all.iter().map(|[_, count]| count).sum();
+    all.iter().fold(0.0, |length, [own, count]| (own * (count / total.max(1.0)).sqrt()).hypot(length))
 }
 
 /// The lower median.

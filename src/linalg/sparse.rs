@@ -1,9 +1,15 @@
 //! Sparse matrices compressed by lines. A line is a row or a column; the holder knows which.
+//!
+//! Among several processes it holds this one's lines, and `span` and `line` count from the first of those. Entries and the
+//! closures here number lines among all. `dealt.rs` has what concerns the other processes' lines.
 
 use std::ops::Range;
 use std::sync::Arc;
 
 use rayon::prelude::*;
+
+use crate::team::Team;
+use crate::team::share::Share;
 
 /// One stored entry, before compression.
 #[derive(Clone, Copy, Debug)]
@@ -26,6 +32,7 @@ pub(crate) struct Sparse {
     pub values: Vec<f64>,
     /// `None` when every weight is 1.
     pub weights: Option<Vec<f64>>,
+    pub share: Share,
 }
 
 /// The entries of one line.
@@ -84,14 +91,23 @@ impl Sparse {
             });
         };
         outputs.into_par_iter().for_each(fill);
-        Self { width, starts, indices: Arc::new(indices), values, weights: weighted.then_some(weights) }
+        Self {
+            width,
+            starts,
+            indices: Arc::new(indices),
+            values,
+            weights: weighted.then_some(weights),
+            share: Share::default(),
+        }
     }
 
-    /// The same matrix compressed the other way. Its indices ascend within each line.
-    pub fn transpose(&self) -> Self {
-        Self::group(self.width, self.lines(), self.weights.is_some(), || {
-            self.entries().map(|entry| Entry { line: entry.index, index: entry.line, ..entry })
-        })
+    pub fn team(&self) -> &Team {
+        self.share.team()
+    }
+
+    /// Which of all lines these are.
+    pub fn own(&self) -> Range<usize> {
+        self.share.own(self.lines())
     }
 
     pub fn lines(&self) -> usize {
@@ -122,9 +138,9 @@ impl Sparse {
     }
 
     pub fn entries(&self) -> impl Iterator<Item = Entry> + '_ {
-        (0..self.lines()).flat_map(move |line| {
+        self.own().enumerate().flat_map(move |(line, number)| {
             self.span(line).map(move |at| Entry {
-                line: line as u32,
+                line: number as u32,
                 index: self.indices[at],
                 value: self.values[at],
                 weight: self.weight(at),
@@ -132,61 +148,32 @@ impl Sparse {
         })
     }
 
-    /// For each line, the sum of `term(line, position)` over its entries.
+    /// For each of all lines, the sum of `term(line, position)` over its entries.
+    #[track_caller]
     pub fn line_sums(&self, term: impl Fn(usize, usize) -> f64 + Sync) -> Vec<f64> {
+        let first = self.own().start;
         let of_line = |line: usize| {
             // Four sums at once, as each addition would otherwise wait for the last.
             let (Range { start, end }, mut sums) = (self.span(line), [0.0; 4]);
             let rest = end - (end - start) % 4;
             for at in (start..rest).step_by(4) {
-                (0..4).for_each(|lane| sums[lane] += term(line, at + lane));
+                (0..4).for_each(|lane| sums[lane] += term(first + line, at + lane));
             }
-            (rest..end).fold(sums.iter().sum(), |sum: f64, at| sum + term(line, at))
+            (rest..end).fold(sums.iter().sum(), |sum: f64, at| sum + term(first + line, at))
         };
-        self.parts(4, 64).into_par_iter().flat_map_iter(|lines| lines.map(of_line)).collect()
-    }
-
-    /// The sum of each line's weights.
-    pub fn line_weights(&self) -> Vec<f64> {
-        match &self.weights {
-            Some(weights) => self.line_sums(|_, at| weights[at]),
-            None => (0..self.lines()).map(|line| self.span(line).len() as f64).collect(),
-        }
+        self.share.gather(self.parts(4, 64).into_par_iter().flat_map_iter(|lines| lines.map(of_line)).collect())
     }
 
     /// Sets each of `output`, which has one number an entry, to `entry(line, position)`.
     pub fn fill(&self, output: &mut [f64], entry: impl Fn(usize, usize) -> f64 + Sync) {
-        let parts = self.parts(4, 64);
+        let (parts, first_line) = (self.parts(4, 64), self.own().start);
         let outputs = split_by(output, parts.iter().map(|part| self.starts[part.end] - self.starts[part.start]));
         (parts, outputs).into_par_iter().for_each(|(lines, output)| {
             let first = self.starts[lines.start];
             for line in lines {
-                self.span(line).for_each(|at| output[at - first] = entry(line, at));
+                self.span(line).for_each(|at| output[at - first] = entry(first_line + line, at));
             }
         });
-    }
-
-    /// The number of groups of entries that share no line and no index with each other.
-    pub fn connected_blocks(&self) -> usize {
-        let mut parents: Vec<u32> = (0..self.width as u32).collect();
-        let mut used = vec![false; self.width];
-        let root = |parents: &mut [u32], mut index: u32| {
-            while parents[index as usize] != index {
-                parents[index as usize] = parents[parents[index as usize] as usize];
-                index = parents[index as usize];
-            }
-            index
-        };
-        for line in 0..self.lines() {
-            let indices = self.line(line).indices;
-            let Some(mut joined) = indices.first().map(|&first| root(&mut parents, first)) else { continue };
-            for &index in indices {
-                let other = root(&mut parents, index);
-                parents[other.max(joined) as usize] = other.min(joined);
-                (joined, used[index as usize]) = (other.min(joined), true);
-            }
-        }
-        (0..self.width).filter(|&index| used[index] && parents[index] as usize == index).count()
     }
 
     /// At most `most` runs of lines of about equal work. They depend on the pattern alone, so sums
@@ -203,7 +190,8 @@ impl Sparse {
 fn balanced_ranges(starts: &[usize], parts: usize, line_cost: usize) -> Vec<Range<usize>> {
     let lines = starts.len() - 1;
     let cost = |line: usize| starts[line] + line_cost * line;
-    let mut ranges = Vec::with_capacity(parts);
+    // A process may hold no line. Its one empty run still gives a sum of the right shape.
+    let mut ranges = Vec::from_iter((lines == 0).then_some(0..0));
     let mut first = 0;
     for line in 1..=lines {
         let filled = cost(line) * parts >= cost(lines) * (ranges.len() + 1);

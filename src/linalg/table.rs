@@ -1,11 +1,14 @@
 //! Tall matrices stored by rows, for kernels that gather rows.
 
+use std::borrow::Cow;
 use std::marker::PhantomData;
+use std::ops::Range;
 
 use bytemuck::{Pod, Zeroable};
 use nalgebra::DMatrix;
 
 use super::simd::{Real, lanes};
+use crate::team::share::Share;
 
 /// The rows that change their order in memory together, while they are in the first-level cache.
 const TRANSPOSED_ROWS: usize = 32;
@@ -60,19 +63,33 @@ impl<T: Real> Table<T> {
     }
 
     pub fn from_matrix(matrix: &DMatrix<f64>) -> Self {
-        Self::from_first_rows(matrix, matrix.nrows())
+        Self::from_some_rows(matrix, 0..matrix.nrows())
     }
 
-    pub fn from_first_rows(matrix: &DMatrix<f64>, rows: usize) -> Self {
-        let mut table = Self::zeros(rows, matrix.ncols());
-        let stride = table.stride;
+    pub fn from_some_rows(matrix: &DMatrix<f64>, rows: Range<usize>) -> Self {
+        let mut table = Self::zeros(rows.len(), matrix.ncols());
+        let (stride, first) = (table.stride, rows.start);
         for (block, values) in table.values_mut().chunks_mut(TRANSPOSED_ROWS * stride).enumerate() {
             for (column, source) in matrix.as_slice().chunks_exact(matrix.nrows()).enumerate() {
-                let rows = values.chunks_exact_mut(stride).zip(&source[block * TRANSPOSED_ROWS..]);
+                let rows = values.chunks_exact_mut(stride).zip(&source[first + block * TRANSPOSED_ROWS..]);
                 rows.for_each(|(row, &value)| row[column] = T::narrow(value));
             }
         }
         table
+    }
+
+    /// The table of all lines, of which this one has a process's own.
+    #[track_caller]
+    pub fn whole(&self, share: &Share) -> Cow<'_, Self> {
+        let Some(starts) = share.starts() else { return Cow::Borrowed(self) };
+        let mut whole = Self::zeros(starts.len() - 1, self.width);
+        share.gather_into(self.values(), whole.values_mut(), self.stride);
+        Cow::Owned(whole)
+    }
+
+    #[track_caller]
+    pub fn into_whole(self, share: &Share) -> Self {
+        if share.team().is_alone() { self } else { self.whole(share).into_owned() }
     }
 
     pub fn to_matrix(&self) -> DMatrix<f64> {

@@ -5,6 +5,7 @@ use nalgebra::{DMatrix, DVector};
 use super::side::Side;
 use crate::error::{Error, Result};
 use crate::linalg::dense::{self, inner, orthonormal_basis, outer, scale_columns, times};
+use crate::linalg::portable::Portable;
 
 /// The matrix `u * diag(s) * v'`.
 ///
@@ -24,6 +25,19 @@ pub struct Factors {
     pub s: DVector<f64>,
     /// Orthonormal columns, with one row for each column of the matrix.
     pub v: DMatrix<f64>,
+}
+
+impl Portable for Factors {
+    type Plain = (<[DMatrix<f64>; 2] as Portable>::Plain, Vec<f64>);
+
+    fn plain(&self) -> Self::Plain {
+        ((self.u.plain(), self.v.plain()), self.s.plain())
+    }
+
+    fn restore((bases, values): Self::Plain) -> Option<Self> {
+        let [u, v] = Portable::restore(bases)?;
+        Some(Self { u, s: values.into(), v })
+    }
 }
 
 /// The two factors of a matrix, with each line's numbers side by side in memory.

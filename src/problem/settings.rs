@@ -8,6 +8,7 @@ use super::factors::Factors;
 use super::progress::{Control, Progress};
 use super::solution::Certificate;
 use crate::error::{Error, Result};
+use crate::journal::Journal;
 
 /// Where the heavy kernels run. Objectives and bounds are always computed on the CPU in `f64`.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -90,6 +91,7 @@ pub struct Settings {
     /// Whether the warm start is the optimum in closed form, so that its proof is tried before any sweep.
     pub(crate) start_is_optimal: bool,
     pub(crate) observer: Option<Observer>,
+    pub(crate) journal: Journal,
 }
 
 impl Default for Settings {
@@ -110,6 +112,7 @@ impl Default for Settings {
             warm_start: None,
             start_is_optimal: false,
             observer: None,
+            journal: Journal::default(),
         }
     }
 }

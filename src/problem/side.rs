@@ -8,6 +8,8 @@ pub(crate) enum Side {
 }
 
 impl Side {
+    pub const BOTH: [Self; 2] = [Self::Rows, Self::Columns];
+
     pub fn other(self) -> Self {
         match self {
             Self::Rows => Self::Columns,

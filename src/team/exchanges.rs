@@ -11,7 +11,7 @@ use bytemuck::{Pod, cast_slice, cast_slice_mut};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use super::members::Members;
+use super::members::{Members, end, out_of_step};
 use crate::error::{Error, Result};
 
 /// Up to this many numbers, every process adds up all terms. More are shared out, which moves fewer bytes in two rounds.
@@ -67,10 +67,13 @@ impl Team {
         Err(Error::Invalid(format!("{stage} cannot run on several processes; {remedy}, or run one process")))
     }
 
-    /// The bytes and the messages that this process has sent.
+    /// The bytes and the messages that all processes have sent.
     pub fn traffic(&self) -> [u64; 2] {
-        let counts = |members: &Arc<Members>| [&members.bytes, &members.messages].map(|count| count.load(Ordering::Relaxed));
-        self.0.as_ref().map_or([0; 2], counts)
+        let counts =
+            |members: &Arc<Members>| [&members.bytes, &members.messages].map(|count| count.load(Ordering::Relaxed));
+        let mut traffic = self.0.as_ref().map_or([0; 2], counts);
+        self.sum(&mut traffic);
+        traffic
     }
 
     /// The clock at the last meeting; `None` for one process.
@@ -130,14 +133,14 @@ impl Team {
 
     /// The same for values of any size.
     #[track_caller]
-    pub(crate) fn each_value<T: Serialize + DeserializeOwned>(&self, own: T) -> Result<Vec<T>> {
+    pub(crate) fn each_value<T: Serialize + DeserializeOwned>(&self, own: T) -> Vec<T> {
         if self.is_alone() {
-            return Ok(vec![own]);
+            return vec![own];
         }
-        let unsent = |cause: &dyn fmt::Display| Error::Numerical(format!("a message between processes failed: {cause}"));
-        let bytes = rmp_serde::to_vec_named(&own).map_err(|cause| unsent(&cause))?;
+        let bytes = rmp_serde::to_vec_named(&own).unwrap_or_default();
         let all = self.deal(&vec![&bytes[..]; self.size()]);
-        all.iter().map(|bytes| rmp_serde::from_slice(bytes).map_err(|cause| unsent(&cause))).collect()
+        let read = |bytes: &Vec<u8>| rmp_serde::from_slice(bytes).unwrap_or_else(|_| end(out_of_step()));
+        all.iter().map(read).collect()
     }
 
     /// Gives each process its list, and returns the list that each gave this one.
@@ -176,7 +179,8 @@ impl Team {
         }
         let (size, count) = (self.size(), values.len());
         self.meet(count as u64);
-        let part = |rank: usize| if count <= SHORT_SUM { 0..count } else { count * rank / size..count * (rank + 1) / size };
+        let part =
+            |rank: usize| if count <= SHORT_SUM { 0..count } else { count * rank / size..count * (rank + 1) / size };
         let mut terms: Vec<Vec<T>> = vec![bytemuck::zeroed_vec(part(self.rank()).len()); size];
         self.swap(&Vec::from_iter((0..size).map(|rank| &values[part(rank)])), &mut terms);
         let mut sums = terms.remove(0);

@@ -29,6 +29,17 @@ struct Greeting {
 /// What a process unwinds with when the team's job is over.
 struct Ended(Error);
 
+/// Ends the job for a cause that every process has met at once.
+pub(super) fn end(error: Error) -> ! {
+    resume_unwind(Box::new(Ended(error)))
+}
+
+pub(super) fn out_of_step() -> Error {
+    let cause = "the processes fell out of step; all must run the same build and command, on the same files and the same \
+                 kind of processor";
+    Error::Numerical(cause.into())
+}
+
 pub(super) struct Members {
     pub transport: Box<dyn Transport>,
     started: Instant,
@@ -54,7 +65,8 @@ impl Members {
 
     /// Runs `job` on every process. If it fails on any, all return the error of the first of those.
     pub fn run<T>(&self, job: impl FnOnce() -> Result<T>) -> Result<T> {
-        let (outcome, panic) = match catch_unwind(AssertUnwindSafe(job)).map_err(|payload| payload.downcast::<Ended>()) {
+        let (outcome, panic) = match catch_unwind(AssertUnwindSafe(job)).map_err(|payload| payload.downcast::<Ended>())
+        {
             Ok(outcome) => (outcome, None),
             Err(Ok(ended)) => return Err(ended.0),
             Err(Err(panic)) => (Err(Error::Numerical("one of the processes panicked".into())), Some(panic)),
@@ -66,7 +78,7 @@ impl Members {
     /// Returns only if every process has come to the same `place`.
     pub fn meet(&self, place: u64) {
         if let Err(error) = self.greet(place.max(END + 1), None) {
-            resume_unwind(Box::new(Ended(error)));
+            end(error);
         }
     }
 
@@ -107,11 +119,6 @@ impl Members {
             errors[self.transport.rank()] = own;
             return Err(rmp_serde::from_slice(&errors[first]).unwrap_or_else(|cause| Error::Invalid(cause.to_string())));
         }
-        if all.iter().any(|greeting| greeting.place != place) {
-            let cause = "the processes fell out of step; all must run the same build and command, on the same files and \
-                         the same kind of processor";
-            return Err(Error::Numerical(cause.into()));
-        }
-        Ok(())
+        if all.iter().all(|greeting| greeting.place == place) { Ok(()) } else { Err(out_of_step()) }
     }
 }

@@ -46,7 +46,9 @@ impl Share {
 
     /// This process's lines, of `all`.
     pub fn own(&self, all: usize) -> Range<usize> {
-        self.0.as_deref().map_or(0..all, |Division { team, bounds, .. }: &Division| bounds[team.rank()]..bounds[team.rank() + 1])
+        self.0
+            .as_deref()
+            .map_or(0..all, |Division { team, bounds, .. }: &Division| bounds[team.rank()]..bounds[team.rank() + 1])
     }
 
     /// Where every line starts; `None` for one process.

@@ -72,7 +72,8 @@ fn sums_deals_and_funnels_give_the_closed_forms() {
         let dealt = team.deal(&Vec::from_iter((0..3).map(|to| vec![team.rank(); to])));
         assert_eq!(dealt, [0, 1, 2].map(|from| vec![from; team.rank()]));
         let mut text = Vec::new();
-        team.funnel(&mut text, |output| write!(output, "{}", "abc"[team.rank()..][..1].repeat(team.rank() + 1))).unwrap();
+        team.funnel(&mut text, |output| write!(output, "{}", "abc"[team.rank()..][..1].repeat(team.rank() + 1)))
+            .unwrap();
         Ok(text)
     });
     assert_eq!(Vec::from_iter(results.into_iter().map(Result::unwrap)), [&b"abbccc"[..], b"", b""]);
@@ -94,7 +95,7 @@ fn one_failure_ends_every_process_with_its_error() {
 
 #[test]
 fn processes_that_disagree_end_with_an_error() {
-    for result in on_team(2, |team| Ok(team.each(vec![0.0; 1 + team.rank()].as_mut_slice().len()).len() + disagree(team))) {
+    for result in on_team(2, |team| Ok(team.summed(nalgebra::DMatrix::zeros(1 + team.rank(), 1)))) {
         assert!(result.unwrap_err().to_string().contains("out of step"));
     }
 }

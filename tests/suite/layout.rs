@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
 
 /// Each imports only from those after it.
-const ORDER: [&str; 17] = [
+const ORDER: [&str; 19] = [
     "command",
     "bench",
     "io",
@@ -20,6 +20,8 @@ const ORDER: [&str; 17] = [
     "limits",
     "problem",
     "linalg",
+    "journal",
+    "team",
     "panics",
     "error",
 ];

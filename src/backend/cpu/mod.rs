@@ -41,18 +41,20 @@ impl<'a, T: Real> Cpu<'a, T> {
 
 impl<T: Real> Backend for Cpu<'_, T> {
     fn load(&mut self, bases: [&DMatrix<f64>; 2]) -> Result<()> {
-        self.bases = bases.map(Table::from_matrix);
-        self.velocities = bases.map(|basis| Table::zeros(basis.nrows(), basis.ncols()));
+        self.bases =
+            Side::BOTH.map(|side| Table::from_some_rows(bases[side as usize], self.observed.lines(side).own()));
+        self.velocities = self.bases.each_ref().map(|basis| Table::zeros(basis.rows, basis.width));
         Ok(())
     }
 
     fn bases(&mut self) -> Result<[DMatrix<f64>; 2]> {
-        Ok(self.bases.each_ref().map(Table::to_matrix))
+        Ok(Side::BOTH.map(|side| self.bases[side as usize].whole(&self.observed.lines(side).share).to_matrix()))
     }
 
     fn half_sweep(&mut self, sweep: &HalfSweep) -> Result<(Eigen, Totals)> {
         let [rows, columns] = &mut self.bases;
         let (own, other) = if sweep.side == Side::Rows { (rows, &*columns) } else { (columns, &*rows) };
+        let other = &*other.whole(&self.observed.lines(sweep.side.other()).share);
         let (cells, width, stride) = (self.observed.lines(sweep.side), own.width, own.stride);
         let parts = cells.parts(3 * stride + 16, 64);
         let sizes = || parts.iter().map(|part| part.len() * stride);
@@ -71,7 +73,7 @@ impl<T: Real> Backend for Cpu<'_, T> {
             gram += part;
             totals += sums;
         }
-        Ok((eigen(&gram)?, totals))
+        Ok((eigen(&cells.team().summed(gram))?, cells.team().total(totals)))
     }
 
     fn rotate(&mut self, rotation: &Rotation) -> Result<()> {

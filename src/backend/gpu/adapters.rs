@@ -22,9 +22,12 @@ pub fn adapters() -> Vec<Adapter> {
     found().iter().map(describe).collect()
 }
 
-/// The GPU that `device` asks for, or `None` for the CPU.
-pub(crate) fn open(device: Device) -> Result<Option<Gpu>> {
-    let best = if device == Device::Cpu { None } else { found().first() };
+/// The GPU that `device` asks for, or `None` for the CPU. Processes on one machine take the best adapters in turn, by their
+/// number as a `neighbour`.
+pub(crate) fn open(device: Device, neighbour: usize) -> Result<Option<Gpu>> {
+    let adapters = if device == Device::Cpu { &[] } else { found() };
+    let kind = |adapter: &wgpu::Adapter| (adapter.get_info().device_type, adapter.get_info().backend);
+    let best = adapters.iter().filter(|adapter| kind(adapter) == kind(&adapters[0])).cycle().nth(neighbour);
     match (device, best) {
         (Device::Gpu, None) => Err(Error::Device(
             "no adapter was found; install a Vulkan, Metal or DirectX 12 driver, or use the CPU".into(),

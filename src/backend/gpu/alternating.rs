@@ -75,7 +75,7 @@ impl Iterate {
                 let state = gpu.zeros(3 * list.len() * length * VECTOR)?;
                 split.push(Split { count: list.len(), list: gpu.upload(&list)?, state });
             }
-            let basis = panels::upload(gpu, &Table::from_matrix(bases[side as usize]), panel)?;
+            let basis = panels::upload(gpu, &Table::from_some_rows(bases[side as usize], cells.own()), panel)?;
             let partials = gpu.zeros(tiles.most_partials() * sum_length(length, true) * VECTOR)?;
             let mut zeros = |vectors: usize| panels::zeros(gpu, cells.lines(), panel, vectors);
             let (velocity, direction) = (zeros(length)?, zeros(length)?);
@@ -97,10 +97,14 @@ impl Iterate {
         Ok(Self { halves, gram_partials, width, length, panel, expected_sweeps: FIRST_SWEEPS })
     }
 
-    pub fn bases(&self, gpu: &mut Gpu) -> Result<[DMatrix<f64>; 2]> {
-        let mut read =
-            |half: &Half| Rows::read(gpu, &half.basis, self.length).map(|rows| rows.table(0, self.width).to_matrix());
-        Ok([read(&self.halves[0])?, read(&self.halves[1])?])
+    pub fn bases(&self, gpu: &mut Gpu, observed: &Observations) -> Result<[DMatrix<f64>; 2]> {
+        Ok([self.whole(gpu, observed, Side::Rows)?.to_matrix(), self.whole(gpu, observed, Side::Columns)?.to_matrix()])
+    }
+
+    /// A side's basis, with the lines of every process.
+    fn whole(&self, gpu: &mut Gpu, observed: &Observations, side: Side) -> Result<Table<f32>> {
+        let own = Rows::read(gpu, &self.halves[side as usize].basis, self.length)?.table(0, self.width);
+        Ok(own.into_whole(&observed.lines(side).share))
     }
 
     pub fn half_sweep(
@@ -119,25 +123,39 @@ impl Iterate {
         let (damping, step_size, momentum) =
             (sweep.damping as f32, sweep.curvature.recip() as f32, sweep.momentum as f32);
         let ridge = Ridge { first: 0, lines: 0, length: length as u32, damping, step_size, momentum, tolerance };
-        let solve = Solve { iterate: self, placed: &placed, side: sweep.side, coefficients, ridge, steps };
+        let (team, across) = (observed.team(), sweep.side.other());
+        let other = if team.is_alone() {
+            self.halves[across as usize].basis.clone()
+        } else {
+            let whole = self.whole(gpu, observed, across)?;
+            panels::upload(gpu, &whole, self.panel)?
+        };
+        let solve = Solve { iterate: self, placed: &placed, side: sweep.side, coefficients, ridge, steps, other };
         if length <= FUSED_LENGTH {
             solve.whole_lines(gpu)?;
         }
         solve.split_lines(gpu)?;
 
         let (gram, padded) = (self.gram(gpu, sweep.side)?, 4 * length);
-        let (decomposed, values) = gram_eigen(gpu, (&gram, length), self.width, &mut self.expected_sweeps)?;
-        let on_host =
-            || eigen(&DMatrix::from_fn(self.width, self.width, |row, column| f64::from(values[row * padded + column])));
+        let (decomposed, values) = if team.is_alone() {
+            gram_eigen(gpu, (&gram, length), self.width, &mut self.expected_sweeps)?
+        } else {
+            (None, gpu.read([&gram])?.concat())
+        };
+        let on_host = || {
+            eigen(&team.summed(DMatrix::from_fn(self.width, self.width, |row, column| {
+                f64::from(values[row * padded + column])
+            })))
+        };
         let [loss, curvature, alignment, movement, revisits, regathers] =
             std::array::from_fn(|at| f64::from(values[padded * padded + at]));
         // Every step was recorded at its full cost. The kernels have counted those that were taken.
-        let cells = observed.count() as f64;
+        let cells = observed.lines(sweep.side).count() as f64;
         gpu.counts.kernels = gpu.counts.kernels
             + multiplying(length, 2) * (revisits - f64::from(steps) * cells)
             + gathering(length, 1 + usize::from(placed.weighted)) * (regathers - f64::from(steps) * cells);
         let totals = Totals { loss, curvature, alignment, movement, visits: cells + revisits };
-        Ok((decomposed.map_or_else(on_host, Ok)?, totals))
+        Ok((decomposed.map_or_else(on_host, Ok)?, team.total(totals)))
     }
 
     pub fn rotate(&mut self, gpu: &mut Gpu, rotation: &Rotation) -> Result<()> {
@@ -194,15 +212,17 @@ struct Solve<'a> {
     coefficients: Buffer,
     ridge: Ridge,
     steps: u32,
+    /// The other side's whole basis.
+    other: Vec<Buffer>,
 }
 
 impl Solve<'_> {
-    fn halves(&self) -> (&Half, &Half) {
-        (&self.iterate.halves[self.side as usize], &self.iterate.halves[self.side.other() as usize])
+    fn own(&self) -> &Half {
+        &self.iterate.halves[self.side as usize]
     }
 
     fn whole_lines(&self, gpu: &mut Gpu) -> Result<()> {
-        let ((own, other), length, weighted) = (self.halves(), self.iterate.length, self.placed.weighted);
+        let (own, length, weighted) = (self.own(), self.iterate.length, self.placed.weighted);
         let (Ridge { damping, step_size, momentum, tolerance, .. }, steps) = (self.ridge, self.steps);
         let of_cell = cell_cost(length, true, weighted) + cell_cost(length, false, weighted) * f64::from(steps);
         for (tile, Bundles { buffer, whole, parameters, .. }) in
@@ -210,7 +230,7 @@ impl Solve<'_> {
         {
             let parameters =
                 Lines { weighted: weighted.into(), steps, damping, step_size, momentum, tolerance, ..*parameters };
-            let (panel, other) = (tile.own_panel, &other.basis[tile.other_panel]);
+            let (panel, other) = (tile.own_panel, &self.other[tile.other_panel]);
             let (basis, velocity, totals) = (&own.basis[panel], &own.velocity[panel], &own.totals[panel]);
             let buffers = [&tile.cells, &tile.pieces, buffer, other, basis, &self.coefficients, velocity, totals];
             let cost = of_cell * whole.cells as f64 + whole.by_piece(4 * length + 2);
@@ -220,8 +240,8 @@ impl Solve<'_> {
     }
 
     fn split_lines(&self, gpu: &mut Gpu) -> Result<()> {
-        let (own, other) = self.halves();
-        let operands = Operands { own: &own.direction, other: &other.basis, sums: &own.sums, partials: &own.partials };
+        let own = self.own();
+        let operands = Operands { own: &own.direction, other: &self.other, sums: &own.sums, partials: &own.partials };
         let share: fn(&Bundles) -> &Share =
             if self.iterate.length > FUSED_LENGTH { |bundles| &bundles.all } else { |bundles| &bundles.split };
         self.stage(gpu, kernels::RIDGE_BEGIN, 2)?;
@@ -236,7 +256,7 @@ impl Solve<'_> {
 
     /// The kernel reads or writes this many `rows` for each line.
     fn stage(&self, gpu: &mut Gpu, kernel: Kernel, rows: usize) -> Result<()> {
-        let (own, length) = (self.halves().0, self.iterate.length);
+        let (own, length) = (self.own(), self.iterate.length);
         for (panel, Split { count, list, state }) in own.split.iter().enumerate() {
             let [basis, velocity, direction, sums, totals] =
                 [&own.basis, &own.velocity, &own.direction, &own.sums, &own.totals].map(|panels| &panels[panel]);

@@ -36,7 +36,7 @@ pub(crate) use sabotage::Sabotage;
 #[cfg(test)]
 pub(crate) fn for_test() -> Option<Gpu> {
     use std::io::Write;
-    let gpu = open(crate::problem::settings::Device::Gpu).ok().flatten();
+    let gpu = open(crate::problem::settings::Device::Gpu, 0).ok().flatten();
     if gpu.is_none() {
         assert!(
             std::env::var_os("MIXPROJ_REQUIRE_GPU").is_none(),

@@ -68,13 +68,15 @@ impl Stated {
     fn restate(self, gpu: &mut Gpu, tiles: &Tiles, observed: &Observations, side: Side) -> Result<Self> {
         let (cells, lineage, units) = (observed.lines(side), observed.lineage().clone(), observed.units());
         let mut changes = Vec::new();
-        for (side, factor) in [(side, self.units.weight / units.weight), (side.other(), 1.0)] {
+        for (side, lines, factor) in
+            [(side, cells.own(), self.units.weight / units.weight), (side.other(), 0..cells.width, 1.0)]
+        {
             let change = |line: usize| {
                 let [(old_shift, old_factor), (new_shift, new_factor)] =
                     [&self.lineage, &lineage].map(|lineage| of_line(lineage, side, line));
                 [((old_shift - new_shift) / units.value) as f32, (factor * new_factor / old_factor) as f32]
             };
-            let panels = spans(observed.lines(side).lines(), tiles.panel);
+            let panels = spans(lines.len(), tiles.panel).map(|span| lines.start + span.start..lines.start + span.end);
             changes.push(
                 panels.map(|lines| gpu.upload(&lines.map(change).collect::<Vec<_>>())).collect::<Result<Vec<_>>>()?,
             );

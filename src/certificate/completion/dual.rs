@@ -11,9 +11,11 @@ const LEAST_LOSS: f64 = 1e-280;
 
 /// A bound on the relative rounding error of a sum over the cells, or of a dense decomposition on
 /// the shorter side. Cells are summed line by line, so no chain of additions is longer than
-/// rows + columns and a few parts.
+/// rows + columns and a few parts, and then the processes.
 pub(super) fn rounding(residual: &Residual) -> f64 {
-    4.0 * (residual.pattern.lines() + residual.order() + residual.border.below.ncols() + 100) as f64 * f64::EPSILON
+    let others = residual.pattern.team().size() - 1;
+    4.0 * (residual.pattern.all_lines() + residual.order() + residual.border.below.ncols() + others + 100) as f64
+        * f64::EPSILON
 }
 
 /// A bound on the rounding error of a computed eigenvalue of `alpha' * alpha`.

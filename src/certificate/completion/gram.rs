@@ -36,8 +36,8 @@ pub(super) fn bytes(order: usize) -> f64 {
 /// The products of two cells of a line, and of a cell with the border, that make up the Gram matrix.
 pub(super) fn products(residual: &Residual) -> usize {
     let Residual { pattern, border, .. } = residual;
-    let pairs: usize = (0..pattern.lines()).map(|line| pattern.span(line).len().pow(2)).sum();
-    (pairs + pattern.count()) / 2 + pattern.count() * border.beside.ncols()
+    let pairs: usize = (0..pattern.all_lines()).map(|line| pattern.length(line).pow(2)).sum();
+    (pairs + pattern.total()) / 2 + pattern.total() * border.beside.ncols()
 }
 
 /// Upper bounds on all eigenvalues, largest first; `None` if there is not the time.
@@ -85,7 +85,7 @@ fn decompose<T: Send + 'static>(
     let (by_pairs, by_blocks) =
         (PAIR_SECONDS * pairs, DENSE_PAIR_SECONDS * pattern.lines() as f64 * (side * side) as f64);
     let seconds = rate * (residual.order() as f64).powi(3);
-    if !monitor.has_time_for(0.5 * by_pairs.min(by_blocks) + seconds) {
+    if !monitor.has_time_for(0.5 * pattern.team().most(by_pairs.min(by_blocks)) + seconds) {
         return None;
     }
     // Each part fills a matrix of its own, which must not cost more than its pairs do.
@@ -98,9 +98,12 @@ fn decompose<T: Send + 'static>(
     };
     let parts = pattern.parts((pairs as usize / pattern.count().max(1)) / 16 + 1, most);
     let add_lines = if by_pairs > by_blocks { dense_lines } else { sparse_lines };
-    let grams: Vec<DMatrix<f64>> =
-        parts.into_par_iter().map(|lines| add_lines(residual, lines, monitor)).collect::<Option<_>>()?;
-    let mut lower = grams.into_iter().reduce(|total, part| total + part).unwrap_or_default();
+    let grams: Option<Vec<DMatrix<f64>>> =
+        parts.into_par_iter().map(|lines| add_lines(residual, lines, monitor)).collect();
+    if pattern.team().any(grams.is_none()) {
+        return None;
+    }
+    let mut lower = grams?.into_iter().reduce(|total, part| total + part).unwrap_or_default();
 
     let Border { beside, below, .. } = &residual.border;
     let count = beside.ncols();
@@ -109,6 +112,7 @@ fn decompose<T: Send + 'static>(
         lower.view_mut((side, 0), (count, side)).copy_from(&across.transpose());
         lower.view_mut((side, side), (count, count)).copy_from(&inner(beside, beside));
     }
+    pattern.team().sum(lower.as_mut_slice());
     add_outer_product(&mut lower, below);
     if seconds > WATCHED_SECONDS { unless_overdue(monitor, move || job(lower)) } else { Some(job(lower)) }
 }

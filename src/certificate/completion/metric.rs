@@ -26,14 +26,15 @@ pub(super) fn apply(observed: &Observations, residual: &mut Residual) {
     let Some(roots) = observed.roots() else { return };
     let (pattern, long_side) = (residual.pattern, observed.longer_side());
     let (long, short) = (roots.side(long_side), roots.side(long_side.other()));
-    let energy = scale(pattern, &mut residual.alpha, &long.scales, &short.scales);
+    let (team, long_features) = (pattern.team(), pattern.own_rows(&long.features));
+    let energy = team.total(scale(pattern, &mut residual.alpha, &long.scales[pattern.own()], &short.scales));
     let alpha = |at: usize| residual.alpha[at];
     let beside = pattern.times(alpha, &short.features);
-    let below = stack(pattern.transpose_times(alpha, &long.features), &inner(&beside, &long.features));
+    let below = team.summed(stack(pattern.transpose_times(alpha, &long_features), &inner(&beside, &long_features)));
     // Each entry of `N` is a sum of sums over a line, so its error is at most `rounding` times that entry of
     // `|Lr|' |alpha| |Lc|`. The constants cover what underflows.
     let error = (rounding(residual) * (energy + UNDERFLOW).sqrt() + 1e-200) * roots.amplification();
-    residual.sums.energy = energy + squares(&beside) + squares(&below);
+    residual.sums.energy = energy + team.total(squares(&beside)) + squares(&below);
     residual.border = Border { beside, below, error };
 }
 

@@ -237,7 +237,7 @@ impl<'a> Certifier<'a> {
         monitor: &Monitor,
     ) -> Result<Option<f64>> {
         let dual = dual::Dual::new(self.phi, residual);
-        if !self.insists && !memory::fits(gram::bytes(residual.order())) {
+        if !self.insists && !memory::fits_each(self.observed.team(), gram::bytes(residual.order())) {
             return Ok(None);
         }
         // A plain nuclear term needs only the top eigenvalue, and a check of a claim needs every digit.
@@ -291,7 +291,7 @@ impl<'a> Certifier<'a> {
             let hoped = bound_at(rest.lower)?;
             monitor.step(Stage::Certify, None);
             let next = (steps + steps.div_ceil(ADDED_PARTS).min(MOST_ADDED_STEPS)).min(effort.most_steps);
-            let has_room = memory::fits((BYTES_PER_NUMBER * residual.order() * next) as f64);
+            let has_room = memory::fits_each(self.observed.team(), (BYTES_PER_NUMBER * residual.order() * next) as f64);
             let measures = Measures { bound: best, hoped, exact: rest.exact, steps_left: next > steps, has_room };
             if termination(effort, measures, || monitor.stopped()).is_some() {
                 self.count(2 * (block.basis().ncols() + lanczos.steps()));

@@ -54,7 +54,7 @@ fn apply(residual: &Residual, block: &DMatrix<f64>) -> DMatrix<f64> {
         middle += pattern.times(|at| residual.alpha[at], &block.rows(0, side).into());
         pattern.transpose_times(|at| residual.alpha[at], &middle)
     };
-    stack(on_cells, &inner(beside, &middle)) + times(below, &inner(below, block))
+    pattern.team().summed(stack(on_cells, &inner(beside, &middle))) + times(below, &inner(below, block))
 }
 
 /// Both products with one vector in a single pass over the cells.

@@ -42,7 +42,7 @@ impl Operator for Rough<'_> {
     fn order(&self) -> usize {
         let side = self.observed.longer_side().other();
         let features = self.observed.roots().map_or(0, |roots| roots.side(side).features.ncols());
-        self.observed.lines(side).lines() + features
+        self.observed.lines(side).all_lines() + features
     }
 
     fn trace(&self) -> f64 {

@@ -1,10 +1,12 @@
 //! An iterate of alternating minimisation, held on the host.
 
 use nalgebra::DMatrix;
+use serde::{Deserialize, Serialize};
 
 use super::Context;
 use crate::error::Result;
 use crate::linalg::dense::{orthonormal_basis, project_out, view};
+use crate::linalg::portable;
 use crate::linalg::random::gaussian;
 use crate::problem::completion::loss::within_limits;
 use crate::problem::completion::observations::Observations;
@@ -18,7 +20,7 @@ const LEAST_SQUARED_LENGTH: f64 = 0.25;
 const LEAST_FRESH: f64 = 1e-3;
 
 /// The small part of an iterate, with one entry a direction. Live directions come first.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Spectrum {
     pub values: Vec<f64>,
     /// The penalty's subgradient, unknown until a half-sweep has run.
@@ -33,9 +35,10 @@ impl Spectrum {
     }
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Iterate {
     /// Nearly orthonormal or zero columns, for the rows and for the columns.
+    #[serde(with = "portable")]
     pub bases: [DMatrix<f64>; 2],
     pub spectrum: Spectrum,
 }
@@ -86,10 +89,10 @@ impl Iterate {
                 continue;
             }
             let cells = context.observed.lines(side);
-            let mut fresh = gaussian(cells.lines(), width - kept, &mut context.random);
+            let mut fresh = gaussian(cells.all_lines(), width - kept, &mut context.random);
             // Nothing would ever move a line with no cells back to zero.
-            (0..cells.lines())
-                .filter(|&line| cells.span(line).is_empty())
+            (0..cells.all_lines())
+                .filter(|&line| cells.length(line) == 0)
                 .for_each(|line| fresh.row_mut(line).fill(0.0));
             fresh.resize_vertically_mut(basis.nrows(), 0.0);
             project_out(&mut fresh, view(basis).subcols(0, kept));

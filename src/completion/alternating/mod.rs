@@ -21,6 +21,7 @@ pub(crate) mod trend;
 
 use crate::backend::engine::Engine;
 use crate::error::Result;
+use crate::journal::Journal;
 use crate::limits::memory;
 use crate::limits::monitor::Monitor;
 use crate::linalg::random::Random;
@@ -53,6 +54,8 @@ pub(crate) struct Context<'a> {
     pub energy: f64,
     /// The largest working rank.
     pub most_width: usize,
+    /// Open only for a fit's own solve.
+    pub journal: Journal,
 }
 
 impl<'a> Context<'a> {
@@ -60,16 +63,26 @@ impl<'a> Context<'a> {
         let (lines, energy) = (observed.rows() + observed.columns(), energy(observed));
         let wanted = phi.full_rank.min(MOST_WIDTH).min(MOST_NUMBERS / lines);
         let per_direction = BYTES_PER_NUMBER * lines as f64;
-        let for_cells = BYTES_PER_CELL * observed.count() as f64;
-        let granted = memory::granted(for_cells + per_direction * (wanted + 1) as f64) - for_cells;
+        let for_cells = Self::bytes(observed, 0);
+        let granted = memory::granted_to(observed.team(), for_cells + per_direction * (wanted + 1) as f64) - for_cells;
         let most_width = wanted.min((granted / per_direction) as usize).max(1);
-        Self { observed, phi, monitor, engine, random, rounding: ROUNDING * energy, energy, most_width }
+        Self {
+            observed,
+            phi,
+            monitor,
+            engine,
+            random,
+            rounding: ROUNDING * energy,
+            energy,
+            most_width,
+            journal: Journal::default(),
+        }
     }
 
     /// About the memory that a solve at this working rank takes, beside the data.
     pub fn bytes(observed: &Observations, width: usize) -> f64 {
         let lines = observed.rows() + observed.columns();
-        BYTES_PER_CELL * observed.count() as f64 + BYTES_PER_NUMBER * (lines * width) as f64
+        BYTES_PER_CELL * (observed.count() / observed.team().size()) as f64 + BYTES_PER_NUMBER * (lines * width) as f64
     }
 
     /// What makes a context of the same problem on the CPU, for work in parallel.
@@ -85,6 +98,7 @@ impl<'a> Context<'a> {
             rounding,
             energy,
             most_width,
+            journal: Journal::default(),
         }
     }
 

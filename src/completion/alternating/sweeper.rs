@@ -10,6 +10,7 @@ use super::step::{Rule, Step, least_damping, not_finite, objective_noise};
 use crate::backend::engine::Tier;
 use crate::backend::{Backend, HalfSweep, RIDGE_TOLERANCE, RidgeSolver, Rotation};
 use crate::error::Result;
+use crate::journal::Section;
 use crate::linalg::dense::{Eigen, scale_columns, times};
 use crate::problem::completion::roots::SINGLE_AMPLIFICATION;
 use crate::problem::completion::work;
@@ -168,6 +169,16 @@ impl Sweeper {
             })?;
         }
         Ok(&self.saved)
+    }
+
+    /// Puts the current iterate in the journal, if it is time to.
+    pub fn save_if_due(&mut self, context: &mut Context) -> Result<()> {
+        if context.journal.is_due() {
+            let iterate = self.checkpoint(context)?;
+            context.journal.put(Section::Iterate, iterate);
+            context.journal.save();
+        }
+        Ok(())
     }
 
     /// Goes on from the current iterate with `width` directions, on `tier` unless a fallback intervenes.

@@ -11,12 +11,13 @@ use super::learn::{Frozen, Learner};
 use super::options::FitOptions;
 use super::parts::MetricParts;
 use super::search::Featured;
-use super::search::walk::{Point, Search, Split};
+use super::search::walk::{Point, Search, Split, Walkers};
 use super::stated::Stated;
 use super::transform::Preparation;
 use super::validation::{self, HeldCell, Validation};
 use crate::backend::run::Run;
 use crate::error::Result;
+use crate::journal::Section;
 use crate::linalg::scalar::three_digits;
 use crate::linalg::table::expect_many_tables;
 use crate::problem::completion::observations::Observations;
@@ -52,6 +53,8 @@ pub(super) struct Adaptive<'a> {
     features: [DMatrix<f64>; 2],
     /// On large data, the cells that are hidden until the last descent.
     hidden: Vec<HeldCell>,
+    /// Those of all processes.
+    hidden_count: usize,
     rank: Option<usize>,
     run: &'a Run,
     seed: u64,
@@ -62,10 +65,11 @@ impl<'a> Adaptive<'a> {
         expect_many_tables();
         let standardised = |side: Side| match features.side(side) {
             Some(features) => features.standardised(),
-            None => DMatrix::zeros(observed.lines(side).lines(), 0),
+            None => DMatrix::zeros(observed.lines(side).all_lines(), 0),
         };
         let hidden = if observed.count() > LARGE { validation::first_held(observed, seed) } else { Vec::new() };
-        Self { observed, features: [Side::Rows, Side::Columns].map(standardised), hidden, rank, run, seed }
+        let hidden_count = observed.team().total(hidden.len());
+        Self { observed, features: Side::BOTH.map(standardised), hidden, hidden_count, rank, run, seed }
     }
 
     /// Learns the metric with these parts, at this nuclear weight.
@@ -83,10 +87,16 @@ impl<'a> Adaptive<'a> {
         options: &FitOptions,
         fixed: Option<MetricParts>,
     ) -> Result<Stated> {
-        let (observed, is_large) = (self.observed, !self.hidden.is_empty());
+        let (observed, is_large) = (self.observed, self.hidden_count > 0);
         let judge = Judge::new(observed, candidates.units.clone(), options.clip);
-        let (chosen, mut validation) = if is_large {
-            self.run.within(SAMPLE_TIME, || self.choose_on_sample(&candidates, options, fixed))?
+        let (chosen, mut validation) = if let Some(found) = self.run.journal.recall(Section::Sample)? {
+            found
+        } else if is_large {
+            let (chosen, validation) =
+                self.run.within(SAMPLE_TIME, || self.choose_on_sample(&candidates, options, fixed))?;
+            let found = (Point { states: Vec::new(), ..chosen }, validation);
+            self.run.save(Section::Sample, &found);
+            found
         } else {
             self.choose(observed, &self.features, &candidates, options, fixed)?
         };
@@ -99,11 +109,11 @@ impl<'a> Adaptive<'a> {
         let mut rung = chosen.rung;
         if is_large {
             search.sampled_rung = chosen.rung;
-            let best = search.walk(&mut walkers, 0)?;
+            let best = self.walk_on_all(&mut search, &mut walkers)?;
             (rung, preparation.clip) = (best.rung, best.verdict.clip);
             // With no time for a single rung, the sample's is the best guess.
             rung = rung.or(chosen.rung.filter(|_| self.run.stopped()));
-            (validation.rmse, validation.count) = (best.verdict.rmse, self.hidden.len());
+            (validation.rmse, validation.count) = (best.verdict.rmse, self.hidden_count);
             let means = judge.of_hidden_means(observed, &self.hidden);
             validation.baseline_rmse = means.rmse;
             validation.relative_error = best.verdict.relative_to(means);
@@ -133,6 +143,23 @@ impl<'a> Adaptive<'a> {
             }
         }
         Ok(Stated { validation: Some(validation), ..self.state(ladder, preparation, nuclear)? })
+    }
+
+    /// The best rung on all of the data, from where an earlier run has come to.
+    fn walk_on_all(&self, search: &mut Search, walkers: &mut Walkers) -> Result<Point> {
+        let mut walk = match self.run.journal.recall(Section::Ladder)? {
+            Some((walk, state, trials)) => {
+                search.trials = trials;
+                walkers.ladders[0].learner.restore(state).map(|()| walk)?
+            }
+            None => search.begin(walkers, 0)?,
+        };
+        while search.advance(walkers, &mut walk)? {
+            if walk.next.is_none() || self.run.journal.is_due() {
+                self.run.save(Section::Ladder, &(&walk, &walkers.ladders[0].learner.state, &search.trials));
+            }
+        }
+        Ok(walk.best)
     }
 
     /// Keeps every cell of some of the longer side's lines, so that those lines are as well known as in the whole.
@@ -195,7 +222,7 @@ impl<'a> Adaptive<'a> {
         let (features, cells) = (&self.features[side as usize], self.observed.lines(side));
         if features.ncols() == 0 {
             Featured::No
-        } else if (0..cells.lines()).any(|line| cells.span(line).is_empty() && features.row(line).amax() > 0.0) {
+        } else if (0..cells.all_lines()).any(|line| cells.length(line) == 0 && features.row(line).amax() > 0.0) {
             Featured::WithEmptyLines
         } else {
             Featured::Yes
@@ -207,7 +234,7 @@ impl<'a> Adaptive<'a> {
     }
 
     fn shrink(&self) -> f64 {
-        validation::shrink(self.observed.count() - self.hidden.len(), self.observed)
+        validation::shrink(self.observed.count() - self.hidden_count, self.observed)
     }
 
     fn ladder(&self, preparation: Preparation, parts: MetricParts) -> Result<Ladder<'_>> {

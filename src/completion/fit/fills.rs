@@ -2,10 +2,11 @@
 
 use nalgebra::DMatrix;
 use rayon::prelude::*;
+use serde::{Deserialize, Serialize};
 
 use super::Fit;
 use super::holes::is_table;
-use super::spacing::{decimal_factor, distinct};
+use super::values::Values;
 use crate::linalg::dense::scale_columns;
 use crate::problem::completion::observations::Observations;
 use crate::problem::side::Side;
@@ -31,6 +32,7 @@ pub struct Fills<'a> {
 }
 
 /// The values that a rounded fill may take.
+#[derive(Clone, Serialize, Deserialize)]
 enum Grid {
     Points(Vec<f64>),
     /// Whole numbers divided by this.
@@ -53,13 +55,19 @@ impl Fills<'_> {
     #[must_use]
     pub fn rounded(self, observed: &Observations) -> Self {
         let (cells, unit) = (observed.lines(Side::Columns), observed.units().value);
-        let grid = |values: &[f64]| match distinct(values, MOST_POINTS.min(values.len() / 2)) {
+        let grid = |values: Values| match values.distinct(MOST_POINTS.min(values.count / 2)) {
             Some(points) if !points.is_empty() => Grid::Points(points.iter().map(|point| point * unit).collect()),
-            _ => decimal_factor(if values.is_empty() { &cells.values } else { values }, unit)
-                .map_or(Grid::Any, Grid::Decimals),
+            _ => values.decimal_factor(unit).map_or(Grid::Any, Grid::Decimals),
         };
-        let of_columns = || (0..cells.lines()).map(|column| grid(cells.line(column).values)).collect();
-        Self { grids: if is_table(observed) { of_columns() } else { vec![grid(&cells.values)] }, ..self }
+        if !is_table(observed) {
+            return Self { grids: vec![grid(Values::all(cells))], ..self };
+        }
+        let has_empty = (0..observed.columns()).any(|column| cells.length(column) == 0);
+        let of_empty =
+            has_empty.then(|| Values::all(cells).decimal_factor(unit)).flatten().map_or(Grid::Any, Grid::Decimals);
+        let of_column = |values: &[f64]| if values.is_empty() { of_empty.clone() } else { grid(Values::of(values)) };
+        let own = Vec::from_iter((0..cells.lines()).map(|column| of_column(cells.line(column).values)));
+        Self { grids: observed.team().each_value(own).concat(), ..self }
     }
 
     /// The fill of a cell, counted from 0.
@@ -70,12 +78,12 @@ impl Fills<'_> {
     /// How many of the holes of `observed` have a fill that a limit changed.
     pub fn count_limited(&self, observed: &Observations) -> usize {
         let cells = observed.lines(Side::Rows);
-        let in_row = |row: usize| {
-            let mut known = cells.line(row).indices.iter().peekable();
+        let in_row = |(line, row): (usize, usize)| {
+            let mut known = cells.line(line).indices.iter().peekable();
             let holes = (0..observed.columns()).filter(|&column| known.next_if_eq(&&(column as u32)).is_none());
             holes.filter(|&column| self.limit(row, column).1).count()
         };
-        (0..observed.rows()).into_par_iter().map(in_row).sum()
+        observed.team().total(cells.own().into_par_iter().enumerate().map(in_row).sum())
     }
 
     pub(super) fn unrounded(&self, row: usize, column: usize) -> f64 {

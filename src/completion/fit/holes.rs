@@ -18,7 +18,7 @@ const COPIED_SHARE: f64 = 0.07;
 pub(crate) fn is_table(observed: &Observations) -> bool {
     let cells = observed.lines(Side::Columns);
     let mut counts: Vec<usize> =
-        (0..cells.lines()).map(|column| cells.span(column).len()).filter(|&count| count > 0).collect();
+        (0..cells.all_lines()).map(|column| cells.length(column)).filter(|&count| count > 0).collect();
     counts.sort_unstable();
     counts.get(counts.len() / 2).is_some_and(|&typical| typical >= 4 && 3 * typical >= observed.rows())
 }
@@ -31,11 +31,11 @@ pub(super) fn are_patterned(observed: &Observations) -> bool {
 
 /// Looks along the lines of `cells`. Empty lines of either side are no holes that a fit could learn to fill.
 fn is_patterned(cells: &Sparse, across: &Sparse) -> bool {
-    let mut places = vec![0; across.lines()];
+    let mut places = vec![0; across.all_lines()];
     let mut width = 0;
     for (index, place) in places.iter_mut().enumerate() {
         *place = width;
-        width += usize::from(!across.span(index).is_empty());
+        width += usize::from(across.length(index) > 0);
     }
     let (mut lines, mut holes, mut squares, mut runs) = (0.0, 0.0, 0.0, 0.0);
     for indices in (0..cells.lines()).map(|line| cells.line(line).indices).filter(|indices| !indices.is_empty()) {
@@ -46,6 +46,9 @@ fn is_patterned(cells: &Sparse, across: &Sparse) -> bool {
         }
         (lines, holes, squares) = (lines + 1.0, holes + own, squares + own * own);
     }
+    let mut sums = [lines, holes, squares, runs];
+    cells.team().sum(&mut sums);
+    let [lines, holes, squares, runs] = sums;
     let (mean, share) = (holes / lines, holes / (lines * width as f64));
     let after_a_hole = 1.0 - runs / holes;
     after_a_hole > share + CLUSTERING || squares / lines - mean * mean > DISPERSION * mean * (1.0 - share)

@@ -3,7 +3,7 @@
 use super::Fit;
 use super::fills::Fills;
 use super::held_out::{HeldOut, Spread};
-use super::ranges::extremes;
+use super::values::Values;
 use crate::error::{Error, Result};
 use crate::linalg::scalar::root_mean_square;
 use crate::problem::completion::observations::Observations;
@@ -74,7 +74,7 @@ impl Fit {
             score / ((sums[column].0 - square) / (sums[column].1 - count)).sqrt()
         };
         let quantile = conformal_quantile(scored().map(left_out).collect(), level);
-        let ((least, most), unit) = (extremes(&observed.lines(Side::Rows).values), observed.units().value);
+        let ((least, most), unit) = (Values::all(observed.lines(Side::Rows)).extremes(), observed.units().value);
         Ok(Intervals {
             fit: self,
             observed,

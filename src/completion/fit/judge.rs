@@ -1,14 +1,18 @@
 //! The error of fits on held-out cells.
 
+use serde::{Deserialize, Serialize};
+
 use super::transform::Transform;
 use super::validation::{Fold, HeldCell, Trial, Validation, column_moments};
+use super::values::Values;
 use crate::backend::hardware::Hardware;
 use crate::error::Result;
-use crate::linalg::scalar::root_mean_square;
+use crate::linalg::scalar::shared_root_mean_square;
 use crate::linalg::sparse::Sparse;
 use crate::problem::completion::observations::Observations;
 use crate::problem::factors::Factors;
 use crate::problem::side::Side;
+use crate::team::Team;
 
 /// Held-out cells seldom show what clipping costs where the true values have no limit, so it must then gain this much.
 const UNBOUNDED_CLIP_MARGIN: f64 = 0.98;
@@ -21,6 +25,8 @@ const LARGE_ROW: f64 = 4.0;
 const UNLIKE_ROWS: f64 = 100.0;
 
 pub(super) struct Judge {
+    /// Each process has its own held-out cells.
+    team: Team,
     /// What each row's errors are multiplied by.
     row_weights: Vec<f64>,
     /// What each column's errors are divided by; empty for 1.
@@ -31,7 +37,7 @@ pub(super) struct Judge {
     clip_margin: f64,
 }
 
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
 pub(super) struct Verdict {
     /// The error that choices are made on.
     pub error: f64,
@@ -50,6 +56,7 @@ impl Judge {
     pub fn new(observed: &Observations, units: Vec<f64>, clip: Option<bool>) -> Self {
         let clip_margin = if is_bounded(observed) { 1.0 } else { UNBOUNDED_CLIP_MARGIN };
         Self {
+            team: observed.team().clone(),
             row_weights: row_weights(observed),
             units,
             clips: clip.map_or(vec![false, true], |clip| vec![clip]),
@@ -89,8 +96,8 @@ impl Judge {
             let in_units = self.units.get(column).map_or(error, |&unit| if unit > 0.0 { error / unit } else { 0.0 });
             self.row_weights[row] * in_units
         };
-        let error = root_mean_square(errors.clone().map(weighted));
-        Verdict { error, rmse: root_mean_square(errors.map(|(.., error)| error)), clip: false }
+        let error = shared_root_mean_square(&self.team, errors.clone().map(weighted));
+        Verdict { error, rmse: shared_root_mean_square(&self.team, errors.map(|(.., error)| error)), clip: false }
     }
 
     /// The record of a validation on these folds that ended with `best`.
@@ -107,7 +114,7 @@ impl Judge {
             rmse: best.rmse,
             baseline_rmse: means.rmse,
             relative_error: best.relative_to(means),
-            count: errors.len(),
+            count: self.team.total(errors.len()),
             patterned: folds.iter().any(|fold| !fold.is_copied.is_empty()),
             standardised: !self.units.is_empty(),
             trials,
@@ -119,10 +126,15 @@ impl Judge {
     pub fn of_hidden_means(&self, observed: &Observations, hidden: &[HeldCell]) -> Verdict {
         let (cells, unit) = (observed.lines(Side::Columns), observed.units().value);
         let mut sums = cells.line_sums(|_, at| cells.values[at] * unit);
-        let mut counts: Vec<usize> = (0..cells.lines()).map(|column| cells.span(column).len()).collect();
+        let (mut hidden_sums, mut counts) = (vec![0.0; sums.len()], vec![0; sums.len()]);
         for &(_, column, value) in hidden {
-            sums[column] -= value;
-            counts[column] -= 1;
+            hidden_sums[column] += value;
+            counts[column] += 1;
+        }
+        self.team.sum(&mut hidden_sums);
+        self.team.sum(&mut counts);
+        for (column, (sum, count)) in sums.iter_mut().zip(&mut counts).enumerate() {
+            (*sum, *count) = (*sum - hidden_sums[column], cells.length(column) - *count);
         }
         let overall = sums.iter().sum::<f64>() / counts.iter().sum::<usize>().max(1) as f64;
         let mean = |column: usize| if counts[column] > 0 { sums[column] / counts[column] as f64 } else { overall };
@@ -135,21 +147,21 @@ fn row_weights(observed: &Observations) -> Vec<f64> {
     let (rows, columns) = (observed.lines(Side::Rows), observed.lines(Side::Columns));
     let mut usual = columns.line_sums(|_, at| columns.values[at].abs());
     for (column, sum) in usual.iter_mut().enumerate() {
-        *sum = (*sum / columns.span(column).len() as f64).max(f64::MIN_POSITIVE);
+        *sum = (*sum / columns.length(column) as f64).max(f64::MIN_POSITIVE);
     }
-    let sizes = rows
-        .line_sums(|row, at| rows.values[at].abs() / usual[rows.indices[at] as usize] / rows.span(row).len() as f64);
+    let sizes =
+        rows.line_sums(|row, at| rows.values[at].abs() / usual[rows.indices[at] as usize] / rows.length(row) as f64);
     let mut sorted: Vec<f64> = sizes.iter().copied().filter(|&size| size > 0.0).collect();
     sorted.sort_by(f64::total_cmp);
     let decile = |number: usize| sorted.get(sorted.len() * number / 10).copied().unwrap_or(1.0);
-    let by_factors = decile(9) > UNLIKE_ROWS * decile(1) && rows.values.iter().all(|&value| value > 0.0);
+    let by_factors = decile(9) > UNLIKE_ROWS * decile(1) && !Values::all(rows).any(|value| value <= 0.0);
     let most = if by_factors { decile(1) } else { LARGE_ROW * decile(5) };
     sizes.iter().map(|&size| if size > most { most / size } else { 1.0 }).collect()
 }
 
 /// Whether the values pile up at an end of their range, as on a rating scale.
 fn is_bounded(observed: &Observations) -> bool {
-    let values = &observed.lines(Side::Rows).values;
-    let ends = [f64::min, f64::max].map(|pick| values.iter().copied().reduce(pick));
-    values.iter().filter(|&&value| ends.contains(&Some(value))).count() > PILE.0 + values.len() / PILE.1
+    let values = Values::all(observed.lines(Side::Rows));
+    let (least, most) = values.extremes();
+    values.count_of(|value| value == least || value == most) > PILE.0 + values.count / PILE.1
 }

@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::values::Values;
 use crate::linalg::scalar::median;
 use crate::problem::completion::observations::{MAX_MAGNITUDE, Observations};
 use crate::problem::side::Side;
@@ -31,44 +32,42 @@ pub enum Log {
 /// Each column's shift; empty for no logarithms. Columns that have no unit of their own share a shift under [`Log::All`].
 pub(super) fn shifts(observed: &Observations, log: Log, own_units: bool) -> Vec<f64> {
     let (cells, unit) = (observed.lines(Side::Columns), observed.units().value);
-    let columns = (0..cells.lines()).map(|column| cells.line(column).values);
-    let least_shift = |values: &[f64]| {
-        if values.is_empty() || has_negative(values) {
+    let least_shift = |values: Values| {
+        if values.count == 0 || values.has_negative() {
             NOT_LOGGED
-        } else if values.contains(&0.0) {
-            values.iter().copied().filter(|&value| value > 0.0).reduce(f64::min).unwrap_or(1.0) * unit
+        } else if values.any(|value| value == 0.0) {
+            values.least_positive().unwrap_or(1.0) * unit
         } else {
             0.0
         }
     };
-    let mean_shift = |values: &[f64]| if is_skewed(values) { mean(values) * unit } else { NOT_LOGGED };
+    let mean_shift = |values: Values| if is_skewed(values) { values.mean() * unit } else { NOT_LOGGED };
     match log {
         Log::None => Vec::new(),
-        Log::Skewed => columns.map(mean_shift).collect(),
-        Log::All if own_units => columns.map(least_shift).collect(),
-        Log::All => vec![least_shift(&cells.values); cells.lines()],
+        Log::Skewed => cells.map_lines(|_, column| mean_shift(Values::of(column.values))),
+        Log::All if own_units => cells.map_lines(|_, column| least_shift(Values::of(column.values))),
+        Log::All => vec![least_shift(Values::all(cells)); observed.columns()],
     }
 }
 
 /// The kinds that are worth a trial, after [`Log::None`].
 pub(super) fn candidates(observed: &Observations, is_table: bool) -> Vec<Log> {
-    let cells = observed.lines(Side::Columns);
-    let columns = || (0..cells.lines()).map(|column| cells.line(column).values).filter(|values| !values.is_empty());
-    let mut logs = Vec::new();
-    if is_table && columns().any(is_skewed) {
+    let (values, mut logs) = (Values::all(observed.lines(Side::Columns)), Vec::new());
+    if is_table && shifts(observed, Log::Skewed, true).iter().any(|&shift| shift != NOT_LOGGED) {
         logs.push(Log::Skewed);
     }
     let is_typical = |side: Side| {
         let cells = observed.lines(side);
-        let lines = (0..cells.lines()).map(|line| cells.line(line).values).filter(|values| !values.is_empty());
-        median(lines.map(skewness).collect()).is_some_and(|typical| typical > SKEWED)
+        let all = cells.map_lines(|_, line| Values::of(line.values).skewness());
+        let of_used = (0..all.len()).filter(|&line| cells.length(line) > 0).map(|line| all[line]);
+        median(of_used.collect()).is_some_and(|typical| typical > SKEWED)
     };
     let all_skewed = if is_table {
         is_typical(Side::Columns) || observed.columns() > observed.rows() && is_typical(Side::Rows)
     } else {
-        skewness(&cells.values) > VERY_SKEWED
+        values.skewness() > VERY_SKEWED
     };
-    if all_skewed && !has_negative(&cells.values) {
+    if all_skewed && !values.has_negative() {
         logs.push(Log::All);
     }
     logs
@@ -83,25 +82,7 @@ pub(super) fn inverse(shift: f64, value: f64) -> f64 {
     if shift == NOT_LOGGED { value } else { libm::exp(value).min(MAX_MAGNITUDE) - shift }
 }
 
-pub(super) fn has_negative(values: &[f64]) -> bool {
-    values.iter().any(|&value| value < 0.0)
-}
-
 /// A logarithm does nothing for a column of two values.
-fn is_skewed(values: &[f64]) -> bool {
-    let second = values.iter().find(|&&value| value != values[0]);
-    let has_third = values.iter().any(|value| *value != values[0] && Some(value) != second);
-    has_third && !has_negative(values) && skewness(values) > SKEWED
-}
-
-fn mean(values: &[f64]) -> f64 {
-    values.iter().sum::<f64>() / values.len() as f64
-}
-
-fn skewness(values: &[f64]) -> f64 {
-    let centre = mean(values);
-    let size = values.iter().fold(0.0, |size: f64, value| size.max((value - centre).abs()));
-    let deviations = values.iter().map(|value| (value - centre) / size);
-    let (squares, cubes) = deviations.fold((0.0, 0.0), |(squares, cubes), x| (squares + x * x, cubes + x * x * x));
-    if size > 0.0 { cubes / squares * (values.len() as f64 / squares).sqrt() } else { 0.0 }
+fn is_skewed(values: Values) -> bool {
+    values.distinct(2).is_none() && !values.has_negative() && values.skewness() > SKEWED
 }

@@ -22,10 +22,10 @@ mod predict;
 mod ranges;
 mod route;
 mod search;
-pub(crate) mod spacing;
 mod stated;
 pub(crate) mod transform;
 pub(crate) mod validation;
+mod values;
 
 use std::sync::OnceLock;
 use std::time::Duration;
@@ -34,6 +34,7 @@ use super::{complete_on, complete_owned};
 use crate::backend::hardware::Hardware;
 use crate::backend::run::Run;
 use crate::error::Result;
+use crate::journal::{Journal, Section};
 use crate::limits::monitor::Monitor;
 use crate::problem::completion::observations::Observations;
 use crate::problem::penalty::Penalty;
@@ -125,14 +126,17 @@ pub(crate) fn fit_on(
     features.check(observed.rows(), observed.columns()).and(options.check(features, settings))?;
     settings.run(|| {
         let budget = settings.time_limit.map(|limit| limit.mul_f64(STATING_SHARE));
-        let monitor = Monitor::new(&Settings { time_limit: budget, ..settings.clone() }, |_| f64::NAN);
+        let monitor =
+            Monitor::of_team(observed.team(), &Settings { time_limit: budget, ..settings.clone() }, |_| f64::NAN);
         let choose = || choose_hardware(observed, options, settings);
-        let run = Run { monitor, hardware: hardware.cloned().map_or_else(choose, Ok)? };
+        let mut run =
+            Run { monitor, hardware: hardware.cloned().map_or_else(choose, Ok)?, journal: settings.journal.clone() };
         let Stated { penalty, transform, metric, learnt, covariance, start, validation } =
-            route::state(observed, features, options, settings, &run)?;
-        let Run { monitor, hardware } = run;
+            state(observed, features, options, settings, &mut run)?;
+        let Run { monitor, hardware, journal } = run;
+        observed.team().meet(0);
         let spent = monitor.seconds();
-        let mut last = what_is_left(settings, &monitor);
+        let mut last = Settings { journal, ..what_is_left(settings, &monitor) };
         // A learnt metric is made for its own start, which no other can beat.
         let (given, found) = (last.warm_start.take(), start.map(Into::into));
         last.start_is_optimal = covariance.is_some() && found.is_some();
@@ -158,6 +162,25 @@ pub(crate) fn fit_on(
         fit.solution.seconds = monitor.seconds();
         Ok(fit)
     })
+}
+
+/// The problem, from the journal if an earlier run has stated it.
+fn state(
+    observed: &Observations,
+    features: &Features,
+    options: &FitOptions,
+    settings: &Settings,
+    run: &mut Run,
+) -> Result<Stated> {
+    if let Some(stated) = run.journal.recall(Section::Problem)? {
+        return Ok(stated);
+    }
+    let stated = route::state(observed, features, options, settings, run)?;
+    if !run.save(Section::Problem, &stated) {
+        // The iterates of a problem that was stated in haste are of no use to a later run.
+        run.journal = Journal::default();
+    }
+    Ok(stated)
 }
 
 fn choose_hardware(observed: &Observations, options: &FitOptions, settings: &Settings) -> Result<Hardware> {

@@ -4,6 +4,7 @@ use nalgebra::DMatrix;
 use serde::{Deserialize, Serialize};
 
 use crate::error::{Error, Result};
+use crate::linalg::portable::Portable;
 use crate::problem::side::Side;
 
 /// The strength of each part of a metric that is learnt from the data. At 0 a part is off.
@@ -106,6 +107,18 @@ pub(crate) struct Learnt {
     /// Takes a row's observed columns to its pattern features, which come last before adaptation's.
     #[serde(skip)]
     pub row_pattern_map: DMatrix<f64>,
+}
+
+impl Portable for Learnt {
+    type Plain = (Self, <DMatrix<f64> as Portable>::Plain);
+
+    fn plain(&self) -> Self::Plain {
+        (self.clone(), self.row_pattern_map.plain())
+    }
+
+    fn restore((learnt, map): Self::Plain) -> Option<Self> {
+        Some(Self { row_pattern_map: Portable::restore(map)?, ..learnt })
+    }
 }
 
 impl Learnt {

@@ -52,7 +52,7 @@ impl Scorer<'_> {
         let fit = |fold: &Fold| {
             (self.transform(fold, preparation, None), Factors::zero(fold.train.rows(), fold.train.columns()))
         };
-        let fits: Vec<_> = self.folds.par_iter().map(fit).collect();
+        let fits: Vec<_> = self.side_by_side().map(fit).collect();
         self.scored(
             Trial {
                 preparation,
@@ -110,10 +110,15 @@ impl Scorer<'_> {
                 quick_fit(&*transform.apply(&fold.train)?, &penalty, &start, &self.run.hardware, self.run, self.seed)?;
             Ok((transform, factors))
         };
-        let fits = self.folds.par_iter().zip(&from.factors).map(fit).collect::<Result<Vec<_>>>()?;
+        let fits = self.side_by_side().zip(&from.factors).map(fit).collect::<Result<Vec<_>>>()?;
         let scored = self.scored(Trial { rank_limit, nuclear, ..from.trial }, fits)?;
         self.trials.push(scored.trial);
         Ok(scored)
+    }
+
+    /// The folds, for work in parallel where there is one process.
+    fn side_by_side(&self) -> impl IndexedParallelIterator<Item = &Fold> {
+        self.folds.par_iter().with_min_len(self.folds[0].train.team().least_batch())
     }
 
     fn transform(&self, fold: &Fold, preparation: Preparation, low_rank: Option<&Factors>) -> Transform {

@@ -7,10 +7,11 @@ use super::new_rows::{NewRow, RowSystem};
 use super::transform::{Center, Transform};
 use super::{Fit, covariance};
 use crate::error::{Error, Result};
-use crate::linalg::scalar::root_mean_square;
+use crate::linalg::scalar::shared_root_mean_square;
 use crate::problem::completion::observations::{Observations, check_value};
 use crate::problem::factors::Factors;
 use crate::problem::side::Side;
+use crate::team::Team;
 
 impl Transform {
     /// The prediction before clipping. `None` is a row or column that the data did not have.
@@ -106,12 +107,16 @@ impl Fit {
                 transform.limit(Some(row), column, transform.restore_cell(row, column, low_rank.get(row, column)));
             (estimate / unit - cells.values[at]).powi(2)
         };
-        (cells.line_sums(squared_error).iter().sum::<f64>() / cells.count().max(1) as f64).sqrt() * unit
+        (cells.line_sums(squared_error).iter().sum::<f64>() / cells.total().max(1) as f64).sqrt() * unit
     }
 
     /// The root mean square error of the predictions for some `(row, column, value)` cells.
-    pub(crate) fn rmse(&self, cells: impl IntoIterator<Item = (Option<usize>, Option<usize>, f64)>) -> f64 {
-        root_mean_square(cells.into_iter().map(|(row, column, value)| self.predict(row, column) - value))
+    pub(crate) fn rmse(
+        &self,
+        team: &Team,
+        cells: impl IntoIterator<Item = (Option<usize>, Option<usize>, f64)>,
+    ) -> f64 {
+        shared_root_mean_square(team, cells.into_iter().map(|(row, column, value)| self.predict(row, column) - value))
     }
 }
 

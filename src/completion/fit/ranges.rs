@@ -1,8 +1,8 @@
 //! The natural limits of the data: what its values show that no fill may pass.
 
 use super::holes::is_table;
-use super::logs::has_negative;
-use super::spacing::distinct;
+use super::values::Values;
+use crate::linalg::sparse::Sparse;
 use crate::problem::completion::observations::Observations;
 use crate::problem::side::Side;
 
@@ -28,64 +28,63 @@ const CONSTANT_ROW: usize = 6;
 /// Each column's range. Outside a table, all have that of the whole.
 pub(super) fn of_columns(observed: &Observations) -> Vec<Range> {
     let (cells, unit) = (observed.lines(Side::Columns), observed.units().value);
-    let on_one_scale = is_scale(&cells.values, WHOLE_SCALE, 2 * CELLS_PER_POINT);
+    let all = Values::all(cells);
+    let on_one_scale = is_scale(all, WHOLE_SCALE, 2 * CELLS_PER_POINT);
     let in_units = |(low, high): Range| ((low * unit).max(f64::MIN), (high * unit).min(f64::MAX));
     let open = (f64::NEG_INFINITY, f64::INFINITY);
-    let whole = if on_one_scale { extremes(&cells.values) } else { signed(&cells.values, open) };
+    let whole = if on_one_scale { all.extremes() } else { signed(all, open) };
     if !is_table(observed) {
-        return vec![in_units(piled(&cells.values, whole)); cells.lines()];
+        return vec![in_units(piled(all, whole)); observed.columns()];
     }
-    let of_column = |column: usize| {
-        let values = cells.line(column).values;
-        let (least, most) = extremes(values);
+    let of_column = |values: Values| {
+        let (least, most) = values.extremes();
         let halves = if on_one_scale { 2 * CELLS_PER_POINT } else { CELLS_PER_POINT };
-        if least == most && values.len() >= CONSTANT || is_scale(values, COLUMN_SCALE, halves) {
+        if least == most && values.count >= CONSTANT || is_scale(values, COLUMN_SCALE, halves) {
             (least, most)
-        } else if on_one_scale || values.len() < ONE_SIGN {
+        } else if on_one_scale || values.count < ONE_SIGN {
             whole
         } else {
             piled(values, signed(values, whole))
         }
     };
-    (0..cells.lines()).map(of_column).map(in_units).collect()
+    of_lines(cells, |values| in_units(of_column(values)))
 }
 
 /// Each row's range, if a table on one scale has a row that gives one answer throughout; otherwise empty.
 pub(super) fn of_rows(observed: &Observations) -> Vec<Range> {
     let (cells, unit) = (observed.lines(Side::Rows), observed.units().value);
-    let Some(points) = distinct(&cells.values, WHOLE_SCALE).filter(|_| is_table(observed)) else { return Vec::new() };
-    let share = |point: &f64| cells.values.iter().filter(|value| *value == point).count() as f64 / cells.count() as f64;
+    let all = Values::all(cells);
+    let Some(points) = all.distinct(WHOLE_SCALE).filter(|_| is_table(observed)) else { return Vec::new() };
+    let share = |&point: &f64| all.count_of(|value| value == point) as f64 / all.count as f64;
     let shares: Vec<f64> = points.iter().map(share).collect();
-    let of_row = |row: usize| {
-        let values = cells.line(row).values;
-        let (least, most) = extremes(values);
+    let ranges = of_lines(cells, |values| {
+        let (least, most) = values.extremes();
         let share = points.iter().position(|&point| point == least).map_or(1.0, |at| shares[at]);
-        let chance: f64 = values.iter().map(|_| share).product();
-        if least == most && values.len() >= CONSTANT_ROW && chance < CHANCE {
+        let chance: f64 = std::iter::repeat_n(share, values.count).product();
+        if least == most && values.count >= CONSTANT_ROW && chance < CHANCE {
             (least * unit, least * unit)
         } else {
             UNLIMITED
         }
-    };
-    let ranges: Vec<Range> = (0..cells.lines()).map(of_row).collect();
+    });
     if ranges.iter().all(|&range| range == UNLIMITED) { Vec::new() } else { ranges }
 }
 
-/// The least and the greatest; the wrong way round for no values.
-pub(super) fn extremes(values: &[f64]) -> Range {
-    values.iter().fold((f64::INFINITY, f64::NEG_INFINITY), |(least, most), &value| (least.min(value), most.max(value)))
+/// A range for each of all lines, from its values.
+pub(super) fn of_lines(cells: &Sparse, range: impl Fn(Values) -> Range + Sync) -> Vec<Range> {
+    cells.map_lines(|_, line| <[f64; 2]>::from(range(Values::of(line.values)))).into_iter().map(Into::into).collect()
 }
 
 /// Whether the values take at most `most` points, with half of `halves` cells for each.
-fn is_scale(values: &[f64], most: usize, halves: usize) -> bool {
-    distinct(values, most).is_some_and(|points| !points.is_empty() && 2 * values.len() >= halves * points.len())
+fn is_scale(values: Values, most: usize, halves: usize) -> bool {
+    values.distinct(most).is_some_and(|points| !points.is_empty() && 2 * values.count >= halves * points.len())
 }
 
 /// The range, kept to the values' sign if they have only one.
-fn signed(values: &[f64], (low, high): Range) -> Range {
-    if !has_negative(values) {
+fn signed(values: Values, (low, high): Range) -> Range {
+    if !values.has_negative() {
         (low.max(0.0), high)
-    } else if values.iter().all(|&value| value <= 0.0) {
+    } else if !values.any(|value| value > 0.0) {
         (low, high.min(0.0))
     } else {
         (low, high)
@@ -93,8 +92,8 @@ fn signed(values: &[f64], (low, high): Range) -> Range {
 }
 
 /// The range, closed at each end where the values pile up, as at 100% or at a limit of detection.
-fn piled(values: &[f64], (low, high): Range) -> Range {
-    let piles_at = |end: f64| values.iter().filter(|&&value| value == end).count() > PILE.0 + values.len() / PILE.1;
-    let (least, most) = extremes(values);
+fn piled(values: Values, (low, high): Range) -> Range {
+    let piles_at = |end: f64| values.count_of(|value| value == end) > PILE.0 + values.count / PILE.1;
+    let (least, most) = values.extremes();
     (if piles_at(least) { least } else { low }, if piles_at(most) { most } else { high })
 }

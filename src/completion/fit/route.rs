@@ -5,13 +5,15 @@ use super::candidates::Candidates;
 use super::choose::choose;
 use super::covariance::{self, Found};
 use super::features::Features;
+use super::holes::are_patterned;
 use super::judge::Judge;
-use super::logs::{Log, has_negative};
+use super::logs::Log;
 use super::options::FitOptions;
 use super::parts::MetricParts;
 use super::stated::Stated;
 use super::transform::{Center, Preparation, Scale};
 use super::validation::{Fold, Validation, split};
+use super::values::Values;
 use crate::backend::run::Run;
 use crate::error::{Error, Result};
 use crate::limits::memory;
@@ -44,19 +46,24 @@ pub(super) fn state(
 ) -> Result<Stated> {
     let (penalty, seed) = (options.given_penalty(), settings.seed);
     let learnt_parts = options.metric.filter(|parts| !parts.is_off());
-    if options.log == Some(Log::All) && has_negative(&observed.lines(Side::Rows).values) {
+    if options.log == Some(Log::All) && Values::all(observed.lines(Side::Rows)).has_negative() {
         return Err(Error::Invalid(
             "a negative value has no logarithm; `--log skewed` leaves such columns alone".into(),
         ));
     }
     if options.penalty.is_none() || learnt_parts.is_some() {
         let step = "choosing the penalty or its metric, which a plain given penalty spares,";
-        memory::require(step, STATING_BYTES * observed.count() as f64)?;
+        memory::require(step, STATING_BYTES * observed.lines(Side::Rows).count() as f64)?;
     }
+    let team = observed.team();
     if let Some(given) = options.covariance {
+        team.refuse("the covariance model", "give a penalty")?;
         return covariance::state(observed, options.preparation(Center::Columns, Scale::Columns), given, run);
     }
     let adaptive = || Adaptive::new(observed, features, penalty.rank, run, seed);
+    if !team.is_alone() && (options.penalty.is_none() || learnt_parts.is_some()) && are_patterned(observed) {
+        team.refuse("validation in the pattern of a table's holes", "give a penalty and no metric")?;
+    }
     if options.penalty.is_some() {
         let preparation = options.preparation(Center::None, Scale::None);
         return match (learnt_parts, options.metric) {
@@ -68,6 +75,7 @@ pub(super) fn state(
     let candidates = Candidates::new(observed, options);
     let may_be_covariance = options.allows_covariance(features, settings) && settings.stop_after.is_none();
     if candidates.is_table && may_be_covariance && covariance::suits(observed, run) {
+        team.refuse("the covariance model, which validation tries on a table this full,", "give --rank or a penalty")?;
         return Table { observed, candidates, options, run, seed }.state();
     }
     let candidates = candidates.with_logs(options);

@@ -1,5 +1,7 @@
 //! The problem that a fit goes on to solve and certify, and how it is stated when no metric is learnt.
 
+use serde::{Deserialize, Serialize};
+
 use super::choose::Choice;
 use super::features::Features;
 use super::parts::{Covariance, Learnt};
@@ -8,6 +10,7 @@ use super::validation::Validation;
 use crate::backend::run::Run;
 use crate::completion::quick::quick_fit;
 use crate::error::Result;
+use crate::linalg::portable;
 use crate::problem::completion::metric::Metric;
 use crate::problem::completion::observations::Observations;
 use crate::problem::factors::Factors;
@@ -16,14 +19,19 @@ use crate::problem::penalty::Penalty;
 /// How often row and column effects are fitted again around the low-rank part.
 const EFFECT_ROUNDS: usize = 2;
 
+#[derive(Serialize, Deserialize)]
 pub(super) struct Stated {
     pub penalty: Penalty,
+    #[serde(with = "portable")]
     pub transform: Transform,
+    #[serde(with = "portable")]
     pub metric: Option<Metric>,
+    #[serde(with = "portable")]
     pub learnt: Option<Learnt>,
     /// With this, the start is the optimum itself.
     pub covariance: Option<Covariance>,
     /// A matrix near the optimum, if stating the problem found one.
+    #[serde(with = "portable")]
     pub start: Option<Factors>,
     pub validation: Option<Validation>,
 }

@@ -2,12 +2,14 @@
 
 use std::borrow::Cow;
 
-use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use super::logs::{self, Log, NOT_LOGGED};
-use super::ranges::{self, Range, UNLIMITED, extremes};
+use super::ranges::{self, Range, UNLIMITED};
+use super::values::Values;
 use crate::error::{Error, Result};
+use crate::linalg::portable::Portable;
+use crate::linalg::sparse::Line;
 use crate::problem::completion::observations::Observations;
 use crate::problem::factors::Factors;
 use crate::problem::side::Side;
@@ -125,7 +127,20 @@ pub(crate) struct Transform {
     pub lists: Lists,
 }
 
-#[derive(Clone, Debug, Default, PartialEq)]
+/// Unlike a model's JSON, a checkpoint has the lists too.
+impl Portable for Transform {
+    type Plain = (Self, Lists);
+
+    fn plain(&self) -> Self::Plain {
+        (Self { lists: Lists::default(), ..*self }, self.lists.clone())
+    }
+
+    fn restore((transform, lists): Self::Plain) -> Option<Self> {
+        Some(Self { lists, ..transform })
+    }
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Lists {
     pub column_offsets: Vec<f64>,
     /// Zero for a constant column, whose prepared values are zero.
@@ -165,13 +180,13 @@ impl Lists {
 /// For each line, the weighted sum of `term(line, index, value)` and the sum of the weights, in the user's units.
 fn sums(observed: &Observations, side: Side, term: impl Fn(usize, usize, f64) -> f64 + Sync) -> Vec<(f64, f64)> {
     let (cells, units) = (observed.lines(side), observed.units());
-    let of_line = |line: usize| {
-        let weighted = cells.span(line).map(|at| {
-            (cells.weight(at) * units.weight, term(line, cells.indices[at] as usize, cells.values[at] * units.value))
+    let of_line = |number: usize, line: Line| {
+        let weighted = line.indices.iter().zip(line.values).enumerate().map(|(at, (&index, value))| {
+            (line.weight(at) * units.weight, term(number, index as usize, value * units.value))
         });
-        weighted.fold((0.0, 0.0), |(sum, total), (weight, term)| (sum + weight * term, total + weight))
+        weighted.fold([0.0; 2], |[sum, total], (weight, term)| [sum + weight * term, total + weight])
     };
-    (0..cells.lines()).into_par_iter().with_min_len(256).map(of_line).collect()
+    cells.map_lines(of_line).into_iter().map(Into::into).collect()
 }
 
 fn ratio(sum: f64, total: f64) -> f64 {
@@ -197,7 +212,7 @@ impl Transform {
             // Scaled columns use the mean only as the fallback for a column with no cell, which takes no logarithm.
             transform.mean = mean_of(observed);
             for (column, offset) in transform.lists.column_offsets.iter_mut().enumerate() {
-                if observed.lines(Side::Columns).span(column).is_empty() {
+                if observed.lines(Side::Columns).length(column) == 0 {
                     *offset = transform.mean;
                 }
             }
@@ -356,13 +371,13 @@ impl Transform {
     fn find_ranges(&mut self, observed: &Observations) {
         let Preparation { clip, natural_limits, limits: [least, most], .. } = self.preparation;
         let (cells, unit) = (observed.lines(Side::Columns), observed.units().value);
-        let mut columns = if natural_limits { ranges::of_columns(observed) } else { vec![UNLIMITED; cells.lines()] };
+        let mut columns =
+            if natural_limits { ranges::of_columns(observed) } else { vec![UNLIMITED; observed.columns()] };
         if clip {
-            let whole = if cells.count() > 0 { extremes(&cells.values) } else { (0.0, 0.0) };
-            for (column, range) in columns.iter_mut().enumerate() {
-                let own = cells.line(column).values;
-                let (low, high) =
-                    if self.preparation.scales(Side::Columns) && !own.is_empty() { extremes(own) } else { whole };
+            let whole = if observed.count() > 0 { Values::all(cells).extremes() } else { (0.0, 0.0) };
+            let has_own = self.preparation.scales(Side::Columns);
+            let observed = ranges::of_lines(cells, |own| if has_own && own.count > 0 { own.extremes() } else { whole });
+            for (range, (low, high)) in columns.iter_mut().zip(observed) {
                 *range = (range.0.max(low * unit), range.1.min(high * unit));
             }
         }

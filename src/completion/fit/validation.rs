@@ -1,5 +1,6 @@
 //! Seeded splits into training and held-out cells, and the record of a validation.
 
+use rand::RngExt;
 use rand::seq::SliceRandom;
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
@@ -11,6 +12,7 @@ use crate::linalg::random::{Purpose, stream};
 use crate::linalg::sparse::Sparse;
 use crate::problem::completion::observations::Observations;
 use crate::problem::side::Side;
+use crate::team::share::starts_of;
 
 /// Each fold holds out one part in this many.
 const PARTS: usize = 10;
@@ -18,6 +20,8 @@ const PARTS: usize = 10;
 const ENOUGH_HELD: usize = 5000;
 /// Beside cells in the holes' pattern, a fold hides one in this many of its scattered ones, so that every column is tried.
 const SCATTERED_STEP: usize = 3;
+/// Up to this many cells are shuffled into equal parts. More draw a part each, which needs no list of all cells.
+const MOST_SHUFFLED: usize = 1 << 21;
 /// The random streams before this one deal the cells and draw the sample.
 const FIRST_PATTERN_STREAM: u64 = 16;
 
@@ -103,11 +107,13 @@ pub(super) fn first_held(observed: &Observations, seed: u64) -> Vec<HeldCell> {
 
 /// The pattern of some cells that come row by row. It has no values.
 pub(super) fn places(observed: &Observations, held: &[HeldCell]) -> Sparse {
-    let mut starts = vec![0; observed.rows() + 1];
-    held.iter().for_each(|&(row, ..)| starts[row + 1] += 1);
-    (0..observed.rows()).for_each(|row| starts[row + 1] += starts[row]);
+    let rows = observed.lines(Side::Rows);
+    let (mut lengths, first, mut share) = (vec![0; rows.lines()], rows.own().start, rows.share.clone());
+    held.iter().for_each(|&(row, ..)| lengths[row - first] += 1);
+    let starts = starts_of(&lengths);
+    share.recount(&starts);
     let indices: Vec<u32> = held.iter().map(|&(_, column, _)| column as u32).collect();
-    Sparse { width: observed.columns(), starts, indices: indices.into(), values: Vec::new(), weights: None }
+    Sparse { width: observed.columns(), starts, indices: indices.into(), values: Vec::new(), weights: None, share }
 }
 
 /// Deals the cells, counted row by row, to the folds.
@@ -115,7 +121,7 @@ struct Dealer<'a> {
     observed: &'a Observations,
     seed: u64,
     parts: usize,
-    /// Each cell's part.
+    /// The part of each of this process's cells.
     labels: Vec<u8>,
     patterned: bool,
 }
@@ -123,8 +129,16 @@ struct Dealer<'a> {
 impl<'a> Dealer<'a> {
     fn new(observed: &'a Observations, seed: u64) -> Self {
         let parts = PARTS.min(observed.count()).max(1);
-        let mut labels: Vec<u8> = (0..parts as u8).cycle().take(observed.count()).collect();
-        labels.shuffle(&mut stream(seed, Purpose::Validation, 0));
+        let (own, mut random) = (observed.lines(Side::Rows).own_entries(), stream(seed, Purpose::Validation, 0));
+        let labels = if observed.count() <= MOST_SHUFFLED {
+            let mut labels: Vec<u8> = (0..parts as u8).cycle().take(observed.count()).collect();
+            labels.shuffle(&mut random);
+            labels[own].to_vec()
+        } else {
+            // A cell takes the word of the stream at its own place.
+            random.set_word_pos(own.start as u128);
+            own.map(|_| (random.random::<u32>() % parts as u32) as u8).collect()
+        };
         Self { observed, seed, parts, labels, patterned: are_patterned(observed) }
     }
 
@@ -151,13 +165,13 @@ impl<'a> Dealer<'a> {
 
 fn marked(observed: &Observations, hidden: &[bool]) -> Vec<HeldCell> {
     let (cells, unit) = (observed.lines(Side::Rows), observed.units().value);
-    let of_row = |row: usize| {
+    let of_row = |(line, row): (usize, usize)| {
         cells
-            .span(row)
+            .span(line)
             .filter(|&at| hidden[at])
             .map(move |at| (row, cells.indices[at] as usize, cells.values[at] * unit))
     };
-    (0..cells.lines()).into_par_iter().flat_map_iter(of_row).collect()
+    cells.own().into_par_iter().enumerate().flat_map_iter(of_row).collect()
 }
 
 /// From a nuclear weight for all the data to one for `cells` of them. Noise grows with the root of the cells.
@@ -168,11 +182,11 @@ pub(super) fn shrink(cells: usize, observed: &Observations) -> f64 {
 /// Random lines of the longer side that hold at least `share` of the cells, with the rows and the columns that are kept.
 pub(super) fn sample(observed: &Observations, share: f64, seed: u64) -> (Observations, [Vec<usize>; 2]) {
     let side = observed.longer_side();
-    let mut lines: Vec<usize> = (0..observed.lines(side).lines()).collect();
+    let mut lines: Vec<usize> = (0..observed.lines(side).all_lines()).collect();
     lines.shuffle(&mut stream(seed, Purpose::Validation, 2));
     let (mut kept, mut cells) = (0, 0);
     while (cells as f64) < share * observed.count() as f64 && kept < lines.len() {
-        cells += observed.lines(side).span(lines[kept]).len();
+        cells += observed.lines(side).length(lines[kept]);
         kept += 1;
     }
     lines.truncate(kept);

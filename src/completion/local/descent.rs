@@ -82,6 +82,7 @@ impl Goal {
 /// Whether variable projection applies at this working rank, and a step costs at most `most_cost`.
 pub(super) fn can_project(context: &Context, phi: &Phi, width: usize, most_cost: f64) -> bool {
     context.observed.roots().is_none()
+        && context.observed.team().is_alone()
         && phi.cap.is_infinite()
         && phi.price == 0.0
         && width == phi.rank
@@ -153,6 +154,9 @@ pub(crate) fn settle(context: &mut Context, phi: &Phi, sweeper: &mut Sweeper, go
         let step = sweeper.sweep(context)?;
         context.monitor.step(goal.stage, Some(step.objective));
         trend.push(step.objective);
+        if goal.stage == Stage::Local {
+            sweeper.save_if_due(context)?;
+        }
         (sweeps, since_growth) = (sweeps + 1, since_growth + 1);
         let (live, width) = (sweeper.spectrum().live(), sweeper.spectrum().values.len());
         if !goal.rough {

@@ -68,7 +68,8 @@ pub(crate) fn search(
         let (a, b) = (a?, b?);
         Ok(if b.candidate.objective < a.candidate.objective { b } else { a })
     };
-    let best = starts.into_par_iter().take_any_while(|_| !monitor.stopped()).map(attempt).reduce_with(better);
+    let starts = starts.into_par_iter().with_min_len(observed.team().least_batch());
+    let best = starts.take_any_while(|_| !monitor.stopped()).map(attempt).reduce_with(better);
     match best.transpose()? {
         Some(best) if !monitor.stopped() => {
             let start = best.iterate.resized(context, rank)?;

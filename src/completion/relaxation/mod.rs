@@ -93,6 +93,7 @@ impl Relaxed {
             let (width, step) = (sweeper.spectrum().values.len(), sweeper.sweep(context)?);
             context.monitor.step(Stage::Relax, Some(step.objective));
             self.sweeps += 1;
+            sweeper.save_if_due(context)?;
             schedule.record(step);
             let (done, sweep) = (context.monitor.work(), work::sweep(context.observed, width));
             let work_left = schedule.sweeps_left(tolerance).saturating_mul(sweep);

@@ -24,7 +24,10 @@ impl Model {
         let starts = self.seen.starts.iter().map(|&start| start as usize);
         let cause = if observed.fingerprint() != self.data_hash {
             "the data or its weights differ from what the model was fitted to"
-        } else if self.seen.columns != *cells.indices || !starts.eq(cells.starts.iter().copied()) {
+        } else if self.seen.unlisted.is_some()
+            || self.seen.columns != *cells.indices
+            || !starts.eq(cells.starts.iter().copied())
+        {
             "`seen_starts` and `seen_columns` are not the data's cells"
         } else if self.fit.solution.metric.as_ref().map(Metric::fingerprint) != self.metric_hash {
             "the metric is not the one that the model was solved in"

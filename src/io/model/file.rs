@@ -7,7 +7,7 @@ use std::path::Path;
 use serde::{Deserialize, Serialize};
 use zip::{ZipArchive, ZipWriter};
 
-use super::npz::{get, get_factors, get_number, open_array, put, put_factors};
+use super::npz::{get, get_factors, get_number, open_array, put, put_factors, put_with};
 use super::{Model, Seen, metric};
 use crate::completion::fit::Fit;
 use crate::completion::fit::parts::{Covariance, Learnt};
@@ -17,6 +17,7 @@ use crate::error::{Error, Result};
 use crate::io::atomic::write_atomically;
 use crate::io::held::{self, Held};
 use crate::io::ids::Ids;
+use crate::io::npy;
 use crate::io::options::{Layout, ReadOptions};
 use crate::io::source::describe;
 use crate::problem::completion::lift::{Lift, LiftProof};
@@ -60,6 +61,8 @@ struct Metadata {
     learnt: Option<Learnt>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     covariance: Option<Covariance>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    unlisted_cells: Option<usize>,
     read_options: ReadOptions,
     layout: Layout,
     row_ids: Ids,
@@ -69,7 +72,19 @@ struct Metadata {
 impl Model {
     /// Writes the model file atomically.
     pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
-        write_atomically(path.as_ref(), |output| self.write(ZipWriter::new(output)))
+        let (path, team) = (path.as_ref(), &self.seen.holders);
+        team.run(|| match team.rank() {
+            0 => write_atomically(path, |output| self.write(ZipWriter::new(output))),
+            _ => self.write_seen_columns(&mut io::sink()).map_err(|cause| Error::output(path, cause)),
+        })
+    }
+
+    fn write_seen_columns(&self, output: &mut dyn Write) -> io::Result<()> {
+        npy::write_list_header(output, "<u4", self.seen.listed())?;
+        let write_own = |output: &mut dyn Write| {
+            self.seen.columns.iter().try_for_each(|column| output.write_all(&column.to_le_bytes()))
+        };
+        self.seen.holders.funnel(output, write_own)
     }
 
     /// The content of the model file.
@@ -118,7 +133,7 @@ impl Model {
             put(&mut archive, name, &[list.len()], list.iter().copied())?;
         }
         put(&mut archive, "seen_starts", &[self.seen.starts.len()], self.seen.starts.iter().copied())?;
-        put(&mut archive, "seen_columns", &[self.seen.columns.len()], self.seen.columns.iter().copied())?;
+        put_with(&mut archive, "seen_columns", self.seen.listed(), |output| self.write_seen_columns(output))?;
         let metadata = serde_json::to_vec(&Metadata {
             written_by: concat!("mixproj ", env!("CARGO_PKG_VERSION")).into(),
             penalty: self.fit.penalty,
@@ -143,6 +158,7 @@ impl Model {
             fitted_hash: self.fitted_hash.clone(),
             learnt: self.fit.learnt.clone(),
             covariance: self.fit.covariance,
+            unlisted_cells: self.seen.unlisted,
             read_options: self.read_options.clone(),
             layout: self.layout,
             row_ids: self.row_ids.clone(),
@@ -231,6 +247,8 @@ impl Model {
         let seen = Seen {
             starts: open_array(archive, "seen_starts")?.into_vec()?,
             columns: open_array(archive, "seen_columns")?.into_vec()?,
+            holders: Default::default(),
+            unlisted: metadata.unlisted_cells,
         };
         let spans_fit = seen.starts.len() == shape.0 + 1
             && seen.starts.is_sorted()

@@ -19,9 +19,10 @@ use crate::completion::fit::Fit;
 use crate::error::Result;
 use crate::linalg::dense::scale_columns;
 use crate::problem::completion::metric::Metric;
-use crate::problem::completion::observations::Observations;
+use crate::problem::completion::observations::{MAX_CELLS, Observations};
 use crate::problem::factors::Factors;
 use crate::problem::side::Side;
+use crate::team::Team;
 
 /// A solved completion, with what is needed to use it and to check it again.
 ///
@@ -58,7 +59,32 @@ pub struct Model {
 #[derive(Clone, Debug)]
 struct Seen {
     starts: Vec<u32>,
+    /// Of this process's rows, where several hold the cells.
     columns: Vec<u32>,
+    holders: Team,
+    /// The number of cells, if they are too many to be listed.
+    unlisted: Option<usize>,
+}
+
+impl Seen {
+    fn of(observed: &Observations) -> Self {
+        let (cells, holders) = (observed.lines(Side::Rows), observed.team().clone());
+        // No one process could read more cells, to check the model against them.
+        if cells.total() > MAX_CELLS {
+            return Self {
+                starts: vec![0; observed.rows() + 1],
+                columns: Vec::new(),
+                holders,
+                unlisted: Some(cells.total()),
+            };
+        }
+        let starts = cells.all_starts().iter().map(|&start| start as u32).collect();
+        Self { starts, columns: cells.indices.to_vec(), holders, unlisted: None }
+    }
+
+    fn listed(&self) -> usize {
+        self.starts.last().map_or(0, |&end| end as usize)
+    }
 }
 
 /// A fit's error on some cells.
@@ -76,7 +102,6 @@ pub struct Score {
 impl Model {
     /// The model of a matrix whose rows and columns are numbered.
     pub fn new(observed: &Observations, fit: Fit) -> Self {
-        let cells = observed.lines(Side::Rows);
         Self {
             metric_hash: fit.solution.metric.as_ref().map(Metric::fingerprint),
             fitted_hash: fit.fitted_hash(),
@@ -85,10 +110,7 @@ impl Model {
             column_ids: Ids::numbered(observed.columns()),
             read_options: ReadOptions::default(),
             layout: Layout::Long,
-            seen: Seen {
-                starts: cells.starts.iter().map(|&start| start as u32).collect(),
-                columns: cells.indices.to_vec(),
-            },
+            seen: Seen::of(observed),
             data_hash: observed.fingerprint(),
         }
     }
@@ -107,12 +129,12 @@ impl Model {
 
     /// The number of cells that it was fitted to.
     pub fn observed_count(&self) -> usize {
-        self.seen.columns.len()
+        self.seen.unlisted.unwrap_or(self.seen.listed())
     }
 
     /// As [`Dataset::read_companion`], for the file that the model was fitted to.
     pub fn read_companion(&self, path: impl AsRef<Path>) -> Result<Dataset> {
-        read_like(path.as_ref(), &self.read_options, self.layout)
+        read_like(path.as_ref(), &self.read_options, self.layout, &Team::default())
     }
 
     /// The model's factors on the rows and columns of `dataset`, matched by id, for
@@ -135,7 +157,8 @@ impl Dataset {
         let (rows, columns) =
             (held_out.row_ids.positions_in(&self.row_ids), held_out.column_ids.positions_in(&self.column_ids));
         let cells = || held_out.observed.cells().map(|(row, column, value)| (rows[row], columns[column], value));
-        let unseen = cells().filter(|(row, column, _)| row.and(*column).is_none()).count();
-        Score { rmse: fit.rmse(cells()), count: held_out.observed.count(), unseen }
+        let team = held_out.observed.team();
+        let unseen = team.total(cells().filter(|(row, column, _)| row.and(*column).is_none()).count());
+        Score { rmse: fit.rmse(team, cells()), count: held_out.observed.count(), unseen }
     }
 }

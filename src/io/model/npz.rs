@@ -31,13 +31,24 @@ pub(super) fn put<T: npyz::AutoSerialize>(
     shape: &[usize],
     values: impl IntoIterator<Item = T>,
 ) -> io::Result<()> {
-    let large = shape.iter().product::<usize>() >= 1 << 28;
+    let order = if shape.len() == 2 { Order::Fortran } else { Order::C };
+    put_with(archive, name, shape.iter().product(), |output| npy::write(output, shape, order, values))
+}
+
+/// An array of `count` values, whose whole `.npy` file comes from `write`.
+pub(super) fn put_with<W: Write + Seek>(
+    archive: &mut ZipWriter<W>,
+    name: &str,
+    count: usize,
+    write: impl FnOnce(&mut BufWriter<&mut ZipWriter<W>>) -> io::Result<()>,
+) -> io::Result<()> {
+    let large = count >= 1 << 28;
     archive.start_file(
         format!("{name}.npy"),
         SimpleFileOptions::default().compression_method(CompressionMethod::Stored).large_file(large),
     )?;
     let mut output = BufWriter::new(archive);
-    npy::write(&mut output, shape, if shape.len() == 2 { Order::Fortran } else { Order::C }, values)?;
+    write(&mut output)?;
     output.flush()
 }
 

@@ -85,6 +85,11 @@ impl<'a> Predictor<'a> {
     /// The `count` columns with the highest predictions among those that a row has no value for, best first.
     pub fn top(&mut self, row: &str, count: usize) -> Result<Vec<Prediction>> {
         let Model { fit, row_ids, column_ids, seen, .. } = self.model;
+        if let Some(count) = seen.unlisted {
+            return Err(Error::Invalid(format!(
+                "a model of {count} cells does not list them, so it cannot tell a row's unseen columns"
+            )));
+        }
         let known = row_ids.position(row);
         // Ranking comes before clipping, which would make ties of the best.
         let own = || {

@@ -1,10 +1,12 @@
 //! The lines of several parts as one stream.
 
 use std::io::{self, Cursor, Read};
+use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
 
 use super::opened::{Opened, open};
+use super::slice::Reopened;
 use crate::error::Error;
 use crate::io::listing::Part;
 use crate::io::options::ReadOptions;
@@ -13,15 +15,25 @@ use crate::io::source::{Stream, describe};
 /// Where a span begins in the stream.
 pub(super) struct Start {
     pub joined_line: u64,
-    pub own_line: u64,
+    /// Finding it may take a pass over the part, so that waits for an error.
+    pub own_line: Box<dyn Fn() -> Option<u64> + Send>,
     pub path: PathBuf,
     pub is_parquet: bool,
 }
 
 /// Some lines of a part, counted from 1: its first few, or all from one on.
+#[derive(Clone)]
 pub(super) struct Span {
     pub part: Part,
-    pub lines: std::ops::Range<u64>,
+    pub lines: Range<u64>,
+    /// Of those lines' bytes.
+    pub share: Range<f64>,
+}
+
+impl Span {
+    pub fn new(part: &Part, lines: Range<u64>) -> Self {
+        Self { part: part.clone(), lines, share: 0.0..1.0 }
+    }
 }
 
 /// The spans one after another, with one part open at a time.
@@ -40,22 +52,37 @@ impl Chain {
         Self { spans: spans.into_iter(), current: None, options, timed, lines: 0, ends_line: true, starts }
     }
 
-    fn start(&mut self, Span { part, lines }: Span) -> io::Result<()> {
+    /// Numbers the stream's lines from this one.
+    pub fn starting_at(self, line: u64) -> Self {
+        Self { lines: line - 1, ..self }
+    }
+
+    fn start(&mut self, Span { part, lines, share }: Span) -> io::Result<()> {
         let Opened { stream, table, .. } = open(&part, &self.options, &self.timed).map_err(io::Error::other)?;
         let (mut stream, mut taken) = (io::BufReader::new(stream), Vec::new());
         let last = if lines.end == u64::MAX { lines.start } else { lines.end };
         for _ in 1..last {
             io::BufRead::read_until(&mut stream, b'\n', &mut taken).map_err(|cause| name_part(&part.path, &cause))?;
         }
-        let start = Start {
-            joined_line: self.lines + 1,
-            own_line: lines.start,
-            path: part.path.clone(),
-            is_parquet: table.is_some(),
+        let mut own_line: Box<dyn Fn() -> Option<u64> + Send> = Box::new(move || Some(lines.start));
+        let stream: Stream = if lines.end < u64::MAX {
+            Box::new(Cursor::new(taken))
+        } else if share == (0.0..1.0) {
+            Box::new(stream)
+        } else {
+            drop(stream);
+            let (again, options, timed) = (part.clone(), self.options.clone(), self.timed.clone());
+            let open = move || Ok(open(&again, &options, &timed).map_err(io::Error::other)?.stream);
+            let text = Reopened { part: part.clone(), open, may_be_plain: self.options.encoding.is_none() };
+            let (slice, offset) =
+                text.slice(taken.len() as u64, &share).map_err(|cause| name_part(&part.path, &cause))?;
+            own_line = Box::new(move || text.line_at(offset).ok());
+            slice
         };
+        let start =
+            Start { joined_line: self.lines + 1, own_line, path: part.path.clone(), is_parquet: table.is_some() };
         self.starts.lock().map_err(|cause| io::Error::other(cause.to_string()))?.push(start);
-        self.current =
-            Some((part.path, if lines.end == u64::MAX { Box::new(stream) } else { Box::new(Cursor::new(taken)) }));
+        self.current = Some((part.path, stream));
         Ok(())
     }
 }

@@ -1,7 +1,9 @@
 //! Several files as the parts of one long table. They are read as one text: the first header, and then each part's data.
 
 mod chain;
+mod division;
 mod opened;
+mod slice;
 
 use std::cmp::Reverse;
 use std::io::Cursor;
@@ -13,9 +15,10 @@ use super::options::{Layout, ReadOptions};
 use super::parquet::table::{Column, Table};
 use super::source::{HEAD_BYTES, Stream};
 use super::table::opening::{Opening, Pattern, same_names};
-use super::text::Text;
-use super::{parquet, table, xlsx};
+use super::text::{Divide, SHARE_LINE, Text};
+use super::{matrix_market, parquet, table, xlsx};
 use crate::error::{Error, Result};
+use crate::team::Team;
 use chain::{Chain, Span, Start};
 use opened::Opened;
 
@@ -36,6 +39,10 @@ pub(super) struct Origin {
     pub columns: Vec<Column>,
     /// The parts that have rows, if all are Parquet and the text is to be kept.
     pub tables: Option<Vec<Table>>,
+    /// The line of the text at which the data starts, and the spans that hold it.
+    data: (u64, Vec<Span>),
+    /// How the parts are opened.
+    opening: (ReadOptions, Vec<String>),
 }
 
 /// What a first look at a part finds.
@@ -74,10 +81,16 @@ pub(super) fn join(path: &Path, parts: Vec<Part>, options: &ReadOptions) -> Resu
     joined.separator = Some(pattern.map_or(",".into(), |pattern| pattern.separator_option()));
 
     let data_line = |look: &Look| look.opening.data.map_or(u64::MAX, |(line, _)| line);
-    let mut spans = vec![Span { part: heading.part.clone(), lines: 1..data_line(heading) }];
-    spans.extend(with_data().map(|look| Span { part: look.part.clone(), lines: data_line(look)..u64::MAX }));
+    let data = Vec::from_iter(with_data().map(|look| Span::new(&look.part, data_line(look)..u64::MAX)));
+    let spans = [&[Span::new(&heading.part, 1..data_line(heading))][..], &data].concat();
     let tables = with_data().all(|look| look.is_parquet).then_some(tables);
-    let origin = Origin { parts, starts: Arc::default(), columns, tables };
+    // A part that is only a header has all its lines above the data.
+    let above = memchr::memchr_iter(b'\n', heading.head.trim_ascii_end()).count() as u64 + 1;
+    let blank =
+        heading.head[heading.head.trim_ascii_end().len()..].iter().filter(|&&byte| byte == b'\n').skip(1).count();
+    let data = (heading.opening.data.map_or(above + blank as u64 + 1, |(line, _)| line), data);
+    let origin =
+        Origin { parts, starts: Arc::default(), columns, tables, data, opening: (options.clone(), timed.clone()) };
     let stream = Box::new(Chain::new(spans, options.clone(), timed, origin.starts.clone()));
     Ok(Joined { stream, options: joined, marked: heading.marked, origin })
 }
@@ -98,6 +111,9 @@ fn survey(parts: &[Part], options: &ReadOptions) -> Result<Survey> {
     let mut survey = Survey::default();
     for part in parts {
         let Opened { head, marked, converted, table, .. } = opened::open(part, options, &[])?;
+        if !converted && matrix_market::recognises(&part.path, &head) {
+            return Err(Error::input(&part.path, None, opened::WHOLE_MATRIX));
+        }
         let (is_parquet, opening) = (table.is_some(), table.map(|table| survey.add_table(table, options)));
         let opening = opening.unwrap_or_default();
         survey.looks.push(Look { part: part.clone(), head, marked, converted, is_parquet, opening });
@@ -183,6 +199,23 @@ fn check_columns(parts: &[Look], pattern: Option<&Pattern>) -> Result<()> {
 }
 
 impl Origin {
+    /// For one file of text, which processes are to divide.
+    pub fn of_file(part: &Part, options: &ReadOptions) -> Self {
+        let (data, opening) = ((1, vec![Span::new(part, 1..u64::MAX)]), (options.clone(), Vec::new()));
+        Self { parts: vec![part.clone()], starts: Arc::default(), columns: Vec::new(), tables: None, data, opening }
+    }
+
+    /// What gives a process its share of the lines. [`Self::locate`] finds those too.
+    pub fn divide(&self, team: &Team) -> Divide {
+        let ((data_line, mut spans), (options, timed)) = (self.data.clone(), self.opening.clone());
+        let (team, starts) = (team.clone(), self.starts.clone());
+        Box::new(move |first_line| {
+            // The reader may have found more lines of heading than the first look did.
+            spans[0].lines.start += first_line.saturating_sub(data_line);
+            Box::new(Chain::new(division::own_spans(spans, &team), options, timed, starts).starting_at(SHARE_LINE))
+        })
+    }
+
     pub fn annotate(&self, description: &mut String) {
         *description = format!("{} parts ({}): {description}", self.parts.len(), listing::names(&self.parts));
     }
@@ -200,7 +233,7 @@ impl Origin {
             return error;
         };
         let Some(start) = starts.iter().rfind(|start| start.joined_line <= *line) else { return error };
-        let located = Error::input(&start.path, Some(line - start.joined_line + start.own_line), cause);
+        let located = Error::input(&start.path, (start.own_line)().map(|own| line - start.joined_line + own), cause);
         if start.is_parquet { parquet::read::locate(located) } else { located }
     }
 }

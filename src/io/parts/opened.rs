@@ -6,7 +6,9 @@ use crate::io::options::ReadOptions;
 use crate::io::parquet::table::{Column, Table};
 use crate::io::parquet::text::Rows;
 use crate::io::source::{self, Container, HEAD_BYTES, Source, Stream, describe};
-use crate::io::{matrix_market, xlsx};
+use crate::io::xlsx;
+
+pub(super) const WHOLE_MATRIX: &str = "this is a whole matrix, and only a long table can come in parts";
 
 /// A part, opened as text.
 pub(super) struct Opened {
@@ -32,12 +34,10 @@ pub(super) fn open(part: &Part, options: &ReadOptions, timed: &[String]) -> Resu
         _ if !part.partition.is_empty() => {
             return Err(refuse("its folder's name holds a column's value, which is read only for Parquet parts"));
         }
-        Source::Text { stream, head, marked } if !matrix_market::recognises(&part.path, &head) => {
-            (stream, marked, false)
-        }
+        Source::Text { stream, marked, .. } => (stream, marked, false),
         Source::Container(Container::Workbook(bytes)) => (xlsx::as_text(&part.path, bytes, options)?.0, true, true),
         Source::Container(Container::Parts(_)) => return Err(refuse("this part holds several files; unpack it first")),
-        _ => return Err(refuse("this is a whole matrix, and only a long table can come in parts")),
+        _ => return Err(refuse(WHOLE_MATRIX)),
     };
     let (mut head, stream) = source::peek(stream).map_err(|cause| refuse(&describe(&cause)))?;
     if head.len() == HEAD_BYTES {

@@ -17,7 +17,7 @@ const FLAG_LENGTH: usize = 3;
 pub(super) const NOT_AVAILABLE: &str = ":";
 
 /// A currency or a percent sign, with the blanks between it and the digits.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, serde::Serialize, serde::Deserialize)]
 pub(super) struct Unit {
     pub before: String,
     pub after: String,

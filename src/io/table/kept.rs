@@ -41,6 +41,17 @@ impl Kept {
         styled.unwrap_or_else(|| self.numbers.spell(value).into_bytes())
     }
 
+    pub fn for_each_record(&self, mut visit: impl FnMut(&ByteRecord)) {
+        for piece in &self.pieces {
+            self.separator.for_each(piece, |record, _| {
+                if record.len() == self.width {
+                    visit(record);
+                }
+                ControlFlow::<()>::Continue(())
+            });
+        }
+    }
+
     /// Writes the records again. `fill` gives the numbers to put in a record's fields, in order of position. All else
     /// is copied, with its quotes and line ends.
     pub fn rewrite(

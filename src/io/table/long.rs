@@ -1,30 +1,27 @@
 //! Long tables: one line a cell. Ids are text, numbered in order of first appearance.
 
-use std::collections::HashSet;
-use std::io;
-
 use csv::ByteRecord;
 
 use super::dialect::Row;
 use super::format::{Table, is_blank};
-use super::kept::{Kept, Styles};
+use super::kept::Styles;
 use super::layout::{Roles, find_names};
 use super::lookalikes;
 use super::number::{Field, trim};
-use super::records::Writer;
 use super::style::{self, Style};
 use crate::error::{Error, Result};
 use crate::io::ids::Ids;
 use crate::io::options::{Layout, ReadOptions};
-use crate::io::parsed::{Filled, Format, Parsed};
+use crate::io::parsed::{Format, Parsed};
 use crate::io::source::{decode, quote};
 use crate::io::text::{Piece, Text};
 use crate::problem::completion::cells::{Batch, Cell};
 use crate::problem::completion::observations::{check_shape, check_weight};
+use crate::team::Team;
 
 /// Short ids, which most are, lie in the set itself.
 type Id = smallvec::SmallVec<[u8; 16]>;
-type Known = indexmap::IndexSet<Id, foldhash::fast::RandomState>;
+pub(super) type Known = indexmap::IndexSet<Id, foldhash::fast::RandomState>;
 
 /// Marks a number that counts within one piece's new ids.
 const NEW: u32 = 1 << 31;
@@ -34,13 +31,38 @@ const FEWEST_ROWS: usize = 20;
 /// The ids of the rows and of the columns as the file spells them, and where they stand in it.
 #[derive(Clone, Debug)]
 pub(super) struct Keys {
-    roles: Roles,
-    known: [Known; 2],
+    pub roles: Roles,
+    pub known: [Known; 2],
 }
 
 impl Keys {
     pub fn value_position(&self) -> usize {
         self.roles.value
+    }
+
+    /// The row and the column that a record is of.
+    pub fn cell(&self, record: &ByteRecord) -> Option<(usize, usize)> {
+        let number = |side: usize, position: usize| self.known[side].get_index_of(trim(&record[position]));
+        number(0, self.roles.row).zip(number(1, self.roles.column))
+    }
+
+    /// Numbers the ids of all processes as one reader would have, and this one's cells to match.
+    fn agree(&mut self, batches: &mut [Batch], team: &Team) {
+        let numbers = self.known.each_mut().map(|known| {
+            let own = std::mem::take(known);
+            let (lengths, bytes) =
+                (Vec::from_iter(own.iter().map(|id| id.len())), Vec::from_iter(own.iter().flatten().copied()));
+            for rank in 0..team.size() {
+                let mut rest = &team.broadcast(rank, &bytes)[..];
+                for length in team.broadcast(rank, &lengths) {
+                    known.insert(rest.split_off(..length).unwrap_or_default().into());
+                }
+            }
+            Vec::from_iter(own.iter().filter_map(|id| Some(known.get_index_of(id)? as u32)))
+        });
+        for cell in batches.iter_mut().flat_map(|batch| &mut batch.cells) {
+            (cell.row, cell.column) = (numbers[0][cell.row as usize], numbers[1][cell.column as usize]);
+        }
     }
 }
 
@@ -86,6 +108,12 @@ pub(super) fn read(
         if options.keep_text { table.keep(&mut pieces, piece) } else { Ok(()) }
     };
     text.parse(&mut keys, |keys, piece| parse(table, keys, &expected, piece), merge)?;
+    let team = &text.team;
+    if !team.is_alone() {
+        keys.agree(&mut batches, team);
+        (count, holes) = (team.total(count), team.total(holes));
+        team.each_value(std::mem::take(&mut found)).into_iter().for_each(|style| found.merge(style));
+    }
     let ids = |known: &Known| {
         Ids::named(known.iter().map(|id| decode(id)))
             .ok_or_else(|| Error::input(table.path, None, "the same id is written in two encodings"))
@@ -165,44 +193,4 @@ fn parse(table: &Table, keys: &Keys, style: &Style, piece: &Piece) -> Result<Par
         Ok(())
     })?;
     Ok(part)
-}
-
-/// Writes the file's own lines with their holes filled, then a line for each cell that it lacks, and then its notes.
-pub(super) fn write(
-    kept: &Kept,
-    Keys { roles, known }: &Keys,
-    writer: &mut Writer,
-    Filled { observed, row_ids, column_ids, value: filled, everywhere }: Filled,
-) -> io::Result<()> {
-    let mut listed = HashSet::new();
-    let hole = |record: &ByteRecord| {
-        if !(everywhere || kept.is_hole(&record[roles.value])) {
-            return None;
-        }
-        known[0].get_index_of(trim(&record[roles.row])).zip(known[1].get_index_of(trim(&record[roles.column])))
-    };
-    kept.rewrite(writer, everywhere, |record| {
-        listed.extend(hole(record));
-        Vec::from_iter(hole(record).map(|(row, column)| (roles.value, filled(row, column))))
-    })?;
-    // After the table's own ids come those that only a table of features has.
-    let all_ids = |own: usize, ids: &Ids| -> Vec<Vec<u8>> {
-        let added = ids.iter().skip(known[own].len()).map(|id| id.as_bytes().to_vec());
-        known[own].iter().map(|id| id.to_vec()).chain(added).collect()
-    };
-    let column_ids = all_ids(1, column_ids);
-    for (row, row_id) in all_ids(0, row_ids).iter().enumerate() {
-        for (column, column_id) in column_ids.iter().enumerate() {
-            if observed.get(row, column).is_none() && !listed.contains(&(row, column)) {
-                let value = kept.spell(roles.value, filled(row, column), everywhere);
-                let own = [(roles.row, &row_id[..]), (roles.column, column_id), (roles.value, &value)];
-                writer.write(
-                    (0..kept.width).map(|position| {
-                        own.iter().find(|(at, _)| *at == position).map_or(&b""[..], |(_, field)| field)
-                    }),
-                )?;
-            }
-        }
-    }
-    writer.copy(&kept.bottom)
 }

@@ -15,6 +15,7 @@ mod heading;
 mod kept;
 pub(super) mod layout;
 mod long;
+mod long_output;
 mod lookalikes;
 mod names;
 pub(super) mod number;
@@ -70,6 +71,7 @@ pub(super) fn read(mut text: Text, options: &ReadOptions, marked: bool) -> Resul
         let (parsed, pieces, keys, styles) = long::read(&table, &mut text, roles, &body, options)?;
         (parsed, pieces, Shape::Long(keys), styles)
     } else {
+        text.team.refuse("reading a wide table", "give a long one")?;
         let (parsed, pieces, columns, styles) = wide::read(&table, &mut text, options)?;
         (parsed, pieces, Shape::Wide(columns), styles)
     };
@@ -78,7 +80,7 @@ pub(super) fn read(mut text: Text, options: &ReadOptions, marked: bool) -> Resul
         parsed.description += &format!(", {} header rows", heading.rows);
     }
     parsed.description += &describe_notes(&text.footer);
-    let doubts = heading.warning.into_iter().chain(advice).chain(values::warnings(&parsed));
+    let doubts = heading.warning.into_iter().chain(advice).chain(values::warnings(&parsed, &text.team));
     parsed.warnings.extend(doubts);
     if unmarked_code_page {
         parsed.warnings.push(WINDOWS_WARNING.to_owned());

@@ -6,7 +6,7 @@ use std::ops::ControlFlow;
 use super::kept::Kept;
 use super::number::{Field, parse, trim};
 use super::records::Writer;
-use super::{long, wide};
+use super::{long, long_output, wide};
 use crate::io::ids::Ids;
 use crate::io::parsed::Filled;
 use crate::io::source::decode;
@@ -30,9 +30,10 @@ impl Original {
         output.write_all(&self.kept.top)?;
         let first = self.kept.pieces.first().map_or(&[][..], |piece| &piece.bytes);
         let crlf = memchr::memchr(b'\n', first).is_some_and(|end| first[..end].ends_with(b"\r"));
+        let crlf = filled.observed.team().any(crlf);
         let mut writer = Writer::new(output, self.kept.separator, crlf);
         match &self.shape {
-            Shape::Long(keys) => long::write(&self.kept, keys, &mut writer, filled),
+            Shape::Long(keys) => long_output::write(&self.kept, keys, &mut writer, filled),
             Shape::Wide(columns) => wide::write(&self.kept, columns, &mut writer, filled),
         }
     }

@@ -8,6 +8,7 @@ use csv::ByteRecord;
 
 use crate::error::{Error, Result};
 use crate::io::text::{Piece, quoted_fields};
+use crate::team::Team;
 
 /// Stands for separators that the `csv` crate cannot split on.
 const UNIT_SEPARATOR: u8 = 0x1f;
@@ -176,6 +177,12 @@ impl<'a> Writer<'a> {
     pub fn new(output: &'a mut dyn Write, separator: Separator, crlf: bool) -> Self {
         let line_end: &[u8] = if crlf { b"\r\n" } else { b"\n" };
         Self { output, separator, between: separator.bytes(), line_end, in_line: false }
+    }
+
+    /// Lets each process write in turn to the first one's output.
+    pub fn in_turn(&mut self, team: &Team, mut write: impl FnMut(&mut Writer) -> io::Result<()>) -> io::Result<()> {
+        let (separator, crlf) = (self.separator, self.line_end.len() > 1);
+        team.funnel(self.output, |output| write(&mut Writer::new(output, separator, crlf)))
     }
 
     pub fn write(&mut self, fields: impl IntoIterator<Item = impl AsRef<[u8]>>) -> io::Result<()> {

@@ -1,5 +1,7 @@
 //! How a column dresses its numbers, so that each is checked against the others and a fill is spelt like them.
 
+use serde::{Deserialize, Serialize};
+
 use super::dress::{Dress, Minus, Unit};
 use super::number::{Field, Numbers, trim};
 use crate::io::options::Decimal;
@@ -9,7 +11,7 @@ use crate::io::source::quote;
 const MOST_DECIMALS: usize = 17;
 
 /// The fields of one kind: how many, and the first.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(super) struct Tally {
     pub count: usize,
     pub first: Vec<u8>,
@@ -28,7 +30,7 @@ impl Tally {
     }
 }
 
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(super) struct Style {
     /// The first unit that was seen, and whether there are others.
     pub unit: Option<Unit>,

@@ -2,10 +2,12 @@
 
 use indexmap::IndexMap;
 use rayon::prelude::*;
+use serde::{Deserialize, Serialize};
 
 use crate::io::options::Layout;
 use crate::io::parsed::Parsed;
 use crate::problem::completion::cells::Batch;
+use crate::team::Team;
 
 /// What surveys, loggers and file formats write for "missing", with either sign, beside those that [`is_code`] describes.
 #[rustfmt::skip]
@@ -43,7 +45,7 @@ fn is_code(value: f64) -> bool {
 }
 
 /// One column of a wide table, or all of a long one.
-#[derive(Clone)]
+#[derive(Clone, Serialize, Deserialize)]
 struct Spread {
     count: usize,
     zeros: usize,
@@ -111,9 +113,9 @@ impl Spread {
     }
 }
 
-pub(super) fn warnings(parsed: &Parsed) -> Vec<String> {
+pub(super) fn warnings(parsed: &Parsed, team: &Team) -> Vec<String> {
     let is_wide = parsed.layout == Layout::Wide;
-    let spreads = take_spreads(&parsed.batches, if is_wide { parsed.column_ids.len() } else { 1 });
+    let spreads = take_spreads(&parsed.batches, if is_wide { parsed.column_ids.len() } else { 1 }, team);
     let mut strays = IndexMap::<u64, (usize, usize)>::new();
     for (column, spread) in spreads.iter().enumerate() {
         for (code, count) in spread.strays() {
@@ -134,11 +136,14 @@ pub(super) fn warnings(parsed: &Parsed) -> Vec<String> {
             spell(high)
         ));
     }
-    warnings.extend(warn_of_zeros(parsed, &spreads));
+    warnings.extend(warn_of_zeros(parsed, &spreads, team));
     let mut values = parsed.batches.iter().flat_map(|batch| &batch.cells).map(|cell| cell.value);
-    if let Some(first) = values.next()
-        && values.next() == Some(first)
-        && values.all(|value| value == first)
+    // Two values that differ settle it.
+    let first = values.next();
+    let witnesses = team.each_value([first, values.find(|&value| Some(value) != first)]).concat();
+    if let Some(&first) = witnesses.iter().flatten().next()
+        && witnesses.iter().flatten().all(|&value| value == first)
+        && spreads.iter().map(|spread| spread.count).sum::<usize>() > 1
     {
         warnings.push(format!(
             "all values are equal (to {}), so every fill is the same and nothing can be ranked; if the file lists events, \
@@ -154,7 +159,7 @@ fn spell(value: f64) -> String {
 }
 
 /// A spread for each column, or with a count of 1 for all of them together.
-fn take_spreads(batches: &[Batch], count: usize) -> Vec<Spread> {
+fn take_spreads(batches: &[Batch], count: usize, team: &Team) -> Vec<Spread> {
     let empty = || vec![Spread::EMPTY; count];
     let add = |mut spreads: Vec<Spread>, batch: &Batch| {
         match &mut spreads[..] {
@@ -167,13 +172,14 @@ fn take_spreads(batches: &[Batch], count: usize) -> Vec<Spread> {
         spreads.iter_mut().zip(others).for_each(|(spread, other)| spread.merge(other));
         spreads
     };
-    batches.par_iter().fold(empty, add).reduce_with(merge).unwrap_or_default()
+    let own = batches.par_iter().fold(empty, add).reduce_with(merge).unwrap_or_else(empty);
+    team.each_value(own).into_iter().reduce(merge).unwrap_or_default()
 }
 
-fn warn_of_zeros(parsed: &Parsed, spreads: &[Spread]) -> Option<String> {
+fn warn_of_zeros(parsed: &Parsed, spreads: &[Spread], team: &Team) -> Option<String> {
     let (count, zeros) = spreads.iter().fold((0, 0), |(count, zeros), own| (count + own.count, zeros + own.zeros));
     let frequent = zeros > 0 && zeros < count && zeros * CELLS_A_ZERO >= count;
-    if is_complete(parsed, count) {
+    if team.is_alone() && is_complete(parsed, count) {
         let advice = if frequent { "; if 0 marks one, give --missing 0" } else { "" };
         return Some(format!("no cell is missing{advice}"));
     }

@@ -60,6 +60,17 @@ pub(crate) struct Merged {
     pub example: Option<(usize, usize)>,
 }
 
+impl Merged {
+    /// Those of all processes, once each has merged its own lines of `matrix`.
+    pub(super) fn with_others(self, matrix: &mut Sparse) -> Self {
+        matrix.share.recount(&matrix.starts);
+        let (row, column) = self.example.unwrap_or_default();
+        let all = matrix.team().each([self.count, matrix.own().start + row, column]);
+        let example = all.iter().find(|[count, ..]| *count > 0).map(|&[_, row, column]| (row, column));
+        Self { count: all.iter().map(|[count, ..]| count).sum(), example }
+    }
+}
+
 /// Merges repeated cells of a matrix whose lines are rows with ascending indices.
 pub(super) fn merge_repeats(matrix: &mut Sparse, policy: Repeats) -> Merged {
     let mut merged = Merged::default();

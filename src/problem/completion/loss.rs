@@ -6,9 +6,11 @@
 //!   wrong, and so is the bound. `cut.rs` beside it writes out the same conjugate, and `lift` needs a loss linear in `x x'`.
 //! - `completion/local/projection.rs` and the ridge kernels solve a linear system for each line: `ridge.rs`, `passes.rs`,
 //!   `product.rs` and `cuts.rs` in `backend/cpu`, and their shaders.
+//! - `backend/products.rs` and `shaders/product.wgsl` take the weighted residual for the gradient.
 
 use std::ops::Range;
 
+use bytemuck::{Pod, Zeroable};
 use nalgebra::DMatrix;
 use pulp::{Simd, WithSimd};
 use rayon::prelude::*;
@@ -57,7 +59,8 @@ pub(crate) fn agreement(objective: f64, energy: f64, level: f64) -> f64 {
 }
 
 /// Sums over the observed cells, where `alpha = w * (A - X)`.
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, Debug, Default, Pod, Zeroable)]
+#[repr(C)]
 pub(crate) struct Sums {
     /// `1/2 * sum alpha^2 / w`, which is both the loss and its conjugate at `alpha`.
     pub loss: f64,
@@ -151,7 +154,7 @@ pub(crate) struct Residual<'a> {
 
 /// What features add to a residual: the matrix becomes `[alpha beside; below']`.
 pub(crate) struct Border {
-    /// One row for each line.
+    /// One row for each of this process's lines.
     pub beside: DMatrix<f64>,
     /// One row for each column of `[alpha beside]`.
     pub below: DMatrix<f64>,
@@ -161,9 +164,9 @@ pub(crate) struct Border {
 
 impl<'a> Residual<'a> {
     pub fn new(observed: &'a Observations, factors: &Factors) -> Self {
-        let mut alpha = vec![0.0; observed.count()];
-        let sums = measure(observed, factors, Some(&mut alpha));
         let pattern = observed.lines(observed.longer_side());
+        let mut alpha = vec![0.0; pattern.count()];
+        let sums = measure(observed, factors, Some(&mut alpha));
         let (beside, below) = (DMatrix::zeros(pattern.lines(), 0), DMatrix::zeros(pattern.width, 0));
         Self { pattern, alpha, sums, border: Border { beside, below, error: 0.0 } }
     }
@@ -177,7 +180,12 @@ impl<'a> Residual<'a> {
 fn measure(observed: &Observations, factors: &Factors, alpha: Option<&mut [f64]>) -> Sums {
     let side: Side = observed.longer_side();
     let (pattern, short) = (observed.lines(side), factors.basis(side.other()));
-    let own = Table::from_matrix(factors.basis(side));
+    if !pattern.team().is_alone() {
+        // The sums are of one matrix only if every process has the same copy of it.
+        let numbers = factors.u.as_slice().iter().chain(factors.s.as_slice()).chain(factors.v.as_slice());
+        pattern.team().meet(numbers.fold(0, |sum: u64, number| sum.wrapping_add(number.to_bits())));
+    }
+    let own = Table::from_some_rows(factors.basis(side), pattern.own());
     let other = Table::from_fn(short.nrows(), factors.rank(), |row, index| short[(row, index)] * factors.s[index]);
     let parts = pattern.parts(other.stride + 8, 64);
     let kept = usize::from(alpha.is_some());
@@ -185,7 +193,8 @@ fn measure(observed: &Observations, factors: &Factors, alpha: Option<&mut [f64]>
     let outputs = split_by(alpha.unwrap_or_default(), sizes);
     let run = |(lines, alpha)| pulp::Arch::new().dispatch(Measure { pattern, own: &own, other: &other, lines, alpha });
     let sums: Vec<Sums> = (parts, outputs).into_par_iter().map(run).collect();
-    sums.into_iter().fold(Sums::default(), |total, part| total + part)
+    let add = |parts: Vec<Sums>| parts.into_iter().fold(Sums::default(), |total, part| total + part);
+    add(pattern.team().each(add(sums)))
 }
 
 struct Measure<'a> {

@@ -3,6 +3,7 @@
 use nalgebra::{DMatrix, DVector};
 
 use crate::error::{Error, Result};
+use crate::linalg::portable::Portable;
 use crate::problem::side::Side;
 
 /// The most given features on one side, and the room beside them for those that are learnt.
@@ -45,6 +46,25 @@ pub struct Metric {
     pub rows: LineMetric,
     /// `Kc`, and the columns' weights.
     pub columns: LineMetric,
+}
+
+impl Portable for Metric {
+    type Plain = [(Vec<f64>, <DMatrix<f64> as Portable>::Plain, Option<Vec<f64>>); 2];
+
+    fn plain(&self) -> Self::Plain {
+        [&self.rows, &self.columns].map(|side| (side.diagonal.plain(), side.features.plain(), side.weights.plain()))
+    }
+
+    fn restore(sides: Self::Plain) -> Option<Self> {
+        let [rows, columns] = sides.map(|(diagonal, features, weights)| {
+            Some(LineMetric {
+                diagonal: diagonal.into(),
+                features: Portable::restore(features)?,
+                weights: weights.map(Into::into),
+            })
+        });
+        Some(Self { rows: rows?, columns: columns? })
+    }
 }
 
 impl LineMetric {

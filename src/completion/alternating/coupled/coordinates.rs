@@ -8,12 +8,15 @@ use crate::linalg::simd::Real;
 use crate::linalg::sparse::Sparse;
 use crate::linalg::table::Table;
 use crate::problem::completion::roots::Root;
+use crate::team::Team;
+use crate::team::share::Share;
 
-/// One column a direction: its coordinates on the lines, and below them those on the features.
+/// One column a direction: its coordinates on this process's lines, and below them those on the features.
 #[derive(Clone)]
 pub(super) struct Coordinates<T> {
     pub lines: Table<T>,
     pub features: DMatrix<f64>,
+    pub team: Team,
 }
 
 impl<T: Real> Coordinates<T> {
@@ -23,21 +26,22 @@ impl<T: Real> Coordinates<T> {
 
     /// `self * small`.
     pub fn times(&self, small: &DMatrix<f64>) -> Self {
-        Self { lines: self.lines.times(small), features: times(&self.features, small) }
+        Self { lines: self.lines.times(small), features: times(&self.features, small), team: self.team.clone() }
     }
 
     /// `self' * self`.
     pub fn gram(&self) -> DMatrix<f64> {
-        self.lines.inner(&self.lines) + inner(&self.features, &self.features)
+        self.team.summed(self.lines.inner(&self.lines)) + inner(&self.features, &self.features)
     }
 
     /// The inner product of each direction with the same one of `other`.
     pub fn dots(&self, other: &Self) -> Vec<f64> {
-        let on_lines = self.lines.column_sums(|line, sums| {
+        let mut on_lines = self.lines.column_sums(|line, sums| {
             for ((sum, &a), &b) in sums.iter_mut().zip(self.lines.row(line)).zip(other.lines.row(line)) {
                 *sum += a * b;
             }
         });
+        self.team.sum(&mut on_lines);
         let on_features = |at: usize| self.features.column(at).dot(&other.features.column(at));
         on_lines.iter().enumerate().map(|(at, sum)| sum + on_features(at)).collect()
     }
@@ -55,8 +59,10 @@ impl<T: Real> Coordinates<T> {
     }
 }
 
-/// One side's [`Root`], with its features turned so that their Gram matrix is diagonal under the sweeps' weights.
+/// One side's [`Root`], with its features turned so that their Gram matrix is diagonal under the sweeps' weights. It
+/// has this process's lines.
 pub(super) struct SideRoot<T> {
+    pub share: Share,
     pub scales: Vec<T>,
     pub features: Table<T>,
     pub squared_features: Table<T>,
@@ -72,15 +78,16 @@ impl<T: Real> SideRoot<T> {
         let total = loads.iter().sum::<f64>().max(f64::MIN_POSITIVE);
         let turn = match root.turn.get() {
             Some(turn) => turn.clone(),
-            None => diagonalising_turn(root, &loads).inspect(|turn| _ = root.turn.set(turn.clone()))?,
+            None => diagonalising_turn(root, cells, &loads).inspect(|turn| _ = root.turn.set(turn.clone()))?,
         };
-        let features = Table::<T>::from_matrix(&root.features).times(&turn);
+        let features = Table::<T>::from_some_rows(&root.features, cells.own()).times(&turn);
         let squared_features = features.like(|line, row| {
             row.iter_mut().zip(features.row(line)).for_each(|(square, &entry)| *square = entry * entry);
         });
         Ok(Self {
-            scales: root.scales.iter().map(|&scale| T::narrow(scale)).collect(),
-            shares: loads.iter().map(|load| T::narrow(load / total)).collect(),
+            share: cells.share.clone(),
+            scales: root.scales[cells.own()].iter().map(|&scale| T::narrow(scale)).collect(),
+            shares: loads[cells.own()].iter().map(|load| T::narrow(load / total)).collect(),
             features,
             squared_features,
             turn,
@@ -88,15 +95,16 @@ impl<T: Real> SideRoot<T> {
     }
 
     pub fn import(&self, basis: &DMatrix<f64>) -> Coordinates<T> {
-        let lines = self.scales.len();
+        let lines = basis.nrows() - self.turn.nrows();
         Coordinates {
-            lines: Table::from_first_rows(basis, lines),
+            lines: Table::from_some_rows(basis, self.share.own(lines)),
+            team: self.share.team().clone(),
             features: inner(&self.turn, &basis.rows(lines, self.turn.nrows()).into()),
         }
     }
 
     pub fn export(&self, basis: &Coordinates<T>) -> DMatrix<f64> {
-        stack(basis.lines.to_matrix(), &times(&self.turn, &basis.features))
+        stack(basis.lines.whole(&self.share).to_matrix(), &times(&self.turn, &basis.features))
     }
 
     /// `L * coordinates`.
@@ -112,7 +120,8 @@ impl<T: Real> SideRoot<T> {
     /// `L' * vectors`.
     pub fn transpose_times(&self, vectors: Table<T>) -> Coordinates<T> {
         let vectors = vectors.scale_rows(&self.scales);
-        Coordinates { features: self.features.inner(&vectors), lines: vectors }
+        let team = self.share.team().clone();
+        Coordinates { features: team.summed(self.features.inner(&vectors)), lines: vectors, team }
     }
 
     /// The mean of `row' * row` over the cells, where a cell has its line's row of `vectors`.
@@ -121,16 +130,18 @@ impl<T: Real> SideRoot<T> {
             let share = self.shares[line];
             row.iter_mut().zip(vectors.row(line)).for_each(|(entry, &own)| *entry = share * own);
         });
-        weighted.inner(vectors)
+        self.share.team().summed(weighted.inner(vectors))
     }
 }
 
-fn diagonalising_turn(root: &Root, loads: &[f64]) -> Result<DMatrix<f64>> {
+fn diagonalising_turn(root: &Root, cells: &Sparse, loads: &[f64]) -> Result<DMatrix<f64>> {
     if root.features.ncols() > root.features.nrows() {
         return Ok(svd(&root.features)?.v);
     }
     // With the lines eliminated, a line weighs on the features as its curvature does while the ridge is the larger,
     // and as 1 when the curvature is. The root of the curvature lies between the two.
-    let weighted = scale_rows(root.features.clone(), |line| (loads[line].sqrt() * root.scales[line]).sqrt());
-    Ok(eigen(&inner(&weighted, &weighted))?.vectors)
+    let (loads, scales) = (&loads[cells.own()], &root.scales[cells.own()]);
+    let weighted =
+        scale_rows(cells.own_rows(&root.features).into_owned(), |line| (loads[line].sqrt() * scales[line]).sqrt());
+    Ok(eigen(&cells.team().summed(inner(&weighted, &weighted)))?.vectors)
 }

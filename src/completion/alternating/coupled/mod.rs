@@ -97,7 +97,7 @@ impl<T: Real> Coupled<T> {
             let vectors = root.times(&basis);
             Ok::<_, crate::Error>(Factor { moments: root.second_moments(&vectors), root, basis, vectors })
         };
-        let (rows, columns) = rayon::join(|| factor(Side::Rows), || factor(Side::Columns));
+        let (rows, columns) = observed.team().join(|| factor(Side::Rows), || factor(Side::Columns));
         let Spectrum { values, slopes, .. } = iterate.spectrum.clone();
         let slopes = slopes.unwrap_or_else(|| rule.slopes(&values));
         Ok(Self { factors: [rows?, columns?], values, slopes, capped: false, velocity: None })
@@ -132,8 +132,11 @@ impl<T: Real> Coupled<T> {
                 *entry = unit * value;
             }
         });
-        let Gradient { descent, diagonal, loss } = passes.gradient(side, &point, &other.vectors)?;
-        let curvatures = direction_curvatures(&own.vectors, |line| diagonal.row(line));
+        // The one exchange of a factor. All else that processes exchange here has the working rank's order.
+        let (team, fixed) = (own.root.share.team(), other.vectors.whole(&other.root.share));
+        let Gradient { descent, diagonal, loss } = passes.gradient(side, &point, &fixed)?;
+        let (loss, mut curvatures) = (team.total(loss), direction_curvatures(&own.vectors, |line| diagonal.row(line)));
+        team.sum(&mut curvatures);
         let line_curvatures = line_curvatures(&diagonal, &other.moments);
         drop((point, diagonal));
         let (capped, steps) =
@@ -152,10 +155,10 @@ impl<T: Real> Coupled<T> {
         let mut pass_count = 1;
         let change = conjugate_gradients(&mut residual, &system, &preconditioner, request.solve, |direction| {
             pass_count += 1;
-            let image = passes.hessian_product(side, &own.root.times(direction), &other.vectors)?;
+            let image = passes.hessian_product(side, &own.root.times(direction), &fixed)?;
             Ok(own.root.transpose_times(image))
         })?;
-        drop(preconditioner);
+        drop((preconditioner, fixed));
 
         let momentum = if request.leading && !capped { pace.coupled_momentum() } else { 0.0 };
         let (mut result, totals) = self.accelerate(change, request.leading, momentum);
@@ -217,11 +220,13 @@ impl<T: Real> Coupled<T> {
 
     /// Each direction's curvature if every line's Hessian were its `d` times the other side's second moments.
     fn modelled_curvatures(&self, side: Side, line_curvatures: &[T]) -> Vec<f64> {
-        let (own, other) = (&self.factors[side as usize].vectors, &self.factors[side.other() as usize]);
-        let spreads = own.column_sums(|line, sums| {
+        let (Factor { vectors: own, root, .. }, other) =
+            (&self.factors[side as usize], &self.factors[side.other() as usize]);
+        let mut spreads = own.column_sums(|line, sums| {
             let curvature = line_curvatures[line];
             sums.iter_mut().zip(own.row(line)).for_each(|(sum, &entry)| *sum += curvature * entry * entry);
         });
+        root.share.team().sum(&mut spreads);
         spreads.iter().enumerate().map(|(at, spread)| spread * other.moments[(at, at)]).collect()
     }
 
@@ -306,7 +311,8 @@ fn conjugate_gradients<T: Real>(
     let all = |factor: f64| vec![factor; system.shifts.len()];
     let dot = |a: &Coordinates<T>, b: &Coordinates<T>| a.dots(b).iter().sum::<f64>();
     let mut direction = preconditioner.apply(residual);
-    let mut change = Coordinates { lines: direction.lines.like(|_, _| {}), features: &direction.features * 0.0 };
+    let (lines, team) = (direction.lines.like(|_, _| {}), direction.team.clone());
+    let mut change = Coordinates { lines, features: &direction.features * 0.0, team };
     let mut size = dot(&direction, residual);
     let enough = solve.tolerance * size.max(0.0);
     for step in 1..=solve.most_steps {

@@ -55,12 +55,12 @@ impl<'a, T: Real> Preconditioner<'a, T> {
                 }
             });
         }
-        let schur_diagonal = root.squared_features.inner(&data_shares).add_scalar(1.0);
+        let schur_diagonal = root.share.team().summed(root.squared_features.inner(&data_shares)).add_scalar(1.0);
         Ok(Self { root, change, data_shares, ridge_shares, schur_diagonal })
     }
 
     pub fn apply(&self, residual: &Coordinates<T>) -> Coordinates<T> {
-        let Coordinates { mut lines, mut features } = residual.times(&self.change);
+        let Coordinates { mut lines, mut features, team } = residual.times(&self.change);
         let mut passed_on = None;
         if self.root.features.width > 0 {
             let eliminated = lines.like(|line, row| {
@@ -68,7 +68,8 @@ impl<'a, T: Real> Preconditioner<'a, T> {
                     *entry = share * own;
                 }
             });
-            features = (features - self.root.features.inner(&eliminated)).component_div(&self.schur_diagonal);
+            features =
+                (features - team.summed(self.root.features.inner(&eliminated))).component_div(&self.schur_diagonal);
             passed_on = Some(self.root.features.times(&features));
         }
         lines.update(|line, row| {
@@ -80,6 +81,6 @@ impl<'a, T: Real> Preconditioner<'a, T> {
                 }
             }
         });
-        Coordinates { lines, features }.times(&self.change.transpose())
+        Coordinates { lines, features, team }.times(&self.change.transpose())
     }
 }

@@ -59,15 +59,14 @@ pub(super) fn suits(observed: &Observations, run: &Run) -> bool {
         && observed.lines(Side::Rows).weights.is_none()
         && sampled <= MOST_STEP_SECONDS
         && SEARCH_STEPS * sampled + FINISHING_STEPS * whole <= run.remaining()
-        && memory::fits(BYTES_PER_CELL * rows as f64 * columns as f64)
+        && memory::fits_each(observed.team(), BYTES_PER_CELL * rows as f64 * columns as f64)
 }
 
 fn step_seconds(observed: &Observations) -> f64 {
     let (cells, columns) = (observed.lines(Side::Rows), observed.columns() as f64);
-    let of_row = |row: usize| {
-        HOLE_SECONDS * (columns - cells.span(row).len() as f64).powi(3) + PRODUCT_SECONDS * columns * columns
-    };
-    (0..cells.lines()).map(of_row).sum()
+    let of_row =
+        |row: usize| HOLE_SECONDS * (columns - cells.length(row) as f64).powi(3) + PRODUCT_SECONDS * columns * columns;
+    (0..cells.all_lines()).map(of_row).sum()
 }
 
 /// Estimates the covariance, and states the problem whose solution has its conditional means.

@@ -9,8 +9,8 @@ use super::estimator::Prior;
 use super::relations;
 use crate::backend::run::Run;
 use crate::completion::fit::logs::NOT_LOGGED;
-use crate::completion::fit::spacing::decimal_factor;
 use crate::completion::fit::transform::Transform;
+use crate::completion::fit::values::Values;
 use crate::error::Result;
 use crate::problem::completion::observations::Observations;
 use crate::problem::side::Side;
@@ -56,7 +56,8 @@ pub(super) fn prior(observed: &Observations, transform: &Transform, run: &Run) -
     let (cells, unit) = (observed.lines(Side::Columns), observed.units().value);
     let step = |(column, &scale): (usize, &f64)| {
         let is_linear = scale > 0.0 && transform.log_shift(column) == NOT_LOGGED;
-        decimal_factor(cells.line(column).values, unit)
+        Values::of(cells.line(column).values)
+            .decimal_factor(unit)
             .filter(|_| is_linear)
             .map_or(0.0, |factor| factor.recip() / scale)
     };

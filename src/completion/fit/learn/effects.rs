@@ -1,6 +1,7 @@
 //! Row and column effects that shrink towards a regression on the lines' features, and not towards zero.
 
 use nalgebra::DMatrix;
+use serde::{Deserialize, Serialize};
 
 use crate::backend::hardware::Hardware;
 use crate::error::{Error, Result};
@@ -16,7 +17,7 @@ const COEFFICIENT_PENALTY: f64 = 3.0;
 const CONSTANT: f64 = 10.0;
 
 /// One side's effects.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub(super) struct Effects {
     pub values: Vec<f64>,
     /// The effect of a line with no cell and no features.
@@ -82,7 +83,7 @@ pub(super) fn refit(
         let loads = weighted.lines(side).line_weights().iter().map(|load| load * unit).collect();
         Regression::new(features[side as usize], penalties[side as usize], loads)
     };
-    let (rows, columns) = rayon::join(|| regression(Side::Rows), || regression(Side::Columns));
+    let (rows, columns) = weighted.team().join(|| regression(Side::Rows), || regression(Side::Columns));
     let regressions = [rows?, columns?];
     // The shorter side has more cells a line, so its means are the less disturbed by the other's effects.
     let long = weighted.longer_side();

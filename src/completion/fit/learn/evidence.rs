@@ -49,10 +49,10 @@ impl<'a> Evidence<'a> {
     }
 
     pub(super) fn base(&self, side: Side, parts: &MetricParts) -> Result<Base> {
-        let (cells, lines) = (self.observed.lines(side), self.observed.lines(side).lines());
+        let (cells, lines) = (self.observed.lines(side), self.observed.lines(side).all_lines());
         // Weighted cells count in proportion to their weights.
         let loads = cells.line_weights();
-        let per_cell = (loads.iter().sum::<f64>() / cells.count().max(1) as f64).max(f64::MIN_POSITIVE);
+        let per_cell = (loads.iter().sum::<f64>() / cells.total().max(1) as f64).max(f64::MIN_POSITIVE);
         let mut diagonal = DVector::from_fn(lines, |line, _| balance(loads[line] / per_cell, parts.balance));
         let diagonal_scale = diagonal.mean().recip();
         diagonal *= diagonal_scale;
@@ -78,7 +78,7 @@ impl<'a> Evidence<'a> {
     /// number. Only lines with cells count.
     pub fn explained_share(&self, side: Side, low_rank: &Factors) -> Result<f64> {
         let cells = self.observed.lines(side);
-        let seen: Vec<usize> = (0..cells.lines()).filter(|&line| !cells.span(line).is_empty()).collect();
+        let seen: Vec<usize> = (0..cells.all_lines()).filter(|&line| cells.length(line) > 0).collect();
         let centred = |mut matrix: DMatrix<f64>| {
             matrix.column_iter_mut().for_each(|mut column| column.add_scalar_mut(-column.mean()));
             matrix

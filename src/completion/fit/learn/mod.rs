@@ -15,6 +15,7 @@ pub(super) mod pattern;
 use std::sync::Arc;
 
 use nalgebra::DVector;
+use serde::{Deserialize, Serialize};
 
 use super::parts::{Learnt, MetricParts};
 use super::transform::{Center, Preparation, Transform};
@@ -27,6 +28,7 @@ use crate::completion::alternating::iterate::Iterate;
 use crate::completion::alternating::step::Rule;
 use crate::error::Result;
 use crate::linalg::dense::scale_columns;
+use crate::linalg::portable;
 use crate::linalg::random::{Purpose, Random, stream};
 use crate::problem::completion::metric::Metric;
 use crate::problem::completion::observations::Observations;
@@ -56,19 +58,23 @@ const FIRM_DISCOUNT: f64 = 1.3;
 const MOST_DISCOUNT: f64 = 1e5;
 
 /// What a [`Learner`] has learnt. It is small beside the data, so a search keeps copies to go back to.
-#[derive(Clone)]
+#[derive(Clone, Serialize, Deserialize)]
 pub(super) struct State {
+    #[serde(with = "portable")]
     pub transform: Transform,
     effects: [Effects; 2],
+    #[serde(with = "portable")]
     weights: [Option<DVector<f64>>; 2],
     /// In the units of the prepared values.
     iterate: Iterate,
     /// The same matrix as `u * diag(s) * v'`, which is no SVD.
+    #[serde(with = "portable")]
     pub low_rank: Factors,
     /// Adaptation's rate at the last descent.
     rate: f64,
     /// The noise edge at the last refit.
     pub edge: f64,
+    #[serde(with = "portable")]
     random: Random,
 }
 
@@ -76,6 +82,8 @@ pub(super) struct Learner<'a> {
     observed: &'a Observations,
     /// Cells that have no weight for now.
     hidden: &'a [HeldCell],
+    /// Those of all processes.
+    hidden_count: usize,
     /// The data less its effects, with the noise weights and the roots of `metric`.
     prepared: Observations,
     /// The metric before adaptation.
@@ -110,7 +118,7 @@ impl<'a> Learner<'a> {
     ) -> Result<Self> {
         let Evidence { observed, run, .. } = *evidence;
         let (rows, columns) =
-            rayon::join(|| evidence.base(Side::Rows, &parts), || evidence.base(Side::Columns, &parts));
+            observed.team().join(|| evidence.base(Side::Rows, &parts), || evidence.base(Side::Columns, &parts));
         let (rows, metric_columns) = (rows?, columns?.metric);
         let learnt = Learnt::new(parts, rows.diagonal_scale, rows.pattern_map);
         let metric = Metric { rows: rows.metric, columns: metric_columns };
@@ -137,6 +145,7 @@ impl<'a> Learner<'a> {
         let mut learner = Self {
             observed,
             hidden,
+            hidden_count: observed.team().total(hidden.len()),
             prepared,
             metric,
             learnt,
@@ -176,16 +185,16 @@ impl<'a> Learner<'a> {
     }
 
     pub fn hides_cells(&self) -> bool {
-        !self.hidden.is_empty()
+        self.hidden_count > 0
     }
 
     /// Gives the hidden cells their weights.
     pub fn reveal(&mut self) -> Result<()> {
-        self.curvature *= self.observed.count() as f64 / (self.observed.count() - self.hidden.len()).max(1) as f64;
-        if self.hidden.is_empty() || self.falls_behind() {
+        self.curvature *= self.observed.count() as f64 / (self.observed.count() - self.hidden_count).max(1) as f64;
+        if !self.hides_cells() || self.falls_behind() {
             return Ok(());
         }
-        self.hidden = &[];
+        (self.hidden, self.hidden_count) = (&[], 0);
         self.prepare(true)
     }
 
@@ -304,7 +313,7 @@ impl<'a> Learner<'a> {
     /// Leaves `prepared` as it is once the solve is stopped, if cells are hidden. Only large data has any, and its passes
     /// would hold up the end.
     fn falls_behind(&mut self) -> bool {
-        self.stale |= !self.hidden.is_empty() && self.run.stopped();
+        self.stale |= self.hides_cells() && self.run.stopped();
         self.stale
     }
 
@@ -353,7 +362,8 @@ fn mean_curvature(observed: &Observations, metric: &Metric) -> f64 {
     let (cells, Metric { rows, columns }) = (observed.lines(Side::Rows), metric);
     let sums =
         cells.line_sums(|row, at| cells.weight(at) * rows.diagonal[row] * columns.diagonal[cells.indices[at] as usize]);
-    let used =
-        |side: Side| observed.lines(side).starts.windows(2).filter(|pair| pair[0] < pair[1]).count().max(1) as f64;
+    let used = |side: Side| {
+        observed.lines(side).all_starts().windows(2).filter(|pair| pair[0] < pair[1]).count().max(1) as f64
+    };
     sums.iter().sum::<f64>() * observed.units().weight / used(Side::Rows) / used(Side::Columns)
 }

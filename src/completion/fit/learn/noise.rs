@@ -1,5 +1,6 @@
 //! What a residual says of the noise: each line's variance, and the edge of the noise's singular values.
 
+use bytemuck::{Pod, Zeroable};
 use nalgebra::DVector;
 use rayon::prelude::*;
 
@@ -19,7 +20,8 @@ const VARIANCE_PRIOR: f64 = 20.0;
 const LEAST_VARIANCE: f64 = 0.1;
 
 /// Sums over one line's cells, in solver units.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy, Default, Pod, Zeroable)]
+#[repr(C)]
 pub(super) struct LineSums {
     /// Of the weighted residuals.
     pub residual: f64,
@@ -71,11 +73,12 @@ impl Noise {
         let (own, other) = (metric.side(long), metric.side(long.other()));
         let factors: Vec<[f64; 2]> =
             (0..cells.width).map(|at| [other.diagonal[at], other.weight(at).recip()]).collect();
+        let first = cells.own().start;
         let of_part = |lines: std::ops::Range<usize>| {
             let (mut down, mut across) = (Vec::with_capacity(lines.len()), vec![LineSums::default(); cells.width]);
             for line in lines {
                 let (mut total, diagonal, unweigh) =
-                    (LineSums::default(), own.diagonal[line], own.weight(line).recip());
+                    (LineSums::default(), own.diagonal[first + line], own.weight(first + line).recip());
                 for at in cells.span(line) {
                     let (alpha, index) = (residual.alpha[at], cells.indices[at] as usize);
                     let term = LineSums {
@@ -96,6 +99,8 @@ impl Noise {
             sums[0].extend(down);
             sums[1].iter_mut().zip(across).for_each(|(total, part)| *total += part);
         }
+        sums[0] = cells.share.gather(std::mem::take(&mut sums[0]));
+        cells.team().sum(&mut sums[1]);
         if long == Side::Columns {
             sums.reverse();
         }

@@ -44,19 +44,19 @@ impl Pattern {
     /// The features of the lines of `side`.
     pub fn new(observed: &Observations, side: Side, run: &Run, seed: u64) -> Result<Self> {
         let (own, other) = (observed.lines(side), observed.lines(side.other()));
-        let count_of = |cells: &Sparse, line: usize| cells.span(line).len().max(1) as f64;
+        let count_of = |cells: &Sparse, line: usize| cells.length(line).max(1) as f64;
         let scales = |cells: &Sparse, power: f64| -> Vec<f32> {
-            (0..cells.lines()).map(|line| count_of(cells, line).powf(-power) as f32).collect()
+            (0..cells.all_lines()).map(|line| count_of(cells, line).powf(-power) as f32).collect()
         };
         let (own_scales, other_scales) = (scales(own, 0.5), scales(other, 0.25));
         let mask_times = |basis: &Table<f32>| {
             run.hardware.mask_times(observed, side, basis).map(|image| image.scale_rows(&own_scales))
         };
-        let wanted = COUNT.min(own.lines().min(other.lines()) / 2);
+        let wanted = COUNT.min(own.all_lines().min(other.all_lines()) / 2);
         let mut random = stream(seed, Purpose::Validation, 1);
         // The basis is kept multiplied by the other side's scales.
         let mut basis =
-            Table::from_matrix(&DMatrix::from_fn(other.lines(), wanted, |_, _| random.random_range(-1.0..1.0)));
+            Table::from_matrix(&DMatrix::from_fn(other.all_lines(), wanted, |_, _| random.random_range(-1.0..1.0)));
         for _ in 0..ROUNDS {
             if run.stopped() {
                 break;
@@ -71,10 +71,10 @@ impl Pattern {
 
         let last = basis.width;
         let mut features = mask_times(&basis)?.to_matrix().resize_horizontally(last + 1, 0.0);
-        features.set_column(last, &DVector::from_fn(own.lines(), |line, _| count_of(own, line).ln()));
+        features.set_column(last, &DVector::from_fn(own.all_lines(), |line, _| count_of(own, line).ln()));
         // A line with no cell has no pattern, and sits at the centre.
-        let seen = |line: usize| f64::from(!own.span(line).is_empty());
-        let lines = (0..own.lines()).map(seen).sum::<f64>().max(1.0);
+        let seen = |line: usize| f64::from(own.length(line) > 0);
+        let lines = (0..own.all_lines()).map(seen).sum::<f64>().max(1.0);
         let means = features.row_sum_tr() / lines;
         features.column_iter_mut().zip(&means).for_each(|(mut column, mean)| column.add_scalar_mut(-mean));
         let features = scale_rows(features, seen);
@@ -82,9 +82,9 @@ impl Pattern {
         let scale_to = |share: f64, squares: f64| if squares > 1e-12 * lines { (share / squares).sqrt() } else { 0.0 };
         let mut scales = vec![scale_to(1.0, features.columns(0, last).norm_squared()); last];
         scales.push(scale_to(COUNT_SHARE, features.column(last).norm_squared()));
-        let mut map = basis.to_matrix().resize(other.lines() + 2, last + 1, 0.0);
-        map[(other.lines(), last)] = 1.0;
-        map.set_row(other.lines() + 1, &-means.transpose());
+        let mut map = basis.to_matrix().resize(other.all_lines() + 2, last + 1, 0.0);
+        map[(other.all_lines(), last)] = 1.0;
+        map.set_row(other.all_lines() + 1, &-means.transpose());
         Ok(Self { features: scale_columns(features, scales.clone()), map: scale_columns(map, scales) })
     }
 }

@@ -187,7 +187,7 @@ impl<'a> Search<'a> {
                 let room = (RANK_ROOM * best.rank() as f64) as usize + FEW_DIRECTIONS;
                 walkers.ladders.iter_mut().for_each(|ladder| ladder.limit_rank(room));
                 let adopt = |(ladder, state): (&mut Ladder, &State)| ladder.learner.adopt(state);
-                walkers.ladders.par_iter_mut().zip(&best.states).try_for_each(adopt)?;
+                walkers.side_by_side().zip(&best.states).try_for_each(adopt)?;
                 self.climb(&mut walkers, rung + guess.rungs, guess.directions, to_beat * guess.recoverable)?
             }
         };
@@ -206,8 +206,8 @@ fn is_uneven(observed: &Observations) -> bool {
     const EXCESS: f64 = 1.5;
     [Side::Rows, Side::Columns].into_iter().any(|side| {
         let cells = observed.lines(side);
-        let mean = cells.count() as f64 / cells.lines() as f64;
-        let squares: f64 = (0..cells.lines()).map(|line| (cells.span(line).len() as f64 - mean).powi(2)).sum();
-        squares / cells.lines() as f64 > EXCESS * mean * (1.0 - mean / cells.width as f64)
+        let mean = cells.total() as f64 / cells.all_lines() as f64;
+        let squares: f64 = (0..cells.all_lines()).map(|line| (cells.length(line) as f64 - mean).powi(2)).sum();
+        squares / cells.all_lines() as f64 > EXCESS * mean * (1.0 - mean / cells.width as f64)
     })
 }

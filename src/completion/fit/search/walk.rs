@@ -1,6 +1,7 @@
 //! Finds the best rung of the ladder for one preparation and metric.
 
 use rayon::prelude::*;
+use serde::{Deserialize, Serialize};
 
 use crate::backend::run::Run;
 use crate::completion::fit::judge::{Judge, Verdict};
@@ -58,7 +59,7 @@ pub(in crate::completion::fit) struct Search<'a> {
 }
 
 /// One setting with its fits, one a split.
-#[derive(Clone)]
+#[derive(Clone, Serialize, Deserialize)]
 pub(in crate::completion::fit) struct Point {
     pub preparation: Preparation,
     pub parts: MetricParts,
@@ -74,11 +75,30 @@ impl Point {
     }
 }
 
+/// How far a walk down the ladder has come.
+#[derive(Serialize, Deserialize)]
+pub(in crate::completion::fit) struct Walk {
+    pub best: Point,
+    first: i32,
+    /// `None` once it is over.
+    pub next: Option<i32>,
+    idle: usize,
+    last_gain: f64,
+}
+
 /// One preparation and metric on every split.
 pub(in crate::completion::fit) struct Walkers<'a> {
     preparation: Preparation,
     parts: MetricParts,
     pub ladders: Vec<Ladder<'a>>,
+    least_batch: usize,
+}
+
+impl<'a> Walkers<'a> {
+    /// The ladders, for work in parallel where there is one process.
+    pub(super) fn side_by_side(&mut self) -> impl IndexedParallelIterator<Item = &mut Ladder<'a>> {
+        self.ladders.par_iter_mut().with_min_len(self.least_batch)
+    }
 }
 
 impl<'a> Search<'a> {
@@ -88,31 +108,39 @@ impl<'a> Search<'a> {
             let learner = Learner::new(&split.evidence, hidden, Preparation { clip: true, ..preparation }, parts)?;
             Ok(Ladder::new(learner, self.rank, self.shrink))
         };
-        Ok(Walkers { preparation, parts, ladders: self.splits.par_iter().map(ladder).collect::<Result<_>>()? })
+        let least_batch = self.splits[0].evidence.observed.team().least_batch();
+        let ladders = self.splits.par_iter().with_min_len(least_batch).map(ladder).collect::<Result<_>>()?;
+        Ok(Walkers { preparation, parts, ladders, least_batch })
     }
 
     /// Goes down from a rung while the error falls.
     pub fn walk(&mut self, walkers: &mut Walkers, first: i32) -> Result<Point> {
-        let mut best = self.point(walkers, None)?;
-        let (mut rung, mut idle, mut last_gain) = (Some(first), 0, 0.0);
-        while let Some(at) = rung.filter(|_| idle < PATIENCE && !self.run.stopped()) {
-            let point = self.try_rung(walkers, at)?;
-            let gain = 1.0 - point.verdict.error / best.verdict.error;
-            let rank = point.rank();
-            // Near its least the error is a parabola, whose gains fall evenly. That spares the dearest trial.
-            let past_least =
-                at > first + 1 && rank > FEW_DIRECTIONS && 2.0 * gain < last_gain && last_gain < PARABOLIC_GAIN;
-            let too_dear = self.is_too_dear(&point, gain);
-            idle = if gain > 1.0 - CLEARLY { 0 } else { idle + 1 };
-            if gain > LEAST_GAIN {
-                best = point;
-            }
-            if past_least || too_dear || gain < CLEARLY - 1.0 {
-                break;
-            }
-            (last_gain, rung) = (gain, walkers.ladders[0].next(at));
+        let mut walk = self.begin(walkers, first)?;
+        while self.advance(walkers, &mut walk)? {}
+        Ok(walk.best)
+    }
+
+    pub fn begin(&self, walkers: &Walkers, first: i32) -> Result<Walk> {
+        Ok(Walk { best: self.point(walkers, None)?, first, next: Some(first), idle: 0, last_gain: 0.0 })
+    }
+
+    /// Takes a walk's next rung. Returns whether there was one, and the time for it.
+    pub fn advance(&mut self, walkers: &mut Walkers, walk: &mut Walk) -> Result<bool> {
+        let Some(at) = walk.next.filter(|_| !self.run.stopped()) else { return Ok(false) };
+        let point = self.try_rung(walkers, at)?;
+        let (gain, last_gain) = (1.0 - point.verdict.error / walk.best.verdict.error, walk.last_gain);
+        // Near its least the error is a parabola, whose gains fall evenly. That spares the dearest trial.
+        let past_least = at > walk.first + 1
+            && point.rank() > FEW_DIRECTIONS
+            && 2.0 * gain < last_gain
+            && last_gain < PARABOLIC_GAIN;
+        walk.idle = if gain > 1.0 - CLEARLY { 0 } else { walk.idle + 1 };
+        let is_over = past_least || self.is_too_dear(&point, gain) || gain < CLEARLY - 1.0 || walk.idle >= PATIENCE;
+        (walk.last_gain, walk.next) = (gain, walkers.ladders[0].next(at).filter(|_| !is_over));
+        if gain > LEAST_GAIN {
+            walk.best = point;
         }
-        Ok(best)
+        Ok(true)
     }
 
     /// The best rung near `first`. If the error there is above `hopeless`, no other is tried.
@@ -129,7 +157,7 @@ impl<'a> Search<'a> {
                 break;
             } else if step != directions[0] {
                 let restore = |(ladder, state): (&mut Ladder, &State)| ladder.learner.restore(state.clone());
-                walkers.ladders.par_iter_mut().zip(&best.states).try_for_each(restore)?;
+                walkers.side_by_side().zip(&best.states).try_for_each(restore)?;
             }
             for rung in (1..=MOST_RUNGS).map(|count| first + count * step) {
                 if self.run.stopped() {
@@ -159,7 +187,7 @@ impl<'a> Search<'a> {
 
     fn try_rung(&mut self, walkers: &mut Walkers, rung: i32) -> Result<Point> {
         let step = |ladder: &mut Ladder| ladder.step_to(ladder.weight(rung), self.run, self.stage);
-        walkers.ladders.par_iter_mut().try_for_each(step)?;
+        walkers.side_by_side().try_for_each(step)?;
         let point = self.point(walkers, Some(rung))?;
         self.trials.push(Trial {
             preparation: point.preparation,

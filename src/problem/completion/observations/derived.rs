@@ -6,7 +6,7 @@ use rayon::prelude::*;
 
 use super::{Lineage, MAX_MAGNITUDE, Observations, check_value, normalise, power_of_two_below};
 use crate::error::{Error, Result};
-use crate::linalg::sparse::{Entry, Sparse};
+use crate::linalg::sparse::{Entry, Line, Sparse};
 use crate::problem::completion::metric::Metric;
 use crate::problem::completion::roots::Roots;
 use crate::problem::side::Side;
@@ -23,12 +23,11 @@ impl Observations {
     pub(crate) fn set_values(&mut self, source: &Self, change: impl Fn(usize, usize, f64) -> f64 + Sync) -> Result<()> {
         let (rows, columns, unit) = (&source.by_row, &source.by_column, source.units.value);
         rows.fill(&mut self.by_row.values, |row, at| change(row, rows.indices[at] as usize, rows.values[at] * unit));
-        if let Some(&value) =
-            self.by_row.values.par_iter().find_first(|value| !(..=MAX_MAGNITUDE).contains(&value.abs()))
-        {
+        let beyond = self.by_row.values.par_iter().find_first(|value| !(..=MAX_MAGNITUDE).contains(&value.abs()));
+        for value in source.team().each(beyond.copied().unwrap_or(0.0)) {
             check_value(value).map_err(|cause| Error::Invalid(format!("after centring and scaling, {cause}")))?;
         }
-        self.units.value = normalise(&mut self.by_row.values, self.by_row.weights.as_deref());
+        self.units.value = normalise(&mut self.by_row.values, self.by_row.weights.as_deref(), source.team());
         let scale = self.units.value.recip();
         columns.fill(&mut self.by_column.values, |column, at| {
             change(columns.indices[at] as usize, column, columns.values[at] * unit) * scale
@@ -59,7 +58,7 @@ impl Observations {
         }
         self.units.weight = source.map_or(self.units, |source| source.units).weight * unit;
         let factors = [Side::Rows, Side::Columns]
-            .map(|side| (0..self.lines(side).lines()).map(|line| metric.side(side).weight(line)).collect());
+            .map(|side| (0..self.lines(side).all_lines()).map(|line| metric.side(side).weight(line)).collect());
         let before = source.unwrap_or(self).lineage.clone();
         self.lineage.scale_weights(&before, factors);
     }
@@ -68,23 +67,35 @@ impl Observations {
     pub(crate) fn pad(&mut self, rows: usize, columns: usize) {
         let (rows, columns) = (rows.max(self.rows()), columns.max(self.columns()));
         for (cells, lines, width) in [(&mut self.by_row, rows, columns), (&mut self.by_column, columns, rows)] {
-            cells.starts.resize(lines + 1, cells.count());
+            cells.share.pad(lines);
+            cells.starts.resize(cells.share.own(lines).len() + 1, cells.count());
             cells.width = width;
         }
     }
 
-    /// Takes the weight from some observed cells, which come row by row.
+    /// Takes the weight from some of this process's cells, which come row by row.
     pub(crate) fn hide(&mut self, places: impl Iterator<Item = (usize, usize)> + Clone + Send) {
         fn on_side(cells: &mut Sparse, places: impl Iterator<Item = (usize, usize)>) {
             // A line's hidden cells come in order, so each search goes on from the last.
-            let (mut next, count) = (cells.starts.clone(), cells.count());
+            let (mut next, count, first) = (cells.starts.clone(), cells.count(), cells.own().start);
+            let weights = cells.weights.get_or_insert_with(|| vec![1.0; count]);
             for (line, index) in places {
-                next[line] += cells.indices[next[line]..].iter().take_while(|&&found| found as usize != index).count();
-                cells.weights.get_or_insert_with(|| vec![1.0; count])[next[line]] = 0.0;
+                let at = &mut next[line - first];
+                *at += cells.indices[*at..].iter().take_while(|&&found| found as usize != index).count();
+                weights[*at] = 0.0;
             }
         }
-        self.lineage.hide(places.clone());
-        let swapped = places.clone().map(|(row, column)| (column, row));
+        let team = self.team().clone();
+        if !team.any(places.clone().next().is_some()) {
+            return;
+        }
+        let mut outgoing = vec![Vec::new(); team.size()];
+        for (row, column) in places.clone() {
+            outgoing[self.by_column.share.holder(column).0].push([column as u32, row as u32]);
+        }
+        let incoming = team.deal(&outgoing);
+        let swapped = incoming.iter().flatten().map(|&[column, row]| (column as usize, row as usize));
+        self.lineage.hide(places.clone().chain(swapped.clone()));
         rayon::join(|| on_side(&mut self.by_row, places), || on_side(&mut self.by_column, swapped));
     }
 
@@ -92,21 +103,21 @@ impl Observations {
     /// side, those that still have a cell.
     pub(crate) fn select(&self, side: Side, lines: Vec<usize>) -> (Self, [Vec<usize>; 2]) {
         let cells = self.lines(side);
-        let mut others: Vec<usize> =
-            lines.iter().flat_map(|&line| cells.line(line).indices).map(|&at| at as usize).collect();
-        others.par_sort_unstable();
-        others.dedup();
+        let held = || lines.iter().enumerate().filter_map(|(place, &line)| Some((place, cells.held(line)?)));
+        let mut is_used = vec![0_u32; cells.width];
+        held().flat_map(|(_, line)| line.indices).for_each(|&index| is_used[index as usize] = 1);
+        self.team().sum(&mut is_used);
+        let others = Vec::from_iter((0..cells.width).filter(|&index| is_used[index] > 0));
         let mut places = vec![0; cells.width];
         others.iter().enumerate().for_each(|(place, &index)| places[index] = place as u32);
-        let entry = |line: usize, at: usize| Entry {
-            line: line as u32,
-            index: places[cells.indices[at] as usize],
-            value: cells.values[at],
-            weight: cells.weight(at),
+        let entry = |place: usize, line: Line, at: usize| Entry {
+            line: place as u32,
+            index: places[line.indices[at] as usize],
+            value: line.values[at],
+            weight: line.weight(at),
         };
-        let entries =
-            || lines.iter().enumerate().flat_map(|(place, &line)| cells.span(line).map(move |at| entry(place, at)));
-        let own = Sparse::group(lines.len(), others.len(), cells.weights.is_some(), entries);
+        let entries = || held().flat_map(|(place, line)| (0..line.indices.len()).map(move |at| entry(place, line, at)));
+        let own = Sparse::deal(self.team(), [lines.len(), others.len()], cells.weights.is_some(), entries);
         let (mut both, mut kept) = ([own.transpose(), own], [others, lines]);
         if side == Side::Rows {
             both.reverse();
@@ -116,7 +127,7 @@ impl Observations {
         (Self { by_row, by_column, units: self.units, roots: None, lineage: Lineage::new() }, kept)
     }
 
-    /// Some of the rows, in order, with every column.
+    /// Some of this process's rows, in order, with every column, as data for it alone.
     pub(crate) fn select_rows(&self, rows: &[usize]) -> Self {
         let cells = &self.by_row;
         let entry = |line: usize, at: usize| Entry {
@@ -150,7 +161,7 @@ impl Observations {
     /// The cells whose positions in [`Self::cells`] pass `keep`.
     pub(crate) fn subset(&self, keep: impl Fn(usize) -> bool + Sync) -> Self {
         let kept = || self.by_row.entries().enumerate().filter(|(at, _)| keep(*at)).map(|(_, entry)| entry);
-        let by_row = Sparse::group(self.rows(), self.columns(), self.by_row.weights.is_some(), kept);
+        let by_row = Sparse::deal(self.team(), [self.rows(), self.columns()], self.by_row.weights.is_some(), kept);
         Self { by_column: by_row.transpose(), by_row, units: self.units, roots: None, lineage: Lineage::new() }
     }
 }

@@ -3,6 +3,7 @@
 mod derived;
 mod lineage;
 
+use std::io::Write;
 use std::sync::Arc;
 
 use nalgebra::DMatrix;
@@ -16,11 +17,13 @@ use crate::problem::penalty::Penalty;
 use crate::problem::phi::Phi;
 use crate::problem::side::Side;
 use crate::problem::units::Units;
+use crate::team::Team;
+use crate::team::exchanges::ALONE;
 pub(crate) use lineage::Lineage;
 
 /// The most rows, and the most columns.
 pub(crate) const MAX_DIMENSION: usize = 20_000_000;
-/// The most observed cells.
+/// The most observed cells for one process.
 pub(crate) const MAX_CELLS: usize = 500_000_000;
 /// The largest magnitude of a value or weight. Sums of squares must stay inside `f64`.
 pub(crate) const MAX_MAGNITUDE: f64 = 1e153;
@@ -103,9 +106,20 @@ impl Observations {
         batches: Vec<Batch>,
         repeats: Repeats,
     ) -> Result<(Self, Merged)> {
-        check_shape(rows, columns, batches.iter().map(|batch| batch.cells.len()).sum())?;
+        Self::assemble_in(&ALONE, [rows, columns], batches, repeats)
+    }
+
+    /// As [`Self::assemble`], from the batches of all processes in order of rank.
+    pub(crate) fn assemble_in(
+        team: &Team,
+        [rows, columns]: [usize; 2],
+        batches: Vec<Batch>,
+        repeats: Repeats,
+    ) -> Result<(Self, Merged)> {
+        let count: usize = team.total(batches.iter().map(|batch| batch.cells.len()).sum());
+        check_shape(rows, columns, count.div_ceil(team.size()))?;
         let weighted = batches.iter().any(|batch| !batch.weights.is_empty());
-        let by_column = Sparse::group(columns, rows, weighted, || batches.iter().flat_map(Batch::by_column));
+        let by_column = Sparse::deal(team, [columns, rows], weighted, || batches.iter().flat_map(Batch::by_column));
         drop(batches);
         Ok(Self::of_lines(Side::Columns, by_column, repeats))
     }
@@ -113,19 +127,20 @@ impl Observations {
     /// As [`Self::assemble`], from the cells of each of a side's lines in the order that they were listed in.
     pub(crate) fn of_lines(side: Side, mut lines: Sparse, repeats: Repeats) -> (Self, Merged) {
         let ascending = |line: usize| lines.line(line).indices.is_sorted_by(|a, b| a < b);
-        let is_in_order = (0..lines.lines()).into_par_iter().all(ascending);
+        let team = lines.team().clone();
+        let is_in_order = team.all((0..lines.lines()).into_par_iter().all(ascending));
         if side == Side::Rows && !is_in_order {
             let by_column = lines.transpose();
             drop(lines);
             return Self::of_lines(Side::Columns, by_column, repeats);
         }
         let units = Units {
-            value: normalise(&mut lines.values, lines.weights.as_deref()),
-            weight: lines.weights.as_deref_mut().map_or(1.0, |weights| normalise(weights, None)),
+            value: normalise(&mut lines.values, lines.weights.as_deref(), &team),
+            weight: lines.weights.as_deref_mut().map_or(1.0, |weights| normalise(weights, None, &team)),
         };
         let (mut across, mut merged) = (lines.transpose(), Merged::default());
         if !is_in_order {
-            merged = merge_repeats(&mut across, repeats);
+            merged = merge_repeats(&mut across, repeats).with_others(&mut across);
             drop(lines);
             lines = across.transpose();
         }
@@ -135,22 +150,22 @@ impl Observations {
 
     /// The number of rows.
     pub fn rows(&self) -> usize {
-        self.by_row.lines()
+        self.by_column.width
     }
 
     /// The number of columns.
     pub fn columns(&self) -> usize {
-        self.by_column.lines()
+        self.by_row.width
     }
 
     /// The number of observed cells.
     pub fn count(&self) -> usize {
-        self.by_row.count()
+        self.by_row.total()
     }
 
     /// The value of a cell, if it is observed.
     pub fn get(&self, row: usize, column: usize) -> Option<f64> {
-        let line = (row < self.rows()).then(|| self.by_row.line(row))?;
+        let line = self.by_row.held(row)?;
         let at = line.indices.binary_search(&u32::try_from(column).ok()?).ok()?;
         Some(line.values[at] * self.units.value)
     }
@@ -166,6 +181,11 @@ impl Observations {
             Side::Rows => &self.by_row,
             Side::Columns => &self.by_column,
         }
+    }
+
+    /// The processes that hold the cells between them. Each sees only its own rows through `get` and `cells`.
+    pub(crate) fn team(&self) -> &Team {
+        self.by_row.team()
     }
 
     /// A penalty on a matrix of this shape, in this data's solver units.
@@ -188,24 +208,30 @@ impl Observations {
     /// The largest weight in solver units: the most that the loss curves in any direction.
     pub(crate) fn largest_weight(&self) -> f64 {
         let largest = |weights: &Vec<f64>| weights.par_iter().copied().with_min_len(1 << 16).reduce(|| 1.0, f64::max);
-        self.by_row.weights.as_ref().map_or(1.0, largest)
+        self.team().most(self.by_row.weights.as_ref().map_or(1.0, largest))
     }
 
     /// A hash of the shape, cells and weights that does not depend on the order they were listed in.
     pub(crate) fn fingerprint(&self) -> String {
-        let mut hasher = blake3::Hasher::new();
-        let mut pending: Vec<u64> = vec![(self.rows() as u64).to_le(), (self.columns() as u64).to_le()];
-        for entry in self.by_row.entries() {
-            // Adding zero makes -0 and 0 the same.
-            let (value, weight) = (entry.value * self.units.value + 0.0, entry.weight * self.units.weight + 0.0);
-            let place = u64::from(entry.line) << 32 | u64::from(entry.index);
-            pending.extend([place, value.to_bits(), weight.to_bits()].map(u64::to_le));
-            if pending.len() >= 1 << 13 {
-                hasher.update(bytemuck::cast_slice(&pending));
-                pending.clear();
+        let (mut hasher, team) = (blake3::Hasher::new(), self.team());
+        hasher.update(bytemuck::cast_slice(&[self.rows(), self.columns()].map(|size| (size as u64).to_le())));
+        let write_cells = |output: &mut dyn Write| {
+            let mut pending: Vec<u64> = Vec::new();
+            for entry in self.by_row.entries() {
+                // Adding zero makes -0 and 0 the same.
+                let (value, weight) = (entry.value * self.units.value + 0.0, entry.weight * self.units.weight + 0.0);
+                let place = u64::from(entry.line) << 32 | u64::from(entry.index);
+                pending.extend([place, value.to_bits(), weight.to_bits()].map(u64::to_le));
+                if pending.len() >= 1 << 13 {
+                    output.write_all(bytemuck::cast_slice(&pending))?;
+                    pending.clear();
+                }
             }
-        }
-        hasher.update(bytemuck::cast_slice(&pending)).finalize().to_hex().to_string()
+            output.write_all(bytemuck::cast_slice(&pending))
+        };
+        // Writing to a hasher cannot fail.
+        _ = team.funnel(&mut hasher, write_cells);
+        blake3::Hash::from_bytes(team.each(*hasher.finalize().as_bytes())[0]).to_hex().to_string()
     }
 
     pub(crate) fn units(&self) -> Units {
@@ -242,11 +268,11 @@ pub(crate) fn check_weight(weight: f64) -> std::result::Result<(), String> {
 
 /// Divides by the power of two that brings the largest magnitude into `[1, 2)`, and returns it.
 /// A value with no weight may be any placeholder, so it is only kept from overflowing.
-fn normalise(values: &mut [f64], weights: Option<&[f64]>) -> f64 {
+fn normalise(values: &mut [f64], weights: Option<&[f64]>, team: &Team) -> f64 {
     let size = |(at, value): (usize, &f64)| {
         value.abs() * if weights.is_some_and(|weights| weights[at] == 0.0) { 1e-140 } else { 1.0 }
     };
-    let largest = values.par_iter().enumerate().with_min_len(1 << 16).map(size).reduce(|| 0.0, f64::max);
+    let largest = team.most(values.par_iter().enumerate().with_min_len(1 << 16).map(size).reduce(|| 0.0, f64::max));
     if largest == 0.0 {
         return 1.0;
     }
