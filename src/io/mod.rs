@@ -32,6 +32,8 @@ mod source;
 mod stored;
 mod table;
 mod target;
+#[cfg(test)]
+mod team_tests;
 mod text;
 mod typing;
 mod xlsx;

@@ -54,6 +54,7 @@ pub(super) struct Members {
 }
 
 impl Members {
+    #[cfg(any(test, feature = "mpi"))]
     pub fn new(transport: Box<dyn Transport>) -> Self {
         let (seconds, bytes, messages, own_interrupt, interrupted) = Default::default();
         Self { transport, started: Instant::now(), seconds, own_interrupt, interrupted, bytes, messages }

@@ -1,6 +1,7 @@
 //! Filling in matrices.
 
 pub mod bounds;
+mod checkpoints;
 mod edge_cases;
 mod exact;
 mod fills;
