@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from ._solve import Solution as Solution
     from ._solve import solve as solve
 else:
-    # Names are imported on first use, so that the command starts without NumPy, and only the imputer needs scikit-learn.
+    # Each is imported on first use, so the command starts without NumPy, and only the imputer needs scikit-learn.
     _MODULES = {
         "complete": "_complete",
         "Map": "_embed",

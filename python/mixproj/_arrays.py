@@ -60,7 +60,7 @@ def as_matrix(data: Any, name: str) -> Any:
     if data.format == "dia" or data.format == "bsr" and data.blocksize != (1, 1):
         matrix.eliminate_zeros()
         if zeros := data.nnz - matrix.nnz:
-            warn(f"{data.format} pads its entries with zeros, so its {zeros} zero(s) are holes; csr, csc and coo keep them")
+            warn(f"{data.format} pads with zeros, so its {zeros} zero(s) are holes; csr, csc and coo keep them")
     return matrix
 
 
@@ -72,12 +72,12 @@ def matrix_input(matrix: Any) -> _core.Input:
         return _core.Input.file(content.getbuffer())
     count = matrix.nnz
     outer, inner = (matrix.row, matrix.col) if matrix.format == "coo" else (matrix.indptr, matrix.indices[:count])
-    values = np.require(matrix.data[:count], np.float64, "CA")
+    values = np.require(matrix.data[:count], np.float64, ["C", "A"])
     return _core.Input.sparse(matrix.format, matrix.shape, _unsigned(outer), _unsigned(inner), values, None)
 
 
 def _unsigned(indices: NDArray[Any]) -> NDArray[np.uint32]:
-    return np.require(indices, np.int32, "CA").view(np.uint32)
+    return np.require(indices, np.int32, ["C", "A"]).view(np.uint32)
 
 
 def with_holes(matrix: Any) -> Floats:

@@ -39,8 +39,8 @@ def complete(
     Parameters
     ----------
     data
-        An array or a wide frame with NaN for holes, a masked array, a sparse matrix whose stored entries are the observed
-        ones, a long frame, a path, or a list of paths. It is not changed.
+        An array or a wide frame with NaN for holes, a masked array, a sparse matrix whose stored entries are the
+        observed ones, a long frame, a path, or a list of paths. It is not changed.
     row, column, value
         The columns of a long frame or file that hold the row id, the column id and the value.
     weights, test, row_features, column_features
@@ -52,8 +52,8 @@ def complete(
     progress
         Whether to show progress. By default it shows in a terminal or a notebook.
     **keywords
-        Any option of `mixproj complete`, with `_` for `-`. False is a flag's `--no-` form, a list repeats an option, and a
-        pair is `LOW,HIGH`.
+        Any option of `mixproj complete`, with `_` for `-`. False is a flag's `--no-` form, a list repeats an option,
+        and a pair is `LOW,HIGH`.
 
     Examples
     --------
@@ -61,7 +61,13 @@ def complete(
     >>> round(fit.predict(1, 1), 1)
     6.0
     """
-    terms = {"rank": rank, "gamma": gamma, "nuclear": nuclear, "rank_price": rank_price, "spectral_bound": spectral_bound}
+    terms = {
+        "rank": rank,
+        "gamma": gamma,
+        "nuclear": nuclear,
+        "rank_price": rank_price,
+        "spectral_bound": spectral_bound,
+    }
     call = Call("complete", given(terms | {"row": row, "column": column, "value": value} | keywords))
     writes_intervals = not isinstance(intervals, bool | None)
     if level is not None:

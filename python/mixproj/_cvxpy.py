@@ -97,7 +97,9 @@ class Translation:
         """Whether the functions of `rows` are those of `others` times `scales`, but for rounding."""
         rows, others = rows.ravel(), others.ravel()
         scales = np.broadcast_to(scales, rows.shape)
-        own, other = (sparse.hstack([self._coefficients[at], self._constants[at, None]]).tocsr() for at in (rows, others))
+        own, other = (
+            sparse.hstack([self._coefficients[at], self._constants[at, None]]).tocsr() for at in (rows, others)
+        )
         excess = abs(own - sparse.diags_array(scales) @ other) - 4 * np.finfo(float).eps * abs(own)
         return bool(excess.max() <= 0)
 
@@ -159,7 +161,9 @@ class Translation:
             yield tie
         for row in range(self._cones.zero):
             yield self._linear(row, "equals")
-        rows = np.setdiff1d(self._cones.zero + np.arange(self._cones.nonneg), np.r_[self._matrix_rows, *self._variable_rows])
+        rows = np.setdiff1d(
+            self._cones.zero + np.arange(self._cones.nonneg), np.r_[self._matrix_rows, *self._variable_rows]
+        )
         for row in rows[self._constants[rows] != np.inf].tolist():
             yield self._linear(row, "at_least")
 

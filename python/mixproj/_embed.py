@@ -52,20 +52,21 @@ def embed(
     Parameters
     ----------
     distances
-        A square array, frame or sparse matrix with holes; edges `(from, to, distance)` as a list, an array or a frame; or a
-        path. Points that are integers come back in ascending order, unless they are a file's or a square frame's.
+        A square array, frame or sparse matrix with holes; edges `(from, to, distance)` as a list, an array or a frame;
+        or a path. Points that are integers come back in ascending order, unless they are a file's or a square frame's.
     dim
         The dimension. By default the anchors', or else the smallest that fits.
     anchors
-        Points whose places are known: a dict of coordinates by point, a frame with the points as its index or first column,
-        an array with a row for each point and NaN for the others, or a path.
+        Points whose places are known: a dict of coordinates by point, a frame with the points as its index or first
+        column, an array with a row for each point and NaN for the others, or a path.
     progress
         Whether to show progress. By default it shows in a terminal or a notebook.
     **keywords
-        Any option of `mixproj embed`, with `_` for `-`. `row`, `column` and `value` name the columns of a frame of edges.
+        Any option of `mixproj embed`, with `_` for `-`. `row`, `column` and `value` name the columns of a frame of
+        edges.
     """
     call = Call("embed", given({"dim": dim, "squared": squared} | keywords))
-    points = None
+    points: Sequence[Any] | None = None
     if is_path(distances):
         call.add_paths([distances])
     elif (frame := as_frame(distances)) is not None:
@@ -97,7 +98,7 @@ def _are_named_edges(distances: Any) -> bool:
 
 
 def _is_matrix(values: Any, keywords: Mapping[str, Any]) -> bool:
-    """Whether a square of numbers is the matrix. Three edges are square too, but have more than zeros on the diagonal."""
+    """Whether a square of numbers is the matrix. Three edges are square too, but their diagonal is not 0."""
     if "layout" in keywords or any(role in keywords for role in ROLES.values()):
         return keywords.get("layout") == "wide"
     return len(values) != 3 or not np.nan_to_num([values[at][at] for at in range(3)]).any()
@@ -123,7 +124,9 @@ def _add_frame(call: Call, frame: Frame) -> list[Any] | None:
     is_square = len(values) == len(frame) and not any(isinstance(column, tuple) for column in values)
     if is_square and _is_matrix(values, call.keywords):
         # Rows that only count are the columns' points, but columns that count may have been shuffled.
-        points = frame.index() or (list(range(len(frame))) if set(frame.names) == set(range(len(frame))) else frame.names)
+        points = frame.index() or (
+            list(range(len(frame))) if set(frame.names) == set(range(len(frame))) else frame.names
+        )
         columns.insert(0, (INDEX, label_column(points)))
         call.keywords |= {"layout": "wide", "row_labels": True}
     call.add_input(_core.Input.frame(columns), "distances")

@@ -13,7 +13,7 @@ import numpy as np
 
 from . import _core
 from ._arrays import Floats, as_matrix, cells_of, float_type, holes_of, with_holes
-from ._companions import add_companions, take_companions
+from ._companions import HARMLESS, add_companions, take_companions
 from ._data import Form, add_data
 from ._frames import as_frame
 from ._labels import UNKNOWN, Axis, as_array
@@ -44,8 +44,9 @@ class Choices:
 class Fit(Result):
     """What `complete` found, or `load` read.
 
-    Its attributes are the fields of the command's JSON, which `result` holds: `status`, `objective`, `bound`, `gap` and the
-    rest. `u`, `s` and `v` are the solution's factors, on the prepared values: use `predict` or `filled` for the data's own.
+    Its attributes are the fields of the command's JSON, which `result` holds: `status`, `objective`, `bound`, `gap` and
+    the rest. `u`, `s` and `v` are the solution's factors, on the prepared values: use `predict` or `filled` for the
+    data's own.
     """
 
     objective: float
@@ -104,7 +105,7 @@ class Fit(Result):
         row_places, column_places = np.broadcast_arrays(*places)
         output = np.empty(row_places.size)
         self._completion.predict(row_places.ravel(), column_places.ravel(), output, self._threads(output.size))
-        _warn_of_unknown(np.count_nonzero((row_places == UNKNOWN) | (column_places == UNKNOWN)), output.size)
+        _warn_of_unknown(int(np.sum((row_places == UNKNOWN) | (column_places == UNKNOWN))), output.size)
         return output.reshape(row_places.shape) if row_places.ndim else float(output[0])
 
     def top(self, row: Any, count: int = 10) -> list[tuple[Any, float]]:
@@ -121,8 +122,8 @@ class Fit(Result):
     def filled(self, new: Any = None) -> Any:
         """The data with its holes filled: a frame for a frame, and otherwise a dense array.
 
-        A long frame gains a line for each cell that it lacked. With `new`, those rows are filled instead, each from its own
-        entries and with no refit. A loaded model holds no data, so it needs `new`.
+        A long frame gains a line for each cell that it lacked. With `new`, those rows are filled instead, each from its
+        own entries and with no refit. A loaded model holds no data, so it needs `new`.
         """
         if new is not None:
             return self._fill_table(new) if is_path(new) or as_frame(new) is not None else self._fill_rows(new)
@@ -137,8 +138,9 @@ class Fit(Result):
     def intervals(self, level: float | None = None) -> tuple[Any, Any]:
         """The low and the high ends of an interval for each fill, each in the form of `filled`.
 
-        They cover the share `level` of holes that are like the held-out cells: 0.9, unless `complete` was given another.
-        An observed cell is its own interval. Unless `complete` had `intervals=True`, the first call refits to measure them.
+        They cover the share `level` of holes that are like the held-out cells: 0.9, unless `complete` was given
+        another. An observed cell is its own interval. Unless `complete` had `intervals=True`, the first call refits to
+        measure them.
         """
         level = self._choices.level if level is None else level
         _core.check_level(level)
@@ -148,7 +150,7 @@ class Fit(Result):
         return self._form.restore(table, low), self._form.restore(table, high)
 
     def verify(self, data: Any, **keywords: Any) -> Verification:
-        """Recomputes the objective and the bound from `data`, with no solver. Raises `VerificationError` if they do not hold.
+        """Recomputes the objective and the bound from `data`, and raises `VerificationError` if they do not hold.
 
         It takes the options of `mixproj verify`. Weights must be given again, and features may be, to check those too.
         """
@@ -207,7 +209,9 @@ class Fit(Result):
 
     def _measure(self) -> None:
         if not self._completion.is_measured:
-            attend(_core.Job.measure(self._completion, pool_size(self._choices.threads)), self._choices.progress).check()
+            attend(
+                _core.Job.measure(self._completion, pool_size(self._choices.threads)), self._choices.progress
+            ).check()
 
     def _try_to_measure(self) -> None:
         """The report says so itself if there are no held-out errors."""
@@ -228,7 +232,9 @@ class Fit(Result):
         except ValueError as error:
             raise translated(error) from None
         for warning in table.warnings:
-            warn(warning)
+            # One long row has no hole until it gains the model's other columns.
+            if not warning.startswith(HARMLESS):
+                warn(warning)
         table.check_size()
         matrix = np.empty(table.shape)
         self._completion.fill_table(table, matrix, self._threads(matrix.size))
@@ -262,8 +268,9 @@ class Fit(Result):
         state = dict(state)
         inputs, data, cells = {"<model>": _core.Input.file(state.pop("model"))}, state.pop("data"), None
         if data is not None:
-            shape, arrays, description = data
-            inputs["<data>"], cells = _core.Input.sparse("coo", shape, *arrays, None), ("<data>", description)
+            shape, (rows, columns, values), description = data
+            inputs["<data>"] = _core.Input.sparse("coo", shape, rows, columns, values, None)
+            cells = "<data>", description
         vars(self).update(state)
         self._completion, _ = _core.Completion.load("<model>", cells, inputs)
 

@@ -25,8 +25,8 @@ OWN_PARAMETERS = ("missing_values", "add_indicator", "keep_empty_features", "ran
 class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # type: ignore[misc]
     """Fills missing values from a model of the columns that validation chooses.
 
-    `fit` is `mixproj.complete`. `transform` fills each row from its own entries, with no refit, and leaves observed values
-    as they are. Columns need no scaling first.
+    `fit` is `mixproj.complete`. `transform` fills each row from its own entries, with no refit, and leaves observed
+    values as they are. Columns need no scaling first.
 
     Parameters
     ----------

@@ -129,7 +129,9 @@ class Axis:
             return texts
         if self.own_labels is not None:
             places = map(self.position, texts)
-            return [self.text(place) if place != UNKNOWN else f"<{text}>" for place, text in zip(places, texts, strict=True)]
+            return [
+                self.text(place) if place != UNKNOWN else f"<{text}>" for place, text in zip(places, texts, strict=True)
+            ]
         # Labels that lack 0 and reach the count can only be from 1, as a file's are.
         if not are_integers(texts) or "0" not in texts and str(len(self)) in texts:
             return texts

@@ -109,7 +109,8 @@ class Sheet:
         codes, levels = self.frame.levels(position)
         first = np.full(len(levels) + 1, len(codes))
         first[codes[::-1]] = np.arange(len(codes))[::-1]
-        places, labels = np.full(len(levels) + 1, -1), []
+        places = np.full(len(levels) + 1, -1)
+        labels: list[Any] = []
         seen: dict[str, int] = {}
         for code in np.argsort(first[:-1]):
             if text := spell(levels[code]):

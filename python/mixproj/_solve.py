@@ -39,10 +39,11 @@ def solve(
     Parameters
     ----------
     problem
-        A CVXPY problem, whose variables get the solution's values, or None if there is none. It may also be the path of a
-        JSON model, an SDPA file, a QPLIB file or a graph, or a JSON model as a dict.
+        A CVXPY problem, whose variables get the solution's values, or None if there is none. It may also be the path of
+        a JSON model, an SDPA file, a QPLIB file or a graph, or a JSON model as a dict.
     matrix
-        The CVXPY variable whose rank counts, or an affine expression. It may be left out if there is one matrix variable.
+        The CVXPY variable whose rank counts, or an affine expression. It may be left out if there is one matrix
+        variable.
     rank
         The rank limit.
     progress
