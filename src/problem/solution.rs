@@ -68,6 +68,9 @@ pub struct Search {
     pub cuts: usize,
     /// How many of those cut off a projection that allows no feasible point.
     pub feasibility_cuts: usize,
+    /// How many of the cuts have a dual point that a GPU found, in a completion's outer approximation.
+    #[serde(default)]
+    pub device_cuts: usize,
 }
 
 /// The CPU or a GPU.

@@ -24,6 +24,15 @@ pub(crate) trait Branching: Sync {
     /// Bounds a region and splits it. A bound of `cutoff` is enough to discard it.
     fn expand(&self, node: &Self::Node, cutoff: f64) -> Result<Expansion<Self>>;
 
+    /// Expands a round's nodes, with `None` for one whose solve fails. An error fails them all. By default each is on its own.
+    fn expand_round(&self, nodes: &[&Self::Node], cutoff: f64) -> Result<Vec<Option<Expansion<Self>>>> {
+        let expand = |node: &&Self::Node| match catch_quietly(|| self.expand(node, cutoff)) {
+            Some(Err(error @ Error::Device(_))) => Err(error),
+            outcome => Ok(outcome.and_then(Result::ok)),
+        };
+        nodes.par_iter().map(expand).collect()
+    }
+
     /// About how much memory a waiting node holds.
     fn bytes(&self, node: &Self::Node) -> usize;
 }
@@ -116,15 +125,17 @@ impl<B: Branching> Tree<B> {
             self.bytes -= open.bytes;
             if open.bound < limit { round.push(open) } else { self.floor = self.floor.min(open.bound) }
         }
-        let outcomes: Vec<_> =
-            round.par_iter().map(|open| catch_quietly(|| problem.expand(&open.node, limit))).collect();
-        let (mut solutions, mut lost_device) = (Vec::new(), None);
-        for (open, outcome) in round.into_iter().zip(outcomes) {
+        let nodes: Vec<_> = round.iter().map(|open| &open.node).collect();
+        let (expansions, lost_device) = match catch_quietly(|| problem.expand_round(&nodes, limit)) {
+            Some(Ok(expansions)) => (expansions, None),
+            Some(Err(error @ Error::Device(_))) => (Vec::new(), Some(error)),
+            _ => (Vec::new(), None),
+        };
+        let (mut expansions, mut solutions) = (expansions.into_iter(), Vec::new());
+        for open in round {
             self.nodes += 1;
-            let Some(Ok(Expansion { bound, children, solutions: found })) = outcome else {
+            let Some(Expansion { bound, children, solutions: found }) = expansions.next().flatten() else {
                 (self.floor, self.failures) = (self.floor.min(open.bound), self.failures + 1);
-                lost_device =
-                    lost_device.or(outcome.and_then(Result::err).filter(|error| matches!(error, Error::Device(_))));
                 continue;
             };
             self.incumbent = found.iter().fold(self.incumbent, |best, (objective, _)| best.min(*objective));

@@ -27,6 +27,8 @@ pub(crate) struct Cut {
     pub rank: usize,
     pub constant: f64,
     pub slope: DMatrix<f64>,
+    /// Its dual point, from which `rank_one` makes a cut for each line.
+    pub alpha: Vec<f64>,
 }
 
 impl Cut {
@@ -70,12 +72,12 @@ pub(crate) fn cut(cells: &Sparse, phi: &Phi, alpha: &[f64], shares: &DMatrix<f64
         let (pairing, loss) = (alpha * entry.value, 0.5 * alpha * alpha / entry.weight);
         (constant, size) = (constant + pairing - loss, size + pairing.abs() + loss);
     }
-    let (alpha, mut rounding) =
+    let (matrix, mut rounding) =
         (dense(cells, alpha), 8.0 * (cells.count() + cells.lines() + cells.width) as f64 * f64::EPSILON);
     let root = if phi.cap.is_infinite() {
-        alpha / phi.frobenius.sqrt()
+        matrix / phi.frobenius.sqrt()
     } else {
-        let Eigen { values, vectors } = eigen(&inner(&alpha, &times(shares, &alpha)))?;
+        let Eigen { values, vectors } = eigen(&inner(&matrix, &times(shares, &matrix)))?;
         let inverses = inverse_weights(phi, values.as_slice(), give);
         let charge = 0.5
             * phi.cap
@@ -83,12 +85,13 @@ pub(crate) fn cut(cells: &Sparse, phi: &Phi, alpha: &[f64], shares: &DMatrix<f64
             * inverses.iter().take(phi.rank).map(|inverse| inverse - phi.frobenius).sum::<f64>();
         (constant, size) = (constant - charge, size + charge + phi.cap * phi.cap * phi.frobenius * phi.rank as f64);
         rounding += 4.0 * orthogonality_defect(&vectors);
-        scale_columns(times(&alpha, &vectors), inverses.iter().map(|inverse| inverse.sqrt().recip()))
+        scale_columns(times(&matrix, &vectors), inverses.iter().map(|inverse| inverse.sqrt().recip()))
     };
     let slope = outer(&root, &root) * 0.5;
     Ok(Cut {
         rank: if phi.cap.is_finite() { phi.rank } else { usize::MAX },
         constant: constant - rounding * (size + cells.width as f64 * slope.trace()),
         slope,
+        alpha: alpha.to_vec(),
     })
 }

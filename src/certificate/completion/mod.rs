@@ -16,6 +16,7 @@ mod lanczos;
 pub(crate) mod lift;
 pub(crate) mod metric;
 mod operator;
+pub(crate) mod rank_one;
 mod ritz;
 #[cfg(test)]
 mod tests;

@@ -197,6 +197,6 @@ impl Region {
 
     /// Cuts and slabs are shared between nodes, so this is an overestimate.
     pub fn bytes(&self) -> usize {
-        self.cuts.iter().map(|cut| 8 + 2 * cut.slope.len()).sum::<usize>() + 64 * self.slabs.len()
+        self.cuts.iter().map(|cut| 8 + 2 * (cut.slope.len() + cut.alpha.len())).sum::<usize>() + 64 * self.slabs.len()
     }
 }

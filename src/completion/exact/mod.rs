@@ -2,10 +2,15 @@
 
 mod context;
 mod cuts;
+mod interior;
 mod lift_choice;
 mod lifted;
 mod master;
+mod node;
 mod outer;
+mod rank_one;
+mod round;
+mod rounding;
 mod termination;
 #[cfg(test)]
 mod tests;

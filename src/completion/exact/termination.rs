@@ -7,6 +7,11 @@ const CHARGE_SHARE: f64 = 0.5;
 /// A root's cuts are complete once they are within this share of the gap from `f`, or after this many rounds.
 const CLOSED_SHARE: f64 = 0.05;
 const ROOT_ROUNDS: usize = 100;
+/// A master problem that will stay below the cutoff is solved to this share of the distance, as it is about to change anyway,
+/// and never past the digits that its factorisations keep. It takes a third of these steps unless it has stalled.
+const UNDECIDED_SHARE: f64 = 0.03;
+const LEAST_DUALITY_GAP: f64 = 1e-10;
+const INTERIOR_STEPS: usize = 60;
 
 /// The bound holds with any reason.
 pub(super) enum Reason {
@@ -26,6 +31,17 @@ pub(super) fn of_lift(gained: f64, charge: f64, least_gain: f64, steps: usize) -
         Some(Reason::Converged)
     } else {
         (steps >= MOST_STEPS).then_some(Reason::StepLimit)
+    }
+}
+
+/// Why a master problem of rank 1 takes no more steps. `value` is its iterate's, and the unit is about the incumbent.
+pub(super) fn of_interior_point(value: f64, bound: f64, cutoff: f64, steps: usize) -> Option<Reason> {
+    if bound >= cutoff {
+        Some(Reason::CutoffReached)
+    } else if value - bound <= (super::rank_one::knob("UNDECIDED", UNDECIDED_SHARE) * (cutoff - value)).max(LEAST_DUALITY_GAP) {
+        Some(Reason::Converged)
+    } else {
+        (steps >= INTERIOR_STEPS).then_some(Reason::StepLimit)
     }
 }
 
