@@ -7,7 +7,7 @@ use mixproj::io::{Dataset, Decimal, Layout, ReadOptions};
 use mixproj::{Error, Repeats, Result};
 
 use crate::solving::one_of;
-use crate::terminal;
+use crate::{parts, terminal};
 
 #[derive(Args)]
 #[command(next_help_heading = "Reading (detected unless given; a COLUMN is a name or a position from 1)")]
@@ -27,6 +27,9 @@ pub struct Table {
     /// Lines above the table
     #[arg(long, value_name = "LINES")]
     skip: Option<usize>,
+    /// Lines below the table, such as notes or totals
+    #[arg(long, value_name = "LINES")]
+    footer: Option<usize>,
     /// The first line names the columns
     #[arg(long, conflicts_with = "no_header")]
     header: bool,
@@ -65,6 +68,12 @@ pub struct Table {
 pub struct Reading {
     #[command(flatten)]
     table: Table,
+    /// Lines of names, units or questions that head the table
+    #[arg(long, value_name = "LINES", conflicts_with = "no_header")]
+    header_rows: Option<usize>,
+    /// Fit only the columns of a wide table that match, such as 'LFQ*', and pass the rest through; may be repeated
+    #[arg(long, value_name = "PATTERN")]
+    columns: Vec<String>,
     /// Pass this column of a wide table through as text; may be repeated
     #[arg(long, value_name = "COLUMN")]
     text_column: Vec<String>,
@@ -78,10 +87,15 @@ pub struct Reading {
 
 impl Reading {
     /// Reads the main input with these options on top of `options`, and says what was read.
-    pub fn read(&self, path: &Path, mut options: ReadOptions) -> Result<Dataset> {
+    pub fn read(&self, paths: &[PathBuf], mut options: ReadOptions) -> Result<Dataset> {
         options.weight_column = self.weight_column.clone().or(options.weight_column);
+        options.header_rows = self.header_rows.or(options.header_rows);
+        if !self.columns.is_empty() {
+            options.columns.clone_from(&self.columns);
+        }
         options.text_columns.extend_from_slice(&self.text_column);
-        let mut dataset = announce(path, mixproj::io::read(path, &self.table.options(options))?);
+        let dataset = mixproj::io::read_parts(paths, &self.table.options(options))?;
+        let mut dataset = announce(Path::new(&parts::name(paths)), dataset);
         if let Some(path) = &self.weights {
             dataset.weigh(&read_companion(path, &dataset)?)?;
         }
@@ -100,6 +114,7 @@ impl Table {
         options.layout = self.layout.or(options.layout);
         options.decimal = self.decimal.or(options.decimal);
         options.skip = self.skip.or(options.skip);
+        options.footer = self.footer.or(options.footer);
         options.header = choice(self.header, self.no_header).or(options.header);
         options.row_labels = choice(self.row_labels, self.no_row_labels).or(options.row_labels);
         options.repeats = self.repeats.unwrap_or(options.repeats);
@@ -120,7 +135,12 @@ impl Table {
 
 /// Reads a file of weights or held-out cells, and says what was read.
 pub fn read_companion(path: &Path, main: &Dataset) -> Result<Dataset> {
-    main.read_companion(path).map(|dataset| announce(path, dataset))
+    let mut dataset = main.read_companion(path)?;
+    // Weights and true values need no holes, and may all be the same.
+    dataset.warnings.retain(|warning| {
+        !["no cell is missing", "all values are equal"].iter().any(|start| warning.starts_with(start))
+    });
+    Ok(announce(path, dataset))
 }
 
 pub fn announce(path: &Path, dataset: Dataset) -> Dataset {
@@ -148,6 +168,8 @@ pub fn check_outputs(inputs: &[Option<&Path>], outputs: &[Option<&Path>]) -> Res
             return refuse("it is a folder");
         } else if taken.contains(&whole) && (whole.is_file() || !whole.exists()) {
             return refuse("it is also an input or another output");
+        } else if taken.iter().any(|input| folder.starts_with(input)) {
+            return refuse("it is in an input's folder, where it would replace a part or become one");
         }
         taken.push(whole);
     }

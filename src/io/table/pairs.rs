@@ -3,13 +3,14 @@
 use std::path::Path;
 
 use super::dialect::{find_separator, sample, usual_width};
+use super::foreign;
 use super::format::{Table, is_blank};
 use super::layout::find_names;
 use super::number::{Numbers, trim};
 use crate::error::{Error, Result};
 use crate::io::source::{Source, decode, open};
 use crate::io::text::Text;
-use crate::io::{dataset, matrix_market, xlsx};
+use crate::io::{container, dataset, matrix_market};
 
 /// The first line is a header if it has the usual names, or if `known` knows neither of its ids and they
 /// are not numbers.
@@ -20,7 +21,7 @@ pub(in crate::io) fn read(
 ) -> Result<Vec<[String; 2]>> {
     let stream = match open(path, encoding)? {
         Source::Text { stream, head, .. } if !matrix_market::recognises(path, &head) => stream,
-        Source::Xlsx(stream) => xlsx::as_text(path, stream, None)?.stream,
+        Source::Container(held) => container::as_companion(path, held, &Default::default(), 2)?.stream,
         source => {
             let listed = dataset::read_source(path, source, &Default::default())?;
             return Ok(listed
@@ -32,6 +33,9 @@ pub(in crate::io) fn read(
     };
     let mut text = Text::new(path, stream);
     let Some(piece) = text.next_piece()? else { return Ok(Vec::new()) };
+    if let Some(cause) = foreign::explain(&piece.bytes) {
+        return Err(Error::input(path, None, cause));
+    }
     let separator = find_separator(&piece);
     let rows = sample(&piece, separator, 2000);
     let table = Table { path, separator, numbers: Numbers::plain(&[]), width: usual_width(&rows), names: None };
