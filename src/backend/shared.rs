@@ -11,7 +11,7 @@ use super::engine::{Engine, Tier};
 use super::gpu::{self, Gpu};
 use super::host::Host;
 use crate::error::{Error, Result};
-use crate::linalg::dense::{Eigen, Svd};
+use crate::linalg::dense::Eigen;
 use crate::linalg::sparse::Sparse;
 
 impl Host for Engine<'_> {
@@ -40,9 +40,12 @@ impl<'a> Shared<'a> {
         self.on_gpu(|gpu| batch::eigen(Some(gpu), &matrices(), SWEEPS))
     }
 
-    /// See [`cut_duals`].
-    pub fn cut_duals(&self, cells: &Sparse, kernels: &[DMatrix<f64>]) -> Result<Vec<Vec<f64>>> {
-        Ok(self.device_cut_duals(cells, kernels)?.unwrap_or_else(|| cpu::cuts::duals(cells, kernels)))
+    /// See [`cut_duals`]. The flag is whether the GPU found them.
+    pub fn cut_duals(&self, cells: &Sparse, kernels: &[DMatrix<f64>]) -> Result<(Vec<Vec<f64>>, bool)> {
+        let found =
+            if gpu::cuts::fits(cells) { self.on_gpu(|gpu| cut_duals(Some(gpu), cells, kernels))? } else { None };
+        let finite = |duals: &Vec<Vec<f64>>| duals.iter().flatten().all(|value| value.is_finite());
+        Ok(found.filter(finite).map_or_else(|| (cpu::cuts::duals(cells, kernels), false), |duals| (duals, true)))
     }
 
     /// `job` must not use rayon: a thread that waits there takes other work, which may want this lock.
@@ -53,17 +56,5 @@ impl<'a> Shared<'a> {
             Err(error @ Error::Device(_)) => host.give_up(error).map(|()| None),
             outcome => outcome,
         }
-    }
-
-    /// The dual points by the GPU, or `None` if they are the CPU's to find.
-    pub fn device_cut_duals(&self, cells: &Sparse, kernels: &[DMatrix<f64>]) -> Result<Option<Vec<Vec<f64>>>> {
-        let found =
-            if gpu::cuts::fits(cells) { self.on_gpu(|gpu| cut_duals(Some(gpu), cells, kernels))? } else { None };
-        Ok(found.filter(|duals| duals.iter().flatten().all(|value| value.is_finite())))
-    }
-
-    /// The thin SVDs by the GPU, or `None` if they are the CPU's to do.
-    pub fn svd(&self, matrices: &[DMatrix<f64>]) -> Result<Option<Vec<Svd>>> {
-        self.on_gpu(|gpu| batch::svd(Some(gpu), matrices, SWEEPS))
     }
 }

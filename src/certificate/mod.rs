@@ -12,6 +12,7 @@
 //! | The same, but for a chance of 1e-9 (probabilistic) | Weyl's inequality on a Ritz block, and Kuczynski and Wozniakowski's on Lanczos from a random start | `completion/ritz.rs`, `completion/lanczos.rs` |
 //! | The same in a metric | `<alpha, X> = <Lr' alpha Lc, Z>` where `X = Lr Z Lc'` | `completion/metric.rs` |
 //! | A cut is below `f(Y)` at every projection | The residual's bound with the column space fixed | `completion/cut.rs` |
+//! | At rank 1, a line's cut is below its cost wherever its mass is within a limit, and no projection of a region is below a mix of such cuts | The same bound plus a distance to the line of `u`; a linear function of `u u'` is least at an eigenvector | `completion/rank_one.rs` |
 //! | No point of a conic program is below a dual point's bound | Weak duality, with the dual point's errors charged against ranges | `conic/mod.rs`, `conic/dual_residual.rs` |
 //! | The variables lie in those ranges | Interval arithmetic rounded outwards, and `T <= A + B T` with `B < 1` for the cones' total trace `T` | `conic/ranges.rs`, `conic/trace_bound.rs` |
 //! | A conic program relaxes a completion | Every matrix of the rank extends to its lift | `completion/lift/mod.rs` |
@@ -26,7 +27,7 @@
 //! | Claim | Why it holds | Proved in |
 //! |---|---|---|
 //! | No solution is below a tree's bound | The least bound over regions that cover all better solutions; a node that fails keeps its parent's | `search/tree.rs` |
-//! | A node's children cover it | A null vector lies in some box; a number lies in one half of its interval, below the secant | `search/nullspace.rs`, `completion/exact/lifted.rs`, `completion/exact/master.rs`, `quadratic/boxes.rs` |
+//! | A node's children cover it | A null vector lies in some box; a number lies in one half of its interval, below the secant; an angle lies on some arc | `search/nullspace.rs`, `completion/exact/lifted.rs`, `completion/exact/master.rs`, `completion/exact/rank_one.rs`, `quadratic/boxes.rs` |
 //! | A program's cut holds at every projection | Weak duality with `Y` fixed | `programs/benders.rs` |
 //! | A bound from ranges that hold only below a ceiling | It is capped at that ceiling | `convex/enclosure.rs` |
 //! | A map's bound is the sum of its pieces' | The priced, relaxed Frobenius term is superadditive | `maps/bounds.rs` |

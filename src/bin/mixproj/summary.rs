@@ -39,12 +39,17 @@ impl Summary {
             ),
             ("rank", solution.objective.map(|_| solution.factors.rank().to_string())),
             ("violation", solution.violation.map(|violation| format!("{violation:.1e}"))),
-            ("search", solution.search.map(|search| format!("{} nodes, {} cuts", search.nodes, search.cuts))),
+            ("search", solution.search.map(searched)),
         ];
         let time = ("time", Some(format!("{:.3} s on {}", solution.seconds, solution.device.name)));
         let facts = common.into_iter().chain(own).chain([time]).filter_map(|(name, text)| Some((name, text?)));
         Self { verdict: solution.verdict(), facts: facts.collect() }
     }
+}
+
+fn searched(Search { nodes, cuts, device_cuts, .. }: Search) -> String {
+    let from_gpu = if device_cuts > 0 { format!(", {device_cuts} of them from the GPU") } else { String::new() };
+    format!("{nodes} nodes, {cuts} cuts{from_gpu}")
 }
 
 impl fmt::Display for Summary {

@@ -48,15 +48,10 @@ impl SearchContext<'_> {
 
     /// Rounds a matrix to `rank` and refines it.
     pub fn improve(&self, matrix: &DMatrix<f64>, rank: usize) -> Result<(f64, Candidate)> {
-        let Svd { u, s, v } = svd(matrix)?;
-        self.improve_factors(Factors { u, s, v }, rank)
-    }
-
-    /// The same for a matrix that is already decomposed.
-    pub fn improve_factors(&self, Factors { u, s, v }: Factors, rank: usize) -> Result<(f64, Candidate)> {
         let Self { observed, phi, monitor, rounding, .. } = *self;
         let (engine, random) = (Engine::on(observed, None, false), stream(0, Purpose::Restart, 0));
         let context = &mut Context { rounding, ..Context::new(observed, phi, monitor, engine, random) };
+        let Svd { u, s, v } = svd(matrix)?;
         let start = Iterate::of(observed, &Factors { u, s: s.map(|value| value.min(phi.cap)), v }.leading(rank))?
             .resized(context, rank)?;
         let goal = Goal {

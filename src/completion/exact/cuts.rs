@@ -4,7 +4,6 @@ use nalgebra::DMatrix;
 use rayon::prelude::*;
 
 use super::context::SearchContext;
-use crate::backend::cpu;
 use crate::certificate::completion::cut::{Cut, cut, dense, inverse_weights};
 use crate::error::Result;
 use crate::linalg::dense::{Eigen, eigen, outer, scale_columns, times};
@@ -40,9 +39,7 @@ impl SearchContext<'_> {
 
     pub(super) fn evaluate(&self, requests: &[Request]) -> Result<Vec<Evaluation>> {
         let (cells, kernels) = (self.cells(), self.kernels(requests)?);
-        let proposed = self.device.device_cut_duals(cells, &kernels)?;
-        let on_device = proposed.is_some();
-        let duals = proposed.unwrap_or_else(|| cpu::cuts::duals(cells, &kernels));
+        let (duals, on_device) = self.device.cut_duals(cells, &kernels)?;
         let finish = |(&Request { ref shares, rank, give }, kernel, alpha): (&Request, &DMatrix<f64>, &Vec<f64>)| {
             let matrix = times(kernel, &dense(cells, alpha));
             let matrix = if self.observed.rows() >= self.observed.columns() { matrix.transpose() } else { matrix };
@@ -65,8 +62,9 @@ impl SearchContext<'_> {
         let mut moving: Vec<(usize, Vec<f64>)> = (0..requests.len()).map(|at| (at, Vec::new())).collect();
         for _ in 0..CAP_STEPS {
             let batch: Vec<_> = moving.iter().map(|(at, _)| kernels[*at].clone()).collect();
-            let duals = self.device.cut_duals(cells, &batch)?;
-            let step = |((at, _), alpha): (&(usize, Vec<f64>), &Vec<f64>)| self.tangent(&requests[*at], &roots[*at], alpha);
+            let (duals, _) = self.device.cut_duals(cells, &batch)?;
+            let step =
+                |((at, _), alpha): (&(usize, Vec<f64>), &Vec<f64>)| self.tangent(&requests[*at], &roots[*at], alpha);
             let stepped = moving.par_iter().zip(&duals).map(step).collect::<Result<Vec<_>>>()?;
             for (((at, before), alpha), kernel) in std::mem::take(&mut moving).into_iter().zip(duals).zip(stepped) {
                 kernels[at] = kernel;

@@ -70,7 +70,8 @@ pub(super) fn solve(order: usize, terms: &[Term], cutoff: f64, scale: f64, monit
 
 impl Packed {
     fn new(Term { indices, pieces }: &Term) -> Self {
-        let places: Vec<usize> = pairs(indices.len()).map(|(row, column)| place(indices[row], indices[column])).collect();
+        let places: Vec<usize> =
+            pairs(indices.len()).map(|(row, column)| place(indices[row], indices[column])).collect();
         let slopes = pieces.iter().flat_map(|piece| gradient(&piece.slope));
         Self {
             constants: DVector::from_iterator(pieces.len(), pieces.iter().map(|piece| piece.constant)),
@@ -88,7 +89,8 @@ impl Point {
     /// A point at which every product of a slack and its multiplier is the same, and no smaller than the pieces' slopes.
     fn start(order: usize, terms: &[Term], scale: f64) -> Self {
         let identity = DMatrix::identity(order, order);
-        let steepest = terms.iter().flat_map(|term| &term.pieces).fold(scale, |most, piece| most.max(piece.slope.amax()));
+        let steepest =
+            terms.iter().flat_map(|term| &term.pieces).fold(scale, |most, piece| most.max(piece.slope.amax()));
         let (shares, product) = (&identity / order as f64, steepest / order as f64);
         let slack = |Term { indices, pieces }: &Term| {
             let block = block(&shares, indices);
@@ -104,7 +106,8 @@ impl Point {
     fn next(&self, terms: &[Packed]) -> Option<Self> {
         let newton = Newton::new(terms, self)?;
         let predictor = newton.direction(0.0, None);
-        let (now, predicted) = (self.mean_product(), self.moved(&predictor, newton.lengths(&predictor)?).mean_product());
+        let (now, predicted) =
+            (self.mean_product(), self.moved(&predictor, newton.lengths(&predictor)?).mean_product());
         let corrector = newton.direction(now * (predicted / now).powi(3), Some(&predictor));
         Some(self.moved(&corrector, newton.lengths(&corrector)?))
     }
@@ -208,7 +211,8 @@ fn cone_curvature(dual: &DMatrix<f64>, inverse: &DMatrix<f64>) -> DMatrix<f64> {
     for (column, &(c, d, right)) in pairs.iter().enumerate() {
         let ([z_c, z_d], [v_c, v_d]) = ([c, d].map(|at| dual.column(at)), [c, d].map(|at| inverse.column(at)));
         for (row, &(a, b, left)) in pairs.iter().enumerate().skip(column) {
-            matrix[(row, column)] = left * right * (z_c[a] * v_d[b] + z_d[a] * v_c[b] + z_c[b] * v_d[a] + z_d[b] * v_c[a]);
+            matrix[(row, column)] =
+                left * right * (z_c[a] * v_d[b] + z_d[a] * v_c[b] + z_c[b] * v_d[a] + z_d[b] * v_c[a]);
         }
     }
     matrix

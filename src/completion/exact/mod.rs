@@ -10,7 +10,6 @@ mod node;
 mod outer;
 mod rank_one;
 mod round;
-mod rounding;
 mod termination;
 #[cfg(test)]
 mod tests;

@@ -80,6 +80,14 @@ impl Node {
         value.max(0.0) + self.price(context)
     }
 
+    /// The points near a solution at which to evaluate cuts.
+    pub fn near(&self, shares: &DMatrix<f64>) -> Vec<DMatrix<f64>> {
+        match self {
+            Self::RankOne(_) => rank_one::MULTIPLES.map(|multiple| shares * multiple).into(),
+            Self::General(_) => vec![shares.clone()],
+        }
+    }
+
     /// A projection near `shares`, from its eigendecomposition.
     pub fn rounded(&self, shares: &DMatrix<f64>, eigen: &Eigen) -> DMatrix<f64> {
         match self {
@@ -94,7 +102,9 @@ impl Node {
     /// Nodes that cover this one, or none if its solution is as good as a projection. `room` is how far its bound has to rise.
     pub fn split(&self, context: &SearchContext, relaxed: &Relaxed, room: f64) -> Result<Vec<Self>> {
         Ok(match self {
-            Self::RankOne(region) => region.split(context, &relaxed.shares, room).into_iter().map(Self::RankOne).collect(),
+            Self::RankOne(region) => {
+                region.split(context, &relaxed.shares, room).into_iter().map(Self::RankOne).collect()
+            }
             Self::General(region) => region.split(relaxed)?.into_iter().map(Self::General).collect(),
         })
     }

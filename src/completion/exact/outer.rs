@@ -9,13 +9,12 @@ use rayon::prelude::*;
 use super::context::SearchContext;
 use super::cuts::{Evaluation, Request};
 use super::node::Node;
-use super::rank_one::knob;
 use super::round::{self, Pending};
 use super::termination::{after_master, after_root_round, of_region};
 use crate::certificate::completion::cut::Cut;
 use crate::completion::ledger::Ledger;
 use crate::error::{Error, Result};
-use crate::linalg::dense::{outer, scale_columns};
+use crate::linalg::dense::{eigen, outer, scale_columns};
 use crate::problem::completion::loss::Candidate;
 use crate::problem::factors::Factors;
 use crate::problem::phi::Phi;
@@ -52,11 +51,11 @@ struct Master<'m, 'a> {
     device_cuts: AtomicUsize,
 }
 
-/// Where cuts are wanted: at a projection, and at a point of the relaxation unless there is none yet.
+/// Where cuts are wanted: at a projection, and near a solution of the relaxation unless there is none yet.
 struct Probe {
     rank: usize,
     projection: DMatrix<f64>,
-    relaxed: Option<DMatrix<f64>>,
+    relaxed: Vec<DMatrix<f64>>,
 }
 
 /// The best matrix in a projection's range.
@@ -79,7 +78,7 @@ pub(super) fn single_tree(context: &SearchContext, ledger: &mut Ledger, relaxed:
     let problem = SingleTree(Master::new(context, ledger));
     let roots = problem.0.roots(ledger, relaxed, drop)?;
     ledger.search(&problem, roots, f64::INFINITY)?;
-    problem.0.report(ledger);
+    problem.0.count(ledger);
     Ok(())
 }
 
@@ -87,7 +86,8 @@ pub(super) fn multi_tree(context: &SearchContext, ledger: &mut Ledger, relaxed: 
     let (master, mut pool) = (Master::new(context, ledger), Vec::new());
     let roots = master.roots(ledger, relaxed, |cuts| pool.extend(cuts))?;
     let mut problem = MultiTree { master, pool };
-    let most_cuts = POOL.min(POOL_BYTES / (size_of::<f64>() * (context.cells().count() + context.cells().width.pow(2))));
+    let most_cuts =
+        POOL.min(POOL_BYTES / (size_of::<f64>() * (context.cells().count() + context.cells().width.pow(2))));
     let mut budget = FIRST_NODES;
     while !ledger.is_done() {
         let best = ledger.objective();
@@ -115,7 +115,7 @@ pub(super) fn multi_tree(context: &SearchContext, ledger: &mut Ledger, relaxed: 
         budget += budget / NODE_PARTS;
         problem.pool.drain(..problem.pool.len().saturating_sub(most_cuts));
     }
-    problem.master.report(ledger);
+    problem.master.count(ledger);
     Ok(())
 }
 
@@ -127,17 +127,17 @@ impl<'m, 'a> Master<'m, 'a> {
         Self { context, ceiling: ledger.objective(), cuts: AtomicUsize::new(0), device_cuts: AtomicUsize::new(0) }
     }
 
-    fn report(self, ledger: &mut Ledger) {
+    fn count(&self, ledger: &mut Ledger) {
         let counts = &mut ledger.standing.counts;
-        (counts.cuts, counts.device_cuts) = (self.cuts.into_inner(), self.device_cuts.into_inner());
+        (counts.cuts, counts.device_cuts) =
+            (self.cuts.load(Ordering::Relaxed), self.device_cuts.load(Ordering::Relaxed));
     }
 
     /// Evaluates probes in one batch. Each comes with how far its cuts have to rise.
     fn probe(&self, probes: Vec<(Probe, f64)>) -> Result<Probed> {
         let (mut requests, mut owners) = (Vec::new(), Vec::new());
         for (place, (Probe { rank, projection, relaxed }, room)) in probes.into_iter().enumerate() {
-            let scaled = relaxed.as_ref().filter(|_| knob("SCALE", 0.0) > 0.0).map(|y| y * knob("SCALE", 0.0));
-            for shares in [projection].into_iter().chain(relaxed).chain(scaled) {
+            for shares in [projection].into_iter().chain(relaxed) {
                 requests.push(Request { shares, rank, give: FLATTENING_SHARE * room });
                 owners.push(place);
             }
@@ -162,8 +162,7 @@ impl<'m, 'a> Master<'m, 'a> {
         roundings.retain(|rounding| rounding.objective < WORTH_REFINING * incumbent);
         roundings.sort_by(|a, b| a.rank.cmp(&b.rank).then(a.objective.total_cmp(&b.objective)));
         roundings.dedup_by_key(|rounding| rounding.rank);
-        let (matrices, ranks): (Vec<_>, Vec<_>) = roundings.into_iter().map(|each| (each.matrix, each.rank)).unzip();
-        self.context.improve_all(&matrices, &ranks)
+        roundings.par_iter().map(|rounding| self.context.improve(&rounding.matrix, rounding.rank)).collect()
     }
 
     /// One node for each rank, warm-started with cuts over the convex hull of its projections. `keep` gets those cuts.
@@ -173,42 +172,50 @@ impl<'m, 'a> Master<'m, 'a> {
         relaxed: &Factors,
         mut keep: impl FnMut(Vec<Arc<Cut>>),
     ) -> Result<Vec<(f64, Node)>> {
-        let (context, method, mut roots) = (self.context, ledger.settings.root_cuts, Vec::new());
+        let (context, method, first_bound) = (self.context, ledger.settings.root_cuts, ledger.bound());
         let basis = relaxed.basis(context.observed.longer_side().other());
-        for rank in context.ranks(self.ceiling) {
+        let (mut roots, mut ranks) = (Vec::new(), context.ranks(self.ceiling).peekable());
+        while let Some(rank) = ranks.next() {
             let shares = Phi { rank, price: 0.0, ..context.phi }.shares(relaxed.s.as_slice());
             let centre = outer(&scale_columns(basis.clone(), shares), basis);
+            // The other ranks have their roots' bounds, or at least their price.
+            let later = ranks.peek().map_or(f64::INFINITY, |&next| context.phi.price * next as f64);
+            let elsewhere = roots.iter().map(|&(bound, _)| bound).fold(later, f64::min);
             let mut node = Node::root(context, rank);
             let (mut bound, mut idle) = (node.price(context), 0);
             let (mut solution, mut separated) = (centre.clone(), (method == RootCuts::InOut).then(|| centre.clone()));
             for rounds in 1.. {
                 let cutoff = context.tolerance.cutoff(ledger.objective());
-                let room = cutoff - bound.max(ledger.bound());
+                let room = cutoff - bound.max(first_bound);
                 if of_region(room <= 0.0, || context.monitor.stopped()).is_some() {
                     break;
                 }
-                let projection = node.rounded(&solution, &context.eigens(std::slice::from_ref(&solution))?[0]);
-                let point = separated.clone().unwrap_or_else(|| projection.clone());
-                let (cuts, roundings) = self.probe(vec![(Probe { rank, projection, relaxed: separated }, room)])?;
+                let projection = node.rounded(&solution, &eigen(&solution)?);
+                let near = separated.as_ref().map_or_else(Vec::new, |point| node.near(point));
+                let point = separated.unwrap_or_else(|| projection.clone());
+                let (cuts, roundings) = self.probe(vec![(Probe { rank, projection, relaxed: near }, room)])?;
                 let cuts = cuts.concat();
                 let reached = node.add(context, &cuts, &point).min(roundings[0].objective);
                 keep(cuts);
                 ledger.offer(self.improve(roundings, ledger.objective())?);
-                ledger.searched(0, 0.0);
                 let Ok(solved) = node.solve(context, cutoff, self.ceiling) else { break };
                 idle = if solved.bound > bound + IDLE_SHARE * room { 0 } else { idle + 1 };
                 bound = bound.max(solved.bound);
+                self.count(ledger);
+                ledger.searched(0, bound.min(elsewhere).min(ledger.objective()));
                 // What the cuts prove by themselves, which the relaxation's bound would hide.
                 context.monitor.step(Stage::Certify, Some(bound));
                 if after_root_round(reached - bound, room, rounds).is_some() {
                     break;
                 }
-                // The in-out method cuts near the relaxation's solution, and turns into Kelley's when it stalls.
-                let step = if method == RootCuts::InOut && idle < IN_OUT_PATIENCE { IN_OUT_STEP } else { 1.0 };
+                // The in-out method cuts near the relaxation's solution. It turns into Kelley's when it stalls, and once the
+                // cuts prove more than the relaxation, as their minimum then lies elsewhere.
+                let is_near = method == RootCuts::InOut && idle < IN_OUT_PATIENCE && bound <= first_bound;
+                let step = if is_near { IN_OUT_STEP } else { 1.0 };
                 separated = Some(&solved.shares * step + &centre * (1.0 - step));
                 solution = solved.shares;
             }
-            roots.push((bound.max(ledger.bound()), node));
+            roots.push((bound.max(first_bound), node));
         }
         Ok(roots)
     }
@@ -216,7 +223,7 @@ impl<'m, 'a> Master<'m, 'a> {
 
 impl Probe {
     fn of(pending: &Pending, projection: DMatrix<f64>) -> Self {
-        Self { rank: pending.node.rank(), projection, relaxed: Some(pending.relaxed.shares.clone()) }
+        Self { rank: pending.node.rank(), projection, relaxed: pending.node.near(&pending.relaxed.shares) }
     }
 }
 

@@ -12,21 +12,26 @@ use nalgebra::{DMatrix, DVector};
 use super::context::SearchContext;
 use super::interior::{self, Solved};
 use crate::certificate::completion::cut::Cut;
-use crate::certificate::completion::rank_one::{Piece, Term, block, indices};
+use crate::certificate::completion::rank_one::{Term, block, indices};
 use crate::error::Result;
 use crate::linalg::dense::Eigen;
 use crate::linalg::sparse::Line;
 use crate::search::tree::split_point;
 
-pub fn knob(name: &str, default: f64) -> f64 {
-    std::env::var(name).map_or(default, |text| text.parse().unwrap())
-}
-
 /// The most pairs of entries of `Y`, summed over the lines' blocks. Past it, a step costs more than one cut for all lines does.
 const MOST_COUPLINGS: f64 = 2e7;
-/// A line takes this many cuts at a time. It keeps those whose multiplier is above this, and of the others the newest few.
+/// A line takes this many cuts at a time. It keeps those whose multiplier is above `BINDING`, and of the others the newest few.
 const FRESH_CUTS: usize = 2;
 const BINDING: f64 = 1e-2;
+const SLACK_CUTS: usize = 4;
+/// A line's highest cut at `Y` comes from the paper's dual point at `Y / (1 - mass / its limit)`. That multiple differs
+/// from line to line, so a node asks for these, and each line takes the best.
+pub(super) const MULTIPLES: [f64; 3] = [1.0, 4.0, 16.0];
+/// The best multiple of a line's own fit is at most 1. A fit from elsewhere that needs more than this only makes a steep cut.
+const MOST_STRETCH: f64 = 2.0;
+/// Masses are split while exact ones would close this share of a node's gap, and a line's limit is this multiple of its mass.
+const MASS_SHARE: f64 = 0.3;
+const LOOSE_LIMIT: f64 = 1.05;
 /// A violated constraint costs this multiple of the data's energy, which is above any multiplier that a bound needs.
 const VIOLATION_PRICE: f64 = 100.0;
 /// Below this smaller eigenvalue, a pair's block has rank 1.
@@ -59,6 +64,14 @@ struct Shortfall {
     of_rank: f64,
 }
 
+/// A cut for one line, with its value at some `Y`.
+struct Offer<'a> {
+    value: f64,
+    /// The dual point is that of the fit `a - alpha / w` times `stretch`.
+    stretch: f64,
+    alpha: &'a [f64],
+}
+
 impl Region {
     /// All projections, if this master problem suits the search.
     pub fn whole(context: &SearchContext) -> Option<Self> {
@@ -79,7 +92,7 @@ impl Region {
     /// The lines' cuts, in the order of the parts, and then the constraints.
     pub fn terms(&self, context: &SearchContext) -> Vec<Term> {
         let line = |part: &Part| context.cells().line(part.line);
-        let price = knob("PRICE", VIOLATION_PRICE) * self.parts.iter().map(|part| energy(line(part))).sum::<f64>();
+        let price = VIOLATION_PRICE * self.parts.iter().map(|part| energy(line(part))).sum::<f64>();
         let mut terms: Vec<Term> = self.parts.iter().map(|part| part.cuts(context, part.masses.1)).collect();
         for part in &self.parts {
             let ((low, high), heaviest) = (part.masses, heaviest(line(part)));
@@ -98,9 +111,8 @@ impl Region {
     pub fn solve(&mut self, context: &SearchContext, cutoff: f64, ceiling: f64) -> Result<(f64, DMatrix<f64>)> {
         let Solved { bound, shares, multipliers } =
             interior::solve(context.cells().width, &self.terms(context), cutoff, ceiling, context.monitor)?;
-        let slack = knob("SLACK", 4.0) as usize;
         for (part, multipliers) in self.parts.iter_mut().zip(&multipliers) {
-            let keeps = |at: usize| multipliers[at] > BINDING || at + slack >= multipliers.len();
+            let keeps = |at: usize| multipliers[at] > BINDING || at + SLACK_CUTS >= multipliers.len();
             part.duals = (0..part.duals.len()).filter(|&at| keeps(at)).map(|at| Arc::clone(&part.duals[at])).collect();
         }
         Ok((bound, shares))
@@ -110,12 +122,12 @@ impl Region {
     pub fn add(&mut self, context: &SearchContext, cuts: &[Arc<Cut>], shares: &DMatrix<f64>) -> f64 {
         let mut value = 0.0;
         for part in &mut self.parts {
-            let valued = part.highest_first(context, cuts, shares);
-            value += valued.first().map_or(0.0, |(value, _)| *value);
-            for (_, alpha) in valued.into_iter().take(FRESH_CUTS).rev() {
-                if part.duals.iter().all(|held| **held != *alpha) {
-                    part.duals.push(alpha.into());
-                }
+            let (line, mut offers) = (context.cells().line(part.line), part.offers(context, cuts, shares));
+            offers.sort_by(|a, b| b.value.total_cmp(&a.value));
+            value += offers.first().map_or(0.0, |offer| offer.value);
+            for Offer { stretch, alpha, .. } in offers.into_iter().take(FRESH_CUTS).rev() {
+                let dual = |at: usize| stretch * alpha[at] + (1.0 - stretch) * line.weight(at) * line.values[at];
+                part.duals.push((0..alpha.len()).map(dual).collect());
             }
         }
         value
@@ -123,7 +135,8 @@ impl Region {
 
     /// The sum of each line's highest cut at `shares`.
     pub fn value(&self, context: &SearchContext, cuts: &[Arc<Cut>], shares: &DMatrix<f64>) -> f64 {
-        let highest = |part: &Part| part.highest_first(context, cuts, shares).first().map_or(0.0, |(value, _)| *value);
+        let highest =
+            |part: &Part| part.offers(context, cuts, shares).iter().map(|offer| offer.value).fold(0.0, f64::max);
         self.parts.iter().map(highest).sum()
     }
 
@@ -131,27 +144,13 @@ impl Region {
     /// `room` is how far the bound has to rise.
     pub fn split(&self, context: &SearchContext, shares: &DMatrix<f64>, room: f64) -> Vec<Self> {
         let mut shortfalls: Vec<_> = (0..self.parts.len()).map(|part| self.shortfall(context, part, shares)).collect();
-        let floor = context.phi.frobenius;
-        shortfalls.sort_by(|a, b| b.of_mass.total_cmp(&a.of_mass));
-        let total: f64 = shortfalls.iter().map(|shortfall| shortfall.of_mass).sum();
-        if total > knob("TOTAL", 0.3) * room {
-            if let Some(&Shortfall { part, mass, .. }) = shortfalls.first() {
-                let (low, high) = self.parts[part].masses;
-                let ratio = (high + floor) / (mass + floor);
-                if ratio > knob("RATIO", 1.5) {
-                    let middle = ((mass + floor) * ratio.powf(knob("POWER", 0.5)) - floor).max(low).min(high);
-                    let child = |masses: (f64, f64)| {
-                        let mut child = self.clone();
-                        child.parts[part].masses = masses;
-                        child
-                    };
-                    return [(low, middle), (middle, high)].map(child).into();
-                }
-            }
+        if shortfalls.iter().map(|shortfall| shortfall.of_mass).sum::<f64>() > MASS_SHARE * room
+            && let Some(worst) = shortfalls.iter().max_by(|a, b| a.of_mass.total_cmp(&b.of_mass))
+            && let Some(children) = self.split_mass(worst.part, worst.mass, context.phi.frobenius)
+        {
+            return children;
         }
-        if total <= knob("TOTAL", 0.3) * room || knob("BYRANK", 1.0) > 0.0 {
-            shortfalls.sort_by(|a, b| b.of_rank.total_cmp(&a.of_rank));
-        }
+        shortfalls.sort_by(|a, b| b.of_rank.total_cmp(&a.of_rank));
         let line = |shortfall: &Shortfall| context.cells().line(self.parts[shortfall.part].line);
         let pair = shortfalls.iter().find_map(|shortfall| widest_pair(line(shortfall), shares));
         pair.map_or_else(Vec::new, |pair| self.split_angle(pair, shares))
@@ -162,17 +161,26 @@ impl Region {
         let part = &self.parts[place];
         let line = context.cells().line(part.line);
         let block = block(shares, &indices(line));
-        let pulled = DVector::from_fn(block.nrows(), |at, _| line.weight(at) * line.values[at]);
-        let mass: f64 = (0..block.nrows()).map(|at| line.weight(at) * block[(at, at)]).sum();
+        let (pulled, mass) = (weighted_values(line), mass(line, &block));
         let cost = 0.5 * (energy(line) - pulled.dot(&(&block * &pulled)) / (context.phi.frobenius + mass));
         let highest = |most_mass: f64| {
             part.cuts(context, most_mass).pieces.iter().map(|piece| piece.at(&block)).fold(0.0, f64::max)
         };
-        let mut of_mass = cost - highest(part.masses.1);
-        if knob("EXACT", 0.0) > 0.0 {
-            of_mass = highest(mass) - highest(part.masses.1);
-        }
-        Shortfall { part: place, mass, of_mass, of_rank: cost - highest(f64::INFINITY) }
+        Shortfall { part: place, mass, of_mass: cost - highest(part.masses.1), of_rank: cost - highest(f64::INFINITY) }
+    }
+
+    /// Splits a line's range between its mass and its limit, if that is loose. A cut loses by the ratio of the two, each
+    /// with `1 / gamma` added, so the split is at their geometric mean.
+    fn split_mass(&self, place: usize, mass: f64, frobenius: f64) -> Option<Vec<Self>> {
+        let (low, high) = self.parts[place].masses;
+        let ratio = (high + frobenius) / (mass + frobenius);
+        let middle = (mass + frobenius) * ratio.sqrt() - frobenius;
+        let child = |masses: (f64, f64)| {
+            let mut child = self.clone();
+            child.parts[place].masses = masses;
+            child
+        };
+        (ratio > LOOSE_LIMIT && middle > low).then(|| [(low, middle), (middle, high)].map(child).into())
     }
 
     /// A pair's block over its trace is a point of a disc, and rank 1 is the rim. A sector leaves what the chord of its arc cuts
@@ -208,19 +216,29 @@ impl Part {
         Term::cuts(context.cells().line(self.line), context.phi.frobenius, duals, most_mass)
     }
 
-    /// The line's share of each cut's dual point, with the value of its own cut at `shares`.
-    fn highest_first<'a>(
-        &self,
-        context: &SearchContext,
-        cuts: &'a [Arc<Cut>],
-        shares: &DMatrix<f64>,
-    ) -> Vec<(f64, &'a [f64])> {
+    /// The line's share of each cut's dual point, with its fit `b` stretched by the `t` that is best at `shares`. With weighted
+    /// products, twice the cut is `|a|^2 - gamma a'Ya + 2 t gamma a'Yb - t^2 ((1 - mass / limit) |b|^2 + (gamma + 1 / limit) b'Yb)`.
+    /// The values only choose among cuts, and reach no bound.
+    fn offers<'a>(&self, context: &SearchContext, cuts: &'a [Arc<Cut>], shares: &DMatrix<f64>) -> Vec<Offer<'a>> {
         let (line, span) = (context.cells().line(self.line), context.cells().span(self.line));
-        let block = block(shares, &indices(line));
-        let value = |alpha: &'a [f64]| (Piece::cut(line, context.phi.frobenius, alpha, self.masses.1).at(&block), alpha);
-        let mut valued: Vec<_> = cuts.iter().map(|cut| value(&cut.alpha[span.clone()])).collect();
-        valued.sort_by(|a, b| b.0.total_cmp(&a.0));
-        valued
+        let (gamma, limit, block) = (context.phi.frobenius.recip(), self.masses.1, block(shares, &indices(line)));
+        let (pulled, spare) = (weighted_values(line), 1.0 - mass(line, &block) / limit);
+        let pulls = &block * &pulled;
+        let with_no_fit = energy(line) - gamma * pulled.dot(&pulls);
+        let (mut fit, mut image) = (pulled.clone(), pulled.clone());
+        let offer = |cut: &'a Arc<Cut>| {
+            let (alpha, mut square) = (&cut.alpha[span.clone()], 0.0);
+            for at in (0..alpha.len()).filter(|&at| line.weight(at) > 0.0) {
+                fit[at] = pulled[at] - alpha[at];
+                square += fit[at] * fit[at] / line.weight(at);
+            }
+            block.mul_to(&fit, &mut image);
+            let (slope, curvature) =
+                (gamma * fit.dot(&pulls), spare * square + (gamma + limit.recip()) * fit.dot(&image));
+            let stretch = if curvature > 0.0 { (slope / curvature).clamp(0.0, MOST_STRETCH) } else { 1.0 };
+            Offer { value: 0.5 * (with_no_fit + stretch * (2.0 * slope - stretch * curvature)), stretch, alpha }
+        };
+        cuts.iter().map(offer).collect()
     }
 }
 
@@ -245,6 +263,14 @@ fn widest_pair(line: Line, shares: &DMatrix<f64>) -> Option<[usize; 2]> {
 /// The most mass that a unit vector can put on a line.
 fn heaviest(line: Line) -> f64 {
     (0..line.indices.len()).map(|at| line.weight(at)).fold(0.0, f64::max)
+}
+
+fn mass(line: Line, block: &DMatrix<f64>) -> f64 {
+    (0..block.nrows()).map(|at| line.weight(at) * block[(at, at)]).sum()
+}
+
+fn weighted_values(line: Line) -> DVector<f64> {
+    DVector::from_fn(line.values.len(), |at, _| line.weight(at) * line.values[at])
 }
 
 fn energy(line: Line) -> f64 {

@@ -8,12 +8,17 @@ use rayon::prelude::*;
 use super::context::SearchContext;
 use super::master::Relaxed;
 use super::node::Node;
-use super::rank_one::knob;
 use crate::certificate::completion::cut::Cut;
-use crate::error::Result;
+use crate::error::{Error, Result};
+use crate::linalg::dense::{Eigen, eigen};
 use crate::panics::catch_quietly;
 use crate::search::termination::after_cuts;
 use crate::search::tree::{Branching, Expansion};
+
+/// The most rounds of cuts at a node. Each costs a solve of its relaxation.
+const NODE_ROUNDS: usize = 6;
+/// A node takes another round if its new cuts rise by this share of the gap that it has left.
+const RISING_SHARE: f64 = 0.3;
 
 /// A node that is solved, and still below the cutoff.
 pub(super) struct Pending {
@@ -50,7 +55,7 @@ pub(super) fn expand<B: Branching<Node = Node>, C: AsRef<[Arc<Cut>]> + Send>(
         if pending.is_empty() {
             break;
         }
-        let eigens = context.eigens(&pending.iter().map(|each| each.relaxed.shares.clone()).collect::<Vec<_>>())?;
+        let eigens = eigens(context, &pending)?;
         let roundings = pending.iter().zip(&eigens).map(|(each, eigen)| each.node.rounded(&each.relaxed.shares, eigen));
         let cuts = separate(&pending, roundings.collect())?;
         let add = |(mut each, cuts): (Pending, C)| {
@@ -60,8 +65,8 @@ pub(super) fn expand<B: Branching<Node = Node>, C: AsRef<[Arc<Cut>]> + Send>(
         let valued: Vec<_> = pending.into_par_iter().zip(cuts).map(add).collect();
         for (Pending { place, node, relaxed }, value) in valued {
             let (bound, room) = (relaxed.bound, cutoff - relaxed.bound);
-            let rising = value - bound > knob("RISING", 0.3) * room;
-            if after_cuts(!rising, rounds, knob("ROUNDS", 6.0) as usize).is_none() && !context.monitor.stopped() {
+            let rising = value - bound > RISING_SHARE * room;
+            if after_cuts(!rising, rounds, NODE_ROUNDS).is_none() && !context.monitor.stopped() {
                 waiting.push((place, node, bound));
             } else if let Ok(children) = node.split(context, &relaxed, room) {
                 let children = if children.is_empty() && rising { vec![node] } else { children };
@@ -70,4 +75,13 @@ pub(super) fn expand<B: Branching<Node = Node>, C: AsRef<[Arc<Cut>]> + Send>(
         }
     }
     Ok(expansions)
+}
+
+/// The eigendecompositions of the nodes' solutions. The CPU takes them if there is no device, or if its sweeps did not converge.
+fn eigens(context: &SearchContext, pending: &[Pending]) -> Result<Vec<Eigen>> {
+    match context.device.eigen(|| pending.iter().map(|each| each.relaxed.shares.clone()).collect()) {
+        Ok(Some(eigens)) => Ok(eigens),
+        Ok(None) | Err(Error::Numerical(_)) => pending.par_iter().map(|each| eigen(&each.relaxed.shares)).collect(),
+        Err(error) => Err(error),
+    }
 }

@@ -8,8 +8,8 @@ const CHARGE_SHARE: f64 = 0.5;
 const CLOSED_SHARE: f64 = 0.05;
 const ROOT_ROUNDS: usize = 100;
 /// A master problem that will stay below the cutoff is solved to this share of the distance, as it is about to change anyway,
-/// and never past the digits that its factorisations keep. It takes a third of these steps unless it has stalled.
-const UNDECIDED_SHARE: f64 = 0.03;
+/// and never past the digits that its factorisations keep. One that needs more steps than these has stalled.
+const UNDECIDED_SHARE: f64 = 0.05;
 const LEAST_DUALITY_GAP: f64 = 1e-10;
 const INTERIOR_STEPS: usize = 60;
 
@@ -38,7 +38,7 @@ pub(super) fn of_lift(gained: f64, charge: f64, least_gain: f64, steps: usize) -
 pub(super) fn of_interior_point(value: f64, bound: f64, cutoff: f64, steps: usize) -> Option<Reason> {
     if bound >= cutoff {
         Some(Reason::CutoffReached)
-    } else if value - bound <= (super::rank_one::knob("UNDECIDED", UNDECIDED_SHARE) * (cutoff - value)).max(LEAST_DUALITY_GAP) {
+    } else if value - bound <= (UNDECIDED_SHARE * (cutoff - value)).max(LEAST_DUALITY_GAP) {
         Some(Reason::Converged)
     } else {
         (steps >= INTERIOR_STEPS).then_some(Reason::StepLimit)

@@ -9,21 +9,21 @@ use super::context::SearchContext;
 use super::cuts::Request;
 use super::master::{Program, Region, Relaxed};
 use super::{interior, rank_one};
-use crate::certificate::completion::rank_one::{Term, block, bound};
-use crate::convex;
-use crate::linalg::sparse::Sparse;
-use crate::problem::affine::Affine;
-use crate::problem::completion::observations::Observations;
-use crate::problem::conic::Conic;
 use crate::backend::engine::Engine;
 use crate::backend::gpu::for_test;
 use crate::backend::shared::Shared;
 use crate::certificate::completion::cut::cut;
 use crate::certificate::completion::lift::tests::assert_covered;
+use crate::certificate::completion::rank_one::{Term, block, bound};
+use crate::convex;
 use crate::limits::monitor::Monitor;
 use crate::linalg::dense::{Svd, svd};
 use crate::linalg::random::{Purpose, Random, gaussian, stream};
+use crate::linalg::sparse::Sparse;
+use crate::problem::affine::Affine;
 use crate::problem::completion::generate::Generator;
+use crate::problem::completion::observations::Observations;
+use crate::problem::conic::Conic;
 use crate::problem::phi::Phi;
 use crate::problem::settings::Settings;
 use crate::problem::side::Side;
@@ -85,7 +85,9 @@ fn random_points_satisfy_every_cut_from_either_back_end() {
                 cuts.push(evaluation.cut);
             }
             let inside: Vec<_> = (0..8).map(|_| hull_point(5, 2, &mut random)).collect();
-            cuts.extend(context.evaluate(&requests(&inside, 2, 1e-2)).unwrap().into_iter().map(|evaluation| evaluation.cut));
+            cuts.extend(
+                context.evaluate(&requests(&inside, 2, 1e-2)).unwrap().into_iter().map(|evaluation| evaluation.cut),
+            );
             cuts.extend(inside.iter().map(|point| {
                 cut(context.cells(), &phi, (gaussian(21, 1, &mut random) * 0.1).as_slice(), point, 0.0).unwrap()
             }));
@@ -191,7 +193,8 @@ fn add_cuts_at(region: &mut rank_one::Region, context: &SearchContext, shares: &
 fn at_rank_one_a_vector_stays_in_some_child_and_above_its_bound() {
     with_rank_one_problems(40, |context, random| {
         let unit = gaussian(5, 1, random).normalize();
-        let (truth, objective) = (&unit * unit.transpose(), objective_along(context.cells(), context.phi.frobenius, &unit));
+        let (truth, objective) =
+            (&unit * unit.transpose(), objective_along(context.cells(), context.phi.frobenius, &unit));
         let mut region = rank_one::Region::whole(context).unwrap();
         for depth in 0..16 {
             // The cut at the vector itself is tight, so that any excess shows.
@@ -203,7 +206,8 @@ fn at_rank_one_a_vector_stays_in_some_child_and_above_its_bound() {
             region.add(context, &[Arc::new(wild)], &truth);
             let terms = region.terms(context);
             assert!((1.0 - 1e-6..=1.0).contains(&(value_of(&terms, &truth) / objective)));
-            let multipliers: Vec<_> = terms.iter().map(|term| gaussian(term.pieces.len(), 1, random).column(0).into()).collect();
+            let multipliers: Vec<_> =
+                terms.iter().map(|term| gaussian(term.pieces.len(), 1, random).column(0).into()).collect();
             assert!(bound(5, &terms, &multipliers).unwrap() <= objective);
             assert!(region.clone().solve(context, objective, objective).unwrap().0 <= objective);
             // With no room a mass is split if it can be, and with much an angle.

@@ -153,7 +153,8 @@ fn outer_approximation_closes_the_papers_smallest_grid() {
 fn outer_approximation_closes_noisy_cells_of_either_shape() {
     for seed in 0..8 {
         let (rows, columns) = if seed % 2 == 0 { (5, 7) } else { (7, 5) };
-        let observed = Generator::new(rows, columns, 2).fraction(0.5).noise(0.3).seed(seed).generate().unwrap().observed;
+        let observed =
+            Generator::new(rows, columns, 2).fraction(0.5).noise(0.3).seed(seed).generate().unwrap().observed;
         check_against_lifts(&observed, 30.0, Settings::new().exact(Method::SingleTree));
     }
 }
@@ -161,8 +162,11 @@ fn outer_approximation_closes_noisy_cells_of_either_shape() {
 #[test]
 fn the_gpu_makes_the_cuts_of_a_single_tree() {
     if has_gpu() {
-        let search =
-            check_against_lifts(&case("rank1-10-a"), 100.0, Settings::new().device(Device::Gpu).exact(Method::SingleTree));
+        let search = check_against_lifts(
+            &case("rank1-10-a"),
+            100.0,
+            Settings::new().device(Device::Gpu).exact(Method::SingleTree),
+        );
         assert!(search.nodes > 1 && 10 * search.device_cuts >= 9 * search.cuts && search.device_cuts <= search.cuts);
     }
 }
