@@ -6,7 +6,7 @@ import subprocess
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from . import defaults, exact, fits, limits, maps, programs, relaxation, report, scaling, tables
+from . import defaults, exact, fits, limits, maps, outer, programs, relaxation, report, scaling, tables
 from .product import TARGET, Bench, Row
 
 
@@ -31,6 +31,7 @@ BENCHMARKS: dict[str, Callable[[Bench], Iterator[Row]]] = {
     "scaling": scaling.tenfold,
     "huge": scaling.hundred_million,
     "rank1": exact.rank_one,
+    "outer": outer.single_tree,
     "rank23": exact.small_higher_ranks,
     "rank23-larger": exact.larger_higher_ranks,
     "rank23-long": exact.ten_minutes,

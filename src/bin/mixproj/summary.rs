@@ -4,7 +4,7 @@ use std::fmt;
 
 use mixproj::figures::{self, number};
 use mixproj::io::{Dataset, Score};
-use mixproj::{Center, Certificate, Fit, Log, Penalty, Preparation, Scale, Solution, Validation};
+use mixproj::{Center, Certificate, Fit, Log, Penalty, Preparation, Scale, Search, Solution, Validation};
 
 use crate::filling::Counts;
 

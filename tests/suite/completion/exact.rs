@@ -6,7 +6,7 @@ use std::time::Duration;
 use approx::assert_relative_eq;
 use mixproj::io::Model;
 use mixproj::nalgebra::{DMatrix, DVector, Vector3};
-use mixproj::{Device, Fit, Generator, Method, Observations, Penalty, RootCuts, Search, Settings, Status};
+use mixproj::{Device, Fit, Generator, Method, Observations, Penalty, RootCuts, Settings, Status};
 
 use crate::command::{json, run, with_case};
 use crate::completion::bounds::{cancel_after, problem};
@@ -126,48 +126,6 @@ fn rank_one_cases_close_at_the_best_known_value() {
             solve(&case(name), Penalty::new().rank(rank).gamma(gamma), &Settings::new().exact(Method::Auto).gap(0.005));
         assert_eq!(solution.status, Status::Optimal, "{name}");
         assert!(solution.objective.unwrap() <= best * (1.0 + 1e-5) && solution.bound.unwrap() <= best, "{name}");
-    }
-}
-
-/// Solves to 1% by outer approximation, and holds the result against the lifts' bound and solution.
-fn check_against_lifts(observed: &Observations, gamma: f64, settings: Settings) -> Search {
-    let penalty = Penalty::new().rank(1).gamma(gamma);
-    let lifted = solve(observed, penalty, &Settings::new().exact(Method::Auto).gap(0.002));
-    let outer = solve(observed, penalty, &settings.gap(0.01).restarts(0));
-    assert!(outer.status == Status::Optimal && outer.bound <= lifted.objective && lifted.bound <= outer.objective);
-    outer.search.unwrap()
-}
-
-#[test]
-fn outer_approximation_closes_the_papers_smallest_grid() {
-    for (fraction, strength) in [0.1, 0.2, 0.3].into_iter().flat_map(|fraction| [(fraction, 20.0), (fraction, 100.0)]) {
-        let observed = Generator::new(10, 10, 1).fraction(fraction).generate().unwrap().observed;
-        for method in [Method::SingleTree, Method::MultiTree] {
-            let settings = Settings::new().device(Device::Cpu).exact(method);
-            assert_eq!(check_against_lifts(&observed, strength / fraction, settings).device_cuts, 0);
-        }
-    }
-}
-
-#[test]
-fn outer_approximation_closes_noisy_cells_of_either_shape() {
-    for seed in 0..8 {
-        let (rows, columns) = if seed % 2 == 0 { (5, 7) } else { (7, 5) };
-        let observed =
-            Generator::new(rows, columns, 2).fraction(0.5).noise(0.3).seed(seed).generate().unwrap().observed;
-        check_against_lifts(&observed, 30.0, Settings::new().exact(Method::SingleTree));
-    }
-}
-
-#[test]
-fn the_gpu_makes_the_cuts_of_a_single_tree() {
-    if has_gpu() {
-        let search = check_against_lifts(
-            &case("rank1-10-a"),
-            100.0,
-            Settings::new().device(Device::Gpu).exact(Method::SingleTree),
-        );
-        assert!(search.nodes > 1 && 10 * search.device_cuts >= 9 * search.cuts && search.device_cuts <= search.cuts);
     }
 }
 

@@ -6,6 +6,7 @@ mod exact;
 mod fills;
 pub mod fitting;
 pub mod metrics;
+mod outer;
 mod predicting;
 pub mod ratings;
 pub mod reference;
