@@ -55,8 +55,8 @@ impl<'a> Shared<'a> {
         Ok(found.flatten().filter(|part| part.iter().all(|entry| entry.is_finite())))
     }
 
-    /// See [`cut_duals`].
-    pub fn cut_duals(&self, cells: &Sparse, kernels: &[DMatrix<f64>]) -> Result<Vec<Vec<f64>>> {
+    /// See [`cut_duals`]. The flag is whether the GPU found them.
+    pub fn cut_duals(&self, cells: &Sparse, kernels: &[DMatrix<f64>]) -> Result<(Vec<Vec<f64>>, bool)> {
         let found =
             if gpu::cuts::fits(cells) { self.on_gpu(|gpu| cut_duals(Some(gpu), cells, kernels))? } else { None };
         // Each cell meets the kernel's column of every cell in its line.
@@ -64,11 +64,11 @@ impl<'a> Shared<'a> {
         match found.filter(|duals| duals.iter().flatten().all(|value| value.is_finite())) {
             Some(duals) => {
                 self.0.tally().on_gpu(products);
-                Ok(duals)
+                Ok((duals, true))
             }
             None => {
                 self.0.tally().on_cpu(products);
-                Ok(cpu::cuts::duals(cells, kernels))
+                Ok((cpu::cuts::duals(cells, kernels), false))
             }
         }
     }

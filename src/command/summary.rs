@@ -5,7 +5,7 @@ use std::fmt;
 use mixproj::figures::{self, number};
 use mixproj::io::{Ids, Score};
 use mixproj::{
-    Center, Certificate, DeviceKind, DeviceReport, Fit, Log, Penalty, Preparation, Scale, Solution, Validation,
+    Center, Certificate, DeviceKind, DeviceReport, Fit, Log, Penalty, Preparation, Scale, Search, Solution, Validation,
 };
 
 use super::filling::Counts;
@@ -43,7 +43,7 @@ impl Summary {
             ),
             ("rank", solution.objective.map(|_| solution.factors.rank().to_string())),
             ("violation", solution.violation.map(|violation| format!("{violation:.1e}"))),
-            ("search", solution.search.map(|search| format!("{} nodes, {} cuts", search.nodes, search.cuts))),
+            ("search", solution.search.map(searched)),
         ];
         let time = ("time", Some(format!("{:.3} s on {}", solution.seconds, solution.device.name)));
         let facts = common
@@ -61,6 +61,11 @@ fn device(report: &DeviceReport) -> Option<String> {
     // Rounded down, so that 100% means all.
     let share = share.map(|share| format!("; it ran {}% of the products with the cells", (100.0 * share).floor()));
     (report.kind == DeviceKind::Gpu || report.measured).then(|| report.reason.clone() + &share.unwrap_or_default())
+}
+
+fn searched(Search { nodes, cuts, device_cuts, .. }: Search) -> String {
+    let from_gpu = if device_cuts > 0 { format!(", {device_cuts} of them from the GPU") } else { String::new() };
+    format!("{nodes} nodes, {cuts} cuts{from_gpu}")
 }
 
 impl fmt::Display for Summary {

@@ -16,6 +16,7 @@ mod lanczos;
 pub(crate) mod lift;
 pub(crate) mod metric;
 mod operator;
+pub(crate) mod rank_one;
 mod ritz;
 pub(crate) mod search;
 #[cfg(test)]
