@@ -9,6 +9,7 @@ pub(crate) mod cuts;
 pub(crate) mod engine;
 pub(crate) mod gpu;
 mod host;
+pub(crate) mod pattern;
 pub(crate) mod shared;
 #[cfg(test)]
 mod tests;

@@ -14,6 +14,10 @@
 //! | A cut is below `f(Y)` at every projection | The residual's bound with the column space fixed | `completion/cut.rs` |
 //! | No point of a conic program is below a dual point's bound | Weak duality, with the dual point's errors charged against ranges | `conic/mod.rs`, `conic/dual_residual.rs` |
 //! | The variables lie in those ranges | Interval arithmetic rounded outwards, and `T <= A + B T` with `B < 1` for the cones' total trace `T` | `conic/ranges.rs`, `conic/trace_bound.rs` |
+//! | No point of a program in block form is below `b . y` | Weak duality, where the slack of `y`, less its rounding errors, is semidefinite | `blocks/mod.rs` |
+//! | That slack is definite (deterministic) | A Cholesky factorisation runs to its end with the diagonal lowered by Demmel's error bound | `blocks/cholesky.rs` |
+//! | The same, but for a chance of 1e-9 (probabilistic) | A Chebyshev polynomial would have stretched a random block along any other eigenvector | `blocks/chebyshev.rs` |
+//! | The block form relaxes a program over a semidefinite matrix | It drops only the rank limit, and entries that nothing reads | `programs/block_form.rs` |
 //! | A conic program relaxes a completion | Every matrix of the rank extends to its lift | `completion/lift/mod.rs` |
 //! | It relaxes a program with a rank limit | Every solution extends to the perspective, with `Y` the projection on its columns | `programs/perspective.rs` |
 //! | It relaxes a quadratic program | `X = x x'` keeps `[1 x'; x X] >= 0`, the products of its limits, and the triangle inequalities | `quadratic/moments.rs` |
@@ -37,7 +41,7 @@
 //! |---|---|---|
 //! | `optimal`, the gap, and the summary's first line | The objective of what is written is within the gap, or the rounding level, of the bound | `verdict.rs` |
 //! | A point is feasible, and a difference is rounding | Each row's violation over its size is at most 1e-7 | `problem/tolerance.rs` |
-//! | `infeasible` | Farkas: a dual ray bounds the objective 0 above 0. Or a range is empty, or a tree has no region left | `conic/mod.rs`, `conic/ranges.rs`, `search/tree.rs` |
+//! | `infeasible` | Farkas: a dual ray bounds the objective 0 above 0. Or a range is empty, or a tree has no region left | `conic/mod.rs`, `blocks/mod.rs`, `conic/ranges.rs`, `search/tree.rs` |
 //! | `unbounded`, which holds only to a tolerance | A solution, and an improving ray that keeps the constraints and the rank | `programs/points.rs`, `quadratic/local.rs` |
 //! | No map of a dimension fits | A clique's Gram matrix has too many eigenvalues beyond the tolerance (Weyl), or the fitting program is infeasible | `maps/cliques.rs`, `maps/dimension.rs` |
 //! | A printed bound or gap | It is rounded away from the claim | `problem/figures.rs` |
@@ -45,6 +49,7 @@
 //!
 //! All four problem classes report through `search/ledger.rs`, whose standing `search/standing.rs` takes to [`verdict`].
 
+pub(crate) mod blocks;
 pub(crate) mod completion;
 pub(crate) mod conic;
 pub(crate) mod maps;

@@ -68,11 +68,9 @@ impl<'a> ConicSolver<'a> {
     }
 
     fn is_interior(&self, problem: &Conic) -> bool {
-        let cones = problem.cones.iter().filter(|cone| matches!(cone.kind, Kind::Semidefinite(_)));
-        let work: f64 = cones.map(|cone| (cone.rows.len() as f64).powi(3)).sum();
         let order =
             if self.device.is_gpu() { self.interior_order.min(GPU_INTERIOR_ORDER) } else { self.interior_order };
-        work.cbrt() <= (order * (order + 1) / 2) as f64 + 0.5 && interior::is_affordable(problem, self.monitor)
+        cost_at_most(problem.semidefinite_orders(), order) && interior::is_affordable(problem, self.monitor)
     }
 
     /// The bound holds for the points within the program's ranges. `start` is used by the first-order method.
@@ -138,6 +136,17 @@ impl<'a> ConicSolver<'a> {
             self.monitor.step(self.stage, None);
         }
     }
+}
+
+/// Whether semidefinite cones of these orders are small enough for Clarabel at a root.
+pub(crate) fn suits_clarabel(orders: impl Iterator<Item = usize>) -> bool {
+    cost_at_most(orders, ROOT_INTERIOR_ORDER)
+}
+
+/// Whether cones of these orders cost Clarabel no more than one of order `most`.
+fn cost_at_most(orders: impl Iterator<Item = usize>, most: usize) -> bool {
+    let rows = |order: usize| 0.5 * order as f64 * (order + 1) as f64;
+    orders.map(|order| rows(order).powi(3)).sum::<f64>().cbrt() <= rows(most) + 0.5
 }
 
 /// Whether a change of the dual point gains objective at no cost, as it does for ever when nothing is feasible.

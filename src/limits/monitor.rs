@@ -144,7 +144,12 @@ impl Monitor {
     /// Runs a step of this much work. From its pace, the solve will stop early enough for `finishing` to fit as well.
     pub fn pace<T>(&self, work: u64, finishing: u64, step: impl FnOnce() -> T) -> T {
         self.count(work);
-        let (before, result) = (self.seconds(), step());
+        self.pace_by(finishing, || (work, step()))
+    }
+
+    /// The same for a step that returns its work, in any unit that `finishing` shares.
+    pub fn pace_by<T>(&self, finishing: u64, step: impl FnOnce() -> (u64, T)) -> T {
+        let (before, (work, result)) = (self.seconds(), step());
         self.0.pace.set((self.seconds() - before) / work.max(1) as f64);
         let seconds = self.0.pace.get() * finishing as f64 - 0.5 * GRACE_SECONDS;
         self.0.reserve.set(seconds.clamp(0.0, MOST_RESERVE * self.0.limit));

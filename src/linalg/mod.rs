@@ -6,11 +6,14 @@ pub(crate) mod dense;
 pub(crate) mod fill;
 #[cfg(feature = "builtin-lapack")]
 mod fortran;
+pub(crate) mod lanczos;
 pub(crate) mod packed;
 mod products;
 pub(crate) mod random;
 pub(crate) mod scalar;
 pub(crate) mod simd;
 pub(crate) mod sparse;
+mod symmetric;
 pub(crate) mod table;
 mod tall;
+pub(crate) mod vectors;

@@ -219,6 +219,10 @@ impl Conic {
         &rest[..rest.iter().take_while(|entry| entry.0 == row).count()]
     }
 
+    pub fn semidefinite_orders(&self) -> impl Iterator<Item = usize> + '_ {
+        self.cones.iter().filter_map(|cone| if let Kind::Semidefinite(order) = cone.kind { Some(order) } else { None })
+    }
+
     /// Whether every range is finite.
     pub fn is_enclosed(&self) -> bool {
         self.ranges.iter().all(|(low, high)| (high - low).is_finite())

@@ -52,6 +52,16 @@ impl Factors {
         Self::of_product(&unit(left, &sizes[0]), &values, &unit(right, &sizes[1]))
     }
 
+    /// The decomposition of `root * root'`. Each row of `u` is as accurate as that row of `root`, however short it is.
+    pub(crate) fn of_square(root: &DMatrix<f64>) -> Result<Self> {
+        /// A direction below this share of the strongest is rounding error.
+        const FAINTEST: f64 = 1e-8;
+        let dense::Svd { s, v, .. } = dense::svd(root)?;
+        let rank = s.iter().take_while(|&&value| value > FAINTEST * s[0]).count();
+        let u = scale_columns(times(root, &v.columns(0, rank).into()), s.iter().map(|value| value.recip()));
+        Ok(Self { v: u.clone(), u, s: s.rows(0, rank).map(|value| value * value) })
+    }
+
     /// The number of singular values.
     pub fn rank(&self) -> usize {
         self.s.len()

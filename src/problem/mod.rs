@@ -1,6 +1,7 @@
 //! Problems, settings and solutions: data, with no algorithms.
 
 pub(crate) mod affine;
+pub(crate) mod blocks;
 pub(crate) mod checks;
 pub(crate) mod completion;
 pub(crate) mod conic;

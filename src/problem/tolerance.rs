@@ -24,7 +24,7 @@ pub(crate) struct RoundingLevel {
 
 /// The magnitudes of one term of a row.
 #[derive(Clone, Copy)]
-pub(super) struct Term {
+pub(crate) struct Term {
     pub at_point: f64,
     /// With its variables at 1 in the user's units, or at their own unit if that is smaller.
     pub at_one: f64,
@@ -37,7 +37,7 @@ pub(super) struct Term {
 ///
 /// A coefficient counts only as far as its term does, or a big-M coefficient of a variable that is zero would excuse the
 /// rest. A term counts only up to the coefficients, or a point that has run away would pass.
-pub(super) fn row_size(constant: f64, terms: impl Iterator<Item = Term>) -> (f64, f64) {
+pub(crate) fn row_size(constant: f64, terms: impl Iterator<Item = Term>) -> (f64, f64) {
     let (mut largest, mut least_uncancelled) = (0.0_f64, f64::INFINITY);
     let (mut least_at_one, mut most_at_one) = (f64::INFINITY, 0.0_f64);
     for term in terms {

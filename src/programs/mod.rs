@@ -2,6 +2,7 @@
 //!
 //! | Part | Job |
 //! |---|---|
+//! | [`semidefinite`], [`signs`] | The stages that go first if the program has a block form, and their local search at rank 1 |
 //! | [`bounds`], [`points`] | The stages that raise the bound, and those that look for solutions |
 //! | [`local`] | Burer-Monteiro refinement |
 //! | [`ranked`], [`benders`] | The tree's nodes, and the paper's cuts for them |
@@ -11,6 +12,8 @@ mod bounds;
 mod local;
 mod points;
 pub(crate) mod ranked;
+mod semidefinite;
+mod signs;
 mod stages;
 
 use std::time::Instant;
@@ -22,13 +25,15 @@ use crate::convex::solver::ConicSolver;
 use crate::error::{Error, Result};
 use crate::limits::memory;
 use crate::limits::monitor::Monitor;
-use crate::problem::programs::program::Program;
+use crate::problem::programs::patterned::Patterned;
+use crate::problem::programs::program::{MOST_DENSE_ORDER, Program, Structure};
 use crate::problem::programs::standard::{Point, Standard};
 use crate::problem::settings::{Method, Settings, StopAfter};
 use crate::problem::solution::{DeviceReport, Solution};
 use crate::search::ledger::Ledger;
 use crate::search::standing::{Answer, BETTER_SCALING};
 use local::Start;
+use semidefinite::{Left, Semidefinite};
 use stages::Stages;
 
 /// What an entry of the matrix takes with no relaxation: its variable, range and cost, and the dense copies of a start.
@@ -43,9 +48,12 @@ pub fn solve(program: &Program, settings: &Settings) -> Result<Solution> {
     if settings.exact == Some(Method::MultiTree) {
         return Err(Error::Invalid("the multi-tree method is for completion; use single-tree or auto".into()));
     }
-    memory::require("a local search", BYTES_PER_ENTRY * (program.shape.0 * program.shape.1) as f64)?;
     settings.run(|| {
-        let (started, standard) = (Instant::now(), Standard::new(program));
+        let (started, stated) = (Instant::now(), Stated::new(program)?);
+        let standard = match &stated {
+            Stated::Dense(standard) => standard,
+            Stated::Blocks(semidefinite, _) => &semidefinite.patterned.standard,
+        };
         let (unit, scalar_units, objective_unit) =
             (standard.unit, standard.scalar_units.clone(), standard.objective_unit);
         let monitor = Monitor::since(started, settings, move |objective| objective * objective_unit);
@@ -54,7 +62,7 @@ pub fn solve(program: &Program, settings: &Settings) -> Result<Solution> {
         if standard.phi.is_convex() && settings.stop_after.is_none() || settings.exact.is_some() {
             ledger.standing.remedy = Some(BETTER_SCALING);
         }
-        let standing = ledger.run(|ledger| run(standard, ledger))?;
+        let standing = ledger.run(|ledger| run(stated, ledger))?;
         standing.finish(settings, &monitor, program.shape, |Point { factors, scalars, violation, .. }| {
             let variables = scalars.iter().zip(scalar_units).map(|(value, unit)| value * unit).collect();
             Ok(Answer { factors: factors.scaled(unit), variables, violation: Some(violation) })
@@ -62,19 +70,65 @@ pub fn solve(program: &Program, settings: &Settings) -> Result<Solution> {
     })
 }
 
-fn run(standard: Standard, ledger: &mut Ledger<Point>) -> Result<DeviceReport> {
+/// A program in solver units.
+enum Stated {
+    Dense(Box<Standard>),
+    /// With the program itself, if it is small enough for the dense stages to follow.
+    Blocks(Box<Semidefinite>, Option<Box<Program>>),
+}
+
+impl Stated {
+    fn new(program: &Program) -> Result<Self> {
+        let (order, is_semidefinite) = (program.shape.0, program.structure == Structure::Semidefinite);
+        let is_small = order <= MOST_DENSE_ORDER;
+        if is_semidefinite && let Some(semidefinite) = Semidefinite::new(Patterned::new(program)) {
+            return Ok(Self::Blocks(Box::new(semidefinite), is_small.then(|| Box::new(program.clone()))));
+        } else if !is_small {
+            return Err(Error::Invalid(format!(
+                "past the limit of order {MOST_DENSE_ORDER}, a program can have only linear and semidefinite constraints, scalars of one \
+                 sign, a nuclear term and a rank limit"
+            )));
+        }
+        memory::require("a local search", dense_bytes(program))?;
+        Ok(Self::Dense(Box::new(Standard::new(program))))
+    }
+}
+
+fn dense_bytes(program: &Program) -> f64 {
+    BYTES_PER_ENTRY * (program.shape.0 * program.shape.1) as f64
+}
+
+fn run(stated: Stated, ledger: &mut Ledger<Point>) -> Result<DeviceReport> {
+    let (standard, relaxed) = match stated {
+        Stated::Dense(standard) => (*standard, None),
+        Stated::Blocks(semidefinite, program) => {
+            let left = semidefinite.run(ledger)?;
+            match (left, program.filter(|program| memory::fits(dense_bytes(program)))) {
+                (Left::Everything, Some(program)) => (Standard::new(&program), None),
+                (Left::Solutions(relaxed), Some(program)) => (Standard::new(&program), Some(relaxed)),
+                _ => {
+                    semidefinite.explain(ledger);
+                    return Ok(ledger.standing.device.clone());
+                }
+            }
+        }
+    };
     let (monitor, (rows, columns)) = (ledger.monitor.clone(), standard.entries.shape());
     let mut decomposer = Decomposer::for_order(ledger.settings.device, rows.max(columns))?;
-    let device = Shared::new(&mut decomposer);
-    pipeline(&mut Stages {
+    let (device, mut variables) = (Shared::new(&mut decomposer), vec![0.0; standard.conic.cost.len()]);
+    if let Some(Point { factors, scalars, .. }) = &relaxed {
+        standard.fill(&factors.to_dense(), scalars, &mut variables);
+    }
+    let stages = &mut Stages {
         solver: ConicSolver::new(&device, &monitor, ledger.settings.gap),
-        relaxed: Start::of(&standard, &vec![0.0; standard.conic.cost.len()])?,
+        relaxed: Start::of(&standard, &variables)?,
         standard,
         ledger,
         implied_cap: f64::INFINITY,
         floor: f64::NEG_INFINITY,
         root: None,
-    })?;
+    };
+    if relaxed.is_some() { improve(stages) } else { pipeline(stages) }?;
     Ok(decomposer.report())
 }
 
@@ -92,6 +146,10 @@ fn pipeline(stages: &mut Stages) -> Result<()> {
         Some(StopAfter::Round) => return stages.round(),
         _ => {}
     }
+    improve(stages)
+}
+
+fn improve(stages: &mut Stages) -> Result<()> {
     stages.refine()?;
     stages.restart(stages.restarts())?;
     stages.look_for_a_ray()?;

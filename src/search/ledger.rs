@@ -5,6 +5,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 use super::standing::Standing;
 use super::termination;
 use super::tree::{Branching, Tree, tree_bytes};
+use crate::certificate::blocks::Bound;
 use crate::convex::solved::Hint;
 use crate::error::Result;
 use crate::limits::memory;
@@ -12,7 +13,7 @@ use crate::limits::monitor::Monitor;
 use crate::limits::watchdog::unless_overdue;
 use crate::problem::progress::Stage;
 use crate::problem::settings::Settings;
-use crate::problem::solution::DeviceReport;
+use crate::problem::solution::{Certificate, DeviceReport};
 use crate::problem::tolerance::RoundingLevel;
 
 /// A point that passes the bound by more than this share only passes for feasible, thanks to the constraints' tolerance.
@@ -147,6 +148,14 @@ impl<T: Clone + Send + 'static> Ledger<T> {
         if bound.is_finite() {
             self.monitor.bound(bound.min(self.objective()));
         }
+    }
+
+    /// Takes a bound of either kind. Once a probabilistic one has counted, all later ones may rest on it.
+    pub fn raise_by(&mut self, Bound { value, kind }: Bound) {
+        if value > self.bound() && kind == Certificate::Probabilistic {
+            self.standing.certificate = kind;
+        }
+        self.raise(value);
     }
 
     /// Whether an objective is so far below a bound that its point cannot be feasible.

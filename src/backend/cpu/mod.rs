@@ -3,6 +3,7 @@
 pub(crate) mod cuts;
 mod gram;
 mod passes;
+pub(crate) mod pattern;
 mod product;
 mod ridge;
 mod rotate;

@@ -1,3 +1,4 @@
 //! The relaxation of a conic program under a rank limit.
 
+pub(crate) mod block_form;
 pub(crate) mod perspective;

@@ -8,9 +8,11 @@ use crate::problem::checks::{Checked, check_limits, check_number};
 use crate::problem::conic::Kind;
 use crate::problem::penalty::Penalty;
 
-/// The most rows and columns together of a rectangular or symmetric matrix, and the largest order of a
-/// semidefinite one. The relaxation decomposes a dense matrix of about this order at each step.
-pub(crate) const MOST_ORDER: usize = 2_000;
+/// The largest order of a semidefinite matrix, which the factored method holds only as a thin factor.
+pub(crate) const MOST_ORDER: usize = 1_000_000;
+/// The most rows and columns together of any other matrix, and the largest order of a semidefinite constraint or of a
+/// matrix whose program has no block form. The relaxation then decomposes a dense matrix of about this order at each step.
+pub(crate) const MOST_DENSE_ORDER: usize = 2_000;
 /// The most scalar variables.
 pub(crate) const MOST_SCALARS: usize = 2_000_000;
 
@@ -180,7 +182,8 @@ impl Program {
     /// Requires a symmetric matrix to be positive semidefinite. `entry(i, j)` is called for each `i <= j`.
     pub fn semidefinite(&mut self, order: usize, mut entry: impl FnMut(usize, usize) -> Linear) -> &mut Self {
         // `check` refuses an order past the limit, so its entries are not made.
-        let entries = triangle(if order <= MOST_ORDER { order } else { 0 }).map(|(row, column)| entry(row, column));
+        let entries =
+            triangle(if order <= MOST_DENSE_ORDER { order } else { 0 }).map(|(row, column)| entry(row, column));
         self.require(Constraint::Cone(Kind::Semidefinite(order), entries.collect()))
     }
 
@@ -218,8 +221,8 @@ impl Program {
             Constraint::Cone(Kind::Power(exponent), _) if !(*exponent > 0.0 && *exponent < 1.0) => {
                 Err(format!("the exponent must be above 0 and below 1, not {exponent}"))
             }
-            Constraint::Cone(Kind::Semidefinite(order), _) if !(1..=MOST_ORDER).contains(order) => {
-                Err(format!("the order must be from 1 to {MOST_ORDER}, not {order}"))
+            Constraint::Cone(Kind::Semidefinite(order), _) if !(1..=MOST_DENSE_ORDER).contains(order) => {
+                Err(format!("the order must be from 1 to {MOST_DENSE_ORDER}, not {order}"))
             }
             Constraint::Cone(_, functions) => functions.iter().try_for_each(|function| self.check_function(function)),
         }
@@ -246,14 +249,18 @@ impl Program {
 }
 
 pub(crate) fn check_shape(structure: Structure, (rows, columns): (usize, usize)) -> Checked {
-    let order = if structure == Structure::Semidefinite { rows } else { rows.saturating_add(columns) };
+    let is_too_large = if structure == Structure::Semidefinite {
+        rows > MOST_ORDER
+    } else {
+        rows.saturating_add(columns) > MOST_DENSE_ORDER
+    };
     if rows == 0 || columns == 0 {
         Err("it needs at least one row and one column".into())
     } else if structure != Structure::Rectangular && rows != columns {
         Err(format!("a symmetric matrix cannot be {rows} x {columns}"))
-    } else if order > MOST_ORDER {
+    } else if is_too_large {
         Err(format!(
-            "{rows} x {columns} is past the limit: order {MOST_ORDER} if semidefinite, else that many rows and columns together"
+            "{rows} x {columns} is past the limit: order {MOST_ORDER} if semidefinite, else {MOST_DENSE_ORDER} rows and columns together"
         ))
     } else {
         Ok(())

@@ -68,9 +68,21 @@ impl Standard {
         if program.structure == Structure::Symmetric {
             conic.ranges.fill((f64::NEG_INFINITY, f64::INFINITY));
         }
+        let standard = Self::over(program, conic, |row, column| entries[(row, column)], own_units);
+        Self { entries, ..standard }
+    }
+
+    /// With the matrix's variables already in `conic`, and `variable` to find them. It leaves `entries` empty.
+    pub(super) fn over(
+        program: &Program,
+        mut conic: Conic,
+        variable: impl Fn(usize, usize) -> usize,
+        own_units: bool,
+    ) -> Self {
+        let ((rows, columns), entries) = (program.shape, DMatrix::zeros(0, 0));
         let scalars = conic.cost.len()..conic.cost.len() + program.scalars.len();
         let lower = |function: &Linear| {
-            let matrix = function.entries.iter().map(|&(row, column, value)| (entries[(row, column)], value));
+            let matrix = function.entries.iter().map(|&(row, column, value)| (variable(row, column), value));
             merged(
                 function.constant,
                 matrix.chain(function.scalars.iter().map(|&(at, value)| (scalars.start + at, value))),
@@ -151,26 +163,40 @@ impl Standard {
     /// Moves the singular values and the scalars within their limits, and measures the result.
     pub fn evaluate(&self, mut factors: Factors, scalars: &[f64], form: Form) -> Result<Point> {
         self.phi.clip(factors.s.as_mut_slice());
-        let limits = &self.conic.ranges[self.scalars.clone()];
-        let scalars: Vec<f64> =
-            scalars.iter().zip(limits).map(|(value, (low, high))| value.max(*low).min(*high)).collect();
-        let mut variables = vec![0.0; self.conic.cost.len()];
+        let scalars = self.within_limits(scalars);
+        let lengths = |basis: &DMatrix<f64>| (basis.map(|entry| entry * entry) * &factors.s).map(f64::sqrt);
+        let [mut variables, mut uncancelled] = [(); 2].map(|()| vec![0.0; self.conic.cost.len()]);
         self.fill(&factors.to_dense(), &scalars, &mut variables);
-        let (violation, penalty) = (self.violation(&factors, &variables)?, self.phi.value(form, factors.s.as_slice()));
-        let objective = self.conic.objective(&variables) + penalty;
+        self.fill(&(lengths(&factors.u) * lengths(&factors.v).transpose()), &scalars, &mut uncancelled);
+        self.measure(factors, &variables, &uncancelled, form)
+    }
+
+    pub(super) fn within_limits(&self, scalars: &[f64]) -> Vec<f64> {
+        let limits = &self.conic.ranges[self.scalars.clone()];
+        scalars.iter().zip(limits).map(|(value, (low, high))| value.max(*low).min(*high)).collect()
+    }
+
+    /// `variables` are those of the factors and the scalars, and `uncancelled` is as [`Term::uncancelled`].
+    pub(super) fn measure(
+        &self,
+        factors: Factors,
+        variables: &[f64],
+        uncancelled: &[f64],
+        form: Form,
+    ) -> Result<Point> {
+        let (violation, penalty) =
+            (self.violation(variables, uncancelled)?, self.phi.value(form, factors.s.as_slice()));
+        let scalars = variables[self.scalars.clone()].to_vec();
+        let objective = self.conic.objective(variables) + penalty;
         let costs =
-            self.conic.cost.iter().zip(&variables).zip(&self.conic.ranges).filter(|((cost, _), _)| **cost != 0.0);
+            self.conic.cost.iter().zip(variables).zip(&self.conic.ranges).filter(|((cost, _), _)| **cost != 0.0);
         let terms = costs.map(|((cost, value), (low, high))| [cost * value, cost * high.max(-low)]);
         let rounding = tolerance::rounding_level(self.conic.offset, terms.chain([[penalty, self.phi.price]]));
         Ok(Point { factors, scalars, objective, violation, rounding })
     }
 
     /// The largest distance of a constraint from its cone, with each row over its size.
-    fn violation(&self, factors: &Factors, variables: &[f64]) -> Result<f64> {
-        let lengths = |basis: &DMatrix<f64>| (basis.map(|entry| entry * entry) * &factors.s).map(f64::sqrt);
-        let mut uncancelled = variables.to_vec();
-        let lengths = lengths(&factors.u) * lengths(&factors.v).transpose();
-        self.fill(&lengths, &variables[self.scalars.clone()], &mut uncancelled);
+    fn violation(&self, variables: &[f64], uncancelled: &[f64]) -> Result<f64> {
         let term = |(variable, coefficient): (usize, f64)| {
             let unit = variable.checked_sub(self.scalars.start).map_or(self.unit, |scalar| self.scalar_units[scalar]);
             Term {

@@ -147,7 +147,7 @@ fn a_bad_sdpa_file_is_refused_on_its_line() {
         ("1 2 2 2 4", "1 2 2 2", "line 10", "the end of the line"),
         (",\n -2}", "}", "line 7", "one number too many"),
         ("(2, -2, 3)", "(2, 0, 3)", "line 5", "other than 0"),
-        ("(2, -2, 3)", "(2, -2, 99999)", "line 5", "past the limit of 2000"),
+        ("(2, -2, 3)", "(2, -2, 9999999)", "line 5", "past the limit of 1000000"),
         ("(2, -2, 3)", "(2000, -2, 2000)", "line 5", "past the limit of 2000000"),
         ("2 = mDIM", "99999999999", "line 3", "from 0 to 1000000"),
         ("+2e0\n", "+2e0\n*INTEGER\n*1\n", "line 14", "integer variables"),
