@@ -4,14 +4,15 @@ use std::path::Path;
 
 use csv::ByteRecord;
 
+use super::dialect::Row;
 use super::format::{Table, is_blank};
 use super::number::{Field, trim};
-use super::start::{Start, WINDOWS_WARNING, take_lines};
+use super::start::{Start, WINDOWS_WARNING, describe_notes, take_lines};
 use crate::error::{Error, Result};
 use crate::io::options::ReadOptions;
 use crate::io::source::{Source, decode, open};
 use crate::io::text::{Piece, Text};
-use crate::io::{matrix_market, xlsx};
+use crate::io::{container, matrix_market};
 use crate::problem::checks::Checked;
 
 pub(in crate::io) struct Grid<'a> {
@@ -19,6 +20,8 @@ pub(in crate::io) struct Grid<'a> {
     /// The records from the first on, or from the second if the first is short.
     pieces: Vec<Piece>,
     titles: usize,
+    /// What the description says of the notes below the table.
+    notes: String,
     /// The first record. A short one has an empty field put in front.
     pub first: Vec<String>,
     /// Whether the first record is one field short, as R writes a header over row labels.
@@ -53,7 +56,7 @@ impl Record<'_> {
         match self.classify(position) {
             Field::Number(value) => Ok(Some(value)),
             Field::Hole => Ok(None),
-            Field::Word => Err(self.0.not_a_number(position, &self.1[position])),
+            Field::Word => Err(self.0.not_a_number(position, &self.1[position], "")),
             Field::Refused(cause) => Err(cause),
         }
     }
@@ -66,10 +69,16 @@ pub(in crate::io) fn open_companion<'a>(path: &'a Path, options: ReadOptions, wh
         Source::Text { stream, head, .. } if !matrix_market::recognises(path, &head) => {
             Grid::read(Text::new(path, stream), options)
         }
-        Source::Xlsx(stream) => {
-            Grid::read(Text::new(path, xlsx::as_text(path, stream, None)?.stream), &xlsx::with_commas(options))
+        Source::Container(held) => {
+            let converted = container::as_companion(path, held, options, 1)?;
+            Grid::read(Text::new(path, converted.stream), &converted.options)
+                .map_err(|error| converted.origin.locate(error))
         }
-        _ => Err(Error::input(path, None, format!("{what} need a table with an id on each line, as text or .xlsx"))),
+        _ => Err(Error::input(
+            path,
+            None,
+            format!("{what} need a table with an id on each line, as text, .xlsx or Parquet"),
+        )),
     };
     match read(&ReadOptions { decimal: None, ..options.clone() }) {
         Err(_) if options.decimal.is_some() && path != Path::new("-") => read(&options),
@@ -77,10 +86,42 @@ pub(in crate::io) fn open_companion<'a>(path: &'a Path, options: ReadOptions, wh
     }
 }
 
+fn is_all_names(table: &Table, row: &Row) -> bool {
+    row.is_filled(table.width) && row.fields.iter().all(|field| table.numbers.classify(field) == Field::Word)
+}
+
+/// Whether the first record has titles for groups of columns, with the gaps of merged cells, over the columns' own names.
+fn starts_with_groups(table: &Table, rows: &[Row]) -> bool {
+    let [groups, names, data, ..] = rows else { return false };
+    groups.is_filled(table.width)
+        && groups.fields[1..].iter().any(Vec::is_empty)
+        && !groups.has_number(&table.numbers)
+        && is_all_names(table, names)
+        && data.has_number(&table.numbers)
+}
+
+/// The first line of a row of units under the header, which has no id and no number, and the line after it.
+fn find_units(table: &Table, rows: &[Row]) -> Option<[u64; 2]> {
+    let [names, units, data, ..] = rows else { return None };
+    let are_units = units.is_filled(table.width) && units.fields[0].is_empty() && !units.has_number(&table.numbers);
+    // A matrix with no labels may start with a row of holes.
+    let has_ids = table.numbers.classify(&data.fields[0]) == Field::Word
+        || units.fields.iter().any(|field| table.numbers.classify(field) == Field::Word);
+    if is_all_names(table, names) && are_units && has_ids { Some([units.line, data.line]) } else { None }
+}
+
 impl<'a> Grid<'a> {
     pub fn read(mut text: Text<'a>, options: &ReadOptions) -> Result<Self> {
-        let Start { mut piece, table, rows, titles, .. } = Start::read(&mut text, options, false)?;
-        let short = rows[titles].fields.len() + 1 == table.width && options.header != Some(false);
+        let Start { mut piece, table, rows, titles, comments, .. } = Start::read(&mut text, options, false)?;
+        let has_names = options.header != Some(false);
+        let titles =
+            titles + usize::from(has_names && options.skip.is_none() && starts_with_groups(&table, &rows[titles..]));
+        if has_names && let Some(lines) = find_units(&table, &rows[titles..]) {
+            let [start, end] = lines.map(|line| piece.after_lines(line - piece.first_line));
+            // Blank lines keep the later lines' numbers.
+            piece.bytes.splice(start..end, (lines[0]..lines[1]).map(|_| b'\n'));
+        }
+        let short = rows[titles].fields.len() + 1 == table.width && has_names;
         let names = rows[titles].fields.iter().map(|field| decode(field));
         let first: Vec<String> = short.then(String::new).into_iter().chain(names).collect();
         let start = rows.get(titles + usize::from(short)).map_or(u64::MAX, |row| row.line);
@@ -107,7 +148,8 @@ impl<'a> Grid<'a> {
         }
         let unmarked = pieces.iter().any(|piece| std::str::from_utf8(&piece.bytes).is_err());
         let warnings = Vec::from_iter(unmarked.then(|| WINDOWS_WARNING.to_owned()));
-        Ok(Self { table, pieces, titles, first, short, records, filled_records, filled_width, warnings })
+        let (titles, notes) = (comments + titles, describe_notes(&text.footer));
+        Ok(Self { table, pieces, titles, notes, first, short, records, filled_records, filled_width, warnings })
     }
 
     pub fn path(&self) -> &'a Path {
@@ -152,7 +194,7 @@ impl<'a> Grid<'a> {
 
     /// The end of a description: how the table is written.
     pub fn describe(&self, header: bool) -> String {
-        self.headed(header).describe(self.titles)
+        self.headed(header).describe(self.titles) + &self.notes
     }
 
     fn headed(&self, header: bool) -> Table<'a> {
