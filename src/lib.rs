@@ -18,9 +18,9 @@
 //! | The same, with the penalty chosen by validation | [`Observations`], [`FitOptions`] | [`fit`] |
 //! | Error bars for its fills | [`Fit::held_out`] | [`Fit::intervals`] |
 //! | Any of those with side information | [`Metric`] or [`Features`] | [`complete_in_metric`] or [`fit_with_features`] |
-//! | A conic program with a rank limit or price | [`Program`] | [`solve`] |
-//! | A quadratic program | [`QuadraticProgram`] | [`solve_quadratic`] |
-//! | Points from distances | [`Distances`], [`EmbedOptions`] | [`embed`] |
+//! | A conic program with a rank limit or price | [`Program`] | [`solve`], and [`verify_program`] to check |
+//! | A quadratic program | [`QuadraticProgram`] | [`solve_quadratic`] and [`verify_quadratic`] |
+//! | Points from distances | [`Distances`], [`EmbedOptions`] | [`embed`] and [`verify_map`] |
 //!
 //! Each takes [`Settings`] and gives a [`Solution`]. [`io`] reads and writes files.
 //!
@@ -71,6 +71,7 @@ pub use completion::{complete, complete_in_metric};
 pub use error::{Error, Result};
 pub use linalg::dense::{Eigen, Svd};
 pub use maps::embed;
+pub use maps::verify::verify_map;
 pub use nalgebra;
 pub use problem::completion::cells::Repeats;
 pub use problem::completion::generate::{Generator, Instance};
@@ -87,4 +88,6 @@ pub use problem::quadratic::program::{Quadratic, QuadraticProgram};
 pub use problem::settings::{Device, Method, RootCuts, Settings, StopAfter};
 pub use problem::solution::{Certificate, DeviceKind, DeviceReport, Relaxation, Search, Solution, Status};
 pub use programs::solve;
+pub use programs::verify::verify_program;
 pub use quadratic::solve_quadratic;
+pub use quadratic::verify::verify_quadratic;

@@ -50,6 +50,7 @@
 //! All four problem classes report through `search/ledger.rs`, whose standing `search/standing.rs` takes to [`verdict`].
 
 pub(crate) mod blocks;
+pub(crate) mod claims;
 pub(crate) mod completion;
 pub(crate) mod conic;
 pub(crate) mod maps;

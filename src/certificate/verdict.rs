@@ -52,7 +52,7 @@ impl Evidence {
 }
 
 impl RoundingLevel {
-    fn between(self, objective: f64, bound: f64) -> f64 {
+    pub(super) fn between(self, objective: f64, bound: f64) -> f64 {
         // The objective itself may be a little below zero, by the constraints' tolerance.
         let holds_zero = bound <= 0.0 && -objective <= objective - bound;
         if holds_zero { self.evaluation.max(self.around_zero) } else { self.evaluation }

@@ -45,6 +45,7 @@ impl Stages<'_> {
             lift,
             tree: (bound > checkable)
                 .then(|| TreeClaim { certified: units.bound(checkable), bound: units.bound(bound) }),
+            witness: None,
         };
         let relaxation = Relaxation {
             objective: units.objective(least_relaxed),

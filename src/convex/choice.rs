@@ -18,7 +18,7 @@ const RETRY_SECONDS: f64 = 2.0;
 /// seed fixes the result.
 pub(crate) fn solve(schur: &Schur, tally: &mut Tally) -> Result<()> {
     let (problem, monitor) = (tally.problem, tally.monitor);
-    tally.prove(&vec![0.0; problem.targets.len()], 0.0);
+    tally.prove(&vec![0.0; problem.targets.len()]);
     let (mut factored, seconds) = (Factored::new(problem, tally.seed, monitor), schur.seconds());
     let is_done = |tally: &Tally| tally.is_closed() || monitor.stopped();
     if knob("ONLY", 0.0) == 1.0 {

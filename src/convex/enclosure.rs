@@ -1,91 +1,104 @@
-//! Finds the ranges that a conic program's bound needs. A bound holds only where no variable can grow without limit.
+//! Solves the programs that give another its ranges. A bound holds only where no variable can grow without limit.
 
 use rayon::prelude::*;
 
-use super::solved::{Hint, Solved, best_bound};
+use super::solved::{Hint, Solved};
 use super::solver::ConicSolver;
 use super::splitting::State;
+use crate::certificate::conic::enclosure::{Duals, bound_by_binding, enclose, within_ranges};
+use crate::certificate::conic::proves_infeasible;
 use crate::certificate::conic::ranges::narrow;
 use crate::certificate::conic::trace_bound::TraceBound;
-use crate::certificate::conic::{bound, negligible, proves_infeasible};
 use crate::error::Result;
-use crate::problem::affine::Affine;
 use crate::problem::conic::Conic;
+use crate::problem::witness::{ConicWitness, Dual};
 
-/// Ranges are tightened by solves while their number times the rows stays below this.
-const TIGHTENING_WORK: usize = 40_000;
 /// An interior-point solve's bound is loose if it is this share below its objective, which counts as at least the second.
 const LOOSE: f64 = 1e-6;
 const LEAST_OBJECTIVE: f64 = 1e-2;
-/// In solver units, a limit beyond this is far away.
-const FAR: f64 = 1e3;
 /// A trace bound that is a little too large does no harm, so its solve is rough, and rougher still if it only serves a ray.
 const TRACE_ACCURACY: f64 = 1e-4;
 const TRACE_STEPS: usize = 2_000;
 const RAY_STEPS: usize = 300;
 
-impl ConicSolver<'_> {
+/// A solver that adds each dual point that it gives to a list.
+pub(crate) struct Listing<'a, 'd> {
+    solver: ConicSolver<'d>,
+    list: &'a mut Vec<Dual>,
+}
+
+impl Duals for Listing<'_, '_> {
+    fn of_size(&mut self, mut program: Conic) -> Result<[Dual; 2]> {
+        let rough =
+            ConicSolver { accuracy: TRACE_ACCURACY, cutoff: f64::INFINITY, most_steps: TRACE_STEPS, ..self.solver };
+        let solved = rough.solve(&program, None)?;
+        let mut duals = [Dual::new(&solved.dual, solved.hint == Hint::Infeasible), Dual::default()];
+        if duals[0].is_ray {
+            // With no constants the program is feasible, and its dual points prove ranges for the ray to use.
+            program.constants.fill(0.0);
+            duals[1] = Dual::new(&ConicSolver { most_steps: RAY_STEPS, ..rough }.solve(&program, None)?.dual, false);
+        }
+        self.list.extend_from_slice(&duals);
+        Ok(duals)
+    }
+
+    fn of_each(&mut self, count: usize, program: &(dyn Fn(usize) -> Conic + Sync)) -> Result<Vec<Dual>> {
+        let solve = |at: usize| Ok(self.solver.solve(&program(at), None)?.witness());
+        let duals: Vec<Dual> = (0..count).into_par_iter().map(solve).collect::<Result<_>>()?;
+        self.list.extend_from_slice(&duals);
+        Ok(duals)
+    }
+}
+
+impl<'d> ConicSolver<'d> {
+    pub fn listing<'a>(&self, list: &'a mut Vec<Dual>) -> Listing<'a, 'd> {
+        Listing { solver: *self, list }
+    }
+
     /// Solves a program whose ranges may be infinite, and gives it what ranges it can. They may hold only where
-    /// the objective is at most a ceiling, which is returned. That is `ceiling` if it is finite.
-    pub fn enclose_and_solve(&self, problem: &mut Conic, ceiling: f64) -> Result<(Solved, f64)> {
-        let given = problem.ranges.clone();
-        let (mut solved, ceiling) = self.solve_within(problem, ceiling)?;
-        let is_interior = solved.rho.is_none();
+    /// the objective is at most the witness's ceiling. That is `ceiling`, if it is finite and needed.
+    pub fn enclose_and_solve(&self, problem: &mut Conic, ceiling: f64) -> Result<(Solved, ConicWitness)> {
+        let (given, mut ranges) = (problem.ranges.clone(), Vec::new());
+        let (mut solved, ceiling) = self.solve_within(problem, ceiling, &mut ranges)?;
+        let (is_interior, mut binding) = (solved.rho.is_none(), None);
         if let Some(value) = solved.point().map(|point| problem.objective(point)) {
             let gap = value.min(ceiling).min(self.cutoff) - solved.bound;
-            if gap == f64::INFINITY || is_interior && gap > LOOSE * (value.abs() + LEAST_OBJECTIVE) {
-                let binding = self.bound_by_binding(problem, given, &solved.dual, above(problem, value))?;
-                solved.bound = solved.bound.max(binding);
+            let is_loose = gap == f64::INFINITY || is_interior && gap > LOOSE * (value.abs() + LEAST_OBJECTIVE);
+            if is_loose && !self.monitor.overdue() {
+                let (ceiling, mut ranges) = (above(problem, value), Vec::new());
+                let bound = bound_by_binding(problem, given, &solved.dual, ceiling, &mut self.listing(&mut ranges))?;
+                if bound > solved.bound {
+                    (solved.bound, binding) = (bound, Some(witness(ranges, ceiling, Dual::new(&solved.dual, false))));
+                }
             }
         }
-        Ok((solved, ceiling))
+        let whole = ConicWitness { binding: binding.map(Box::new), ..witness(ranges, ceiling, solved.witness()) };
+        Ok((solved, whole))
     }
 
-    /// The bound from only the cones that bind. The others may let a variable grow that the bound has no need of,
-    /// and limits that are far away only magnify the dual point's errors.
-    fn bound_by_binding(
-        &self,
-        problem: &Conic,
-        mut ranges: Vec<(f64, f64)>,
-        dual: &[f64],
-        ceiling: f64,
-    ) -> Result<f64> {
-        let floor = negligible(problem, dual);
-        let binding =
-            problem.cones.iter().filter(|cone| dual[cone.rows.clone()].iter().any(|value| value.abs() > floor));
-        let dual: Vec<f64> = binding.clone().flat_map(|cone| &dual[cone.rows.clone()]).copied().collect();
-        for (low, high) in &mut ranges {
-            *low = if low.abs() > FAR { f64::NEG_INFINITY } else { *low };
-            *high = if high.abs() > FAR { f64::INFINITY } else { *high };
-        }
-        let mut part = problem.select(binding);
-        part.ranges = ranges;
-        Ok(if self.enclose(&mut part, ceiling)? { bound(&part, &dual)?.min(ceiling) } else { ceiling })
-    }
-
-    fn solve_within(&self, problem: &mut Conic, mut ceiling: f64) -> Result<(Solved, f64)> {
+    fn solve_within(&self, problem: &mut Conic, mut ceiling: f64, ranges: &mut Vec<Dual>) -> Result<(Solved, f64)> {
         if !narrow(problem) {
             return Ok((refuted(problem), f64::INFINITY));
         } else if problem.is_enclosed() {
             return Ok((self.solve(problem, None)?, f64::INFINITY));
         }
-        let mut first = None;
+        let (mut first, duals) = (None, &mut self.listing(ranges));
         if ceiling == f64::INFINITY {
             let mut solved = self.solve(problem, None)?;
             let Some(point) = solved.point() else {
-                if solved.hint == Hint::Infeasible && solved.bound < ceiling && self.refutes(problem, &solved.dual)? {
+                if solved.hint == Hint::Infeasible && solved.bound < ceiling && refutes(problem, &solved.dual, duals)? {
                     solved.bound = ceiling;
                 }
                 return Ok((solved, ceiling));
             };
             (ceiling, first) = (above(problem, problem.objective(point)), Some(solved));
         }
-        if !self.enclose(problem, ceiling)? {
+        if !enclose(problem, ceiling, duals)? {
             return Ok((Solved { bound: ceiling, ..first.unwrap_or_else(|| refuted(problem)) }, ceiling));
         }
         let mut solved = match first {
             Some(solved) if solved.rho.is_none() => {
-                Solved { bound: solved.bound.max(best_bound(problem, &solved.dual)?), ..solved }
+                Solved { bound: solved.bound.max(within_ranges(problem, &solved.witness())?), ..solved }
             }
             Some(solved) => {
                 let start = solved.rho.map(|rho| State::at(problem, &solved.point, &solved.dual, rho));
@@ -97,75 +110,16 @@ impl ConicSolver<'_> {
         solved.bound = solved.bound.min(ceiling);
         Ok((solved, ceiling))
     }
+}
 
-    /// Gives the program the ranges that hold where its objective is at most `ceiling`, which may be infinite.
-    /// Returns false if it is proved that there is no such point.
-    pub fn enclose(&self, problem: &mut Conic, ceiling: f64) -> Result<bool> {
-        let mut limited = problem.clone();
-        limited.limit_objective(ceiling);
-        let mut feasible = narrow(&mut limited);
-        if feasible && !limited.is_enclosed() && !self.monitor.stopped() {
-            let trace_bound = TraceBound::of(&limited)?;
-            let rough = Self { accuracy: TRACE_ACCURACY, cutoff: f64::INFINITY, most_steps: TRACE_STEPS, ..*self };
-            let mut program = trace_bound.program(&limited);
-            let solved = rough.solve(&program, None)?;
-            let mut most = trace_bound.most_size(&limited, &solved.dual)?;
-            if solved.hint == Hint::Infeasible {
-                // With no constants the program is feasible, and its dual points prove ranges for the ray to use.
-                program.constants.fill(0.0);
-                most = most.min(
-                    trace_bound
-                        .most_size(&limited, &Self { most_steps: RAY_STEPS, ..rough }.solve(&program, None)?.dual)?,
-                );
-                feasible = !trace_bound.refutes(&limited, &solved.dual)?;
-            }
-            feasible &= most >= 0.0;
-            trace_bound.apply(&mut limited, most.max(0.0));
-            feasible &= narrow(&mut limited)
-                && !(solved.hint == Hint::Infeasible && proves_infeasible(&limited, &solved.dual)?);
-        }
-        if feasible {
-            problem.ranges = limited.ranges;
-            problem
-                .cones
-                .iter_mut()
-                .zip(limited.cones)
-                .for_each(|(cone, limited)| cone.size_bound = limited.size_bound);
-        }
-        Ok(feasible)
-    }
+fn witness(ranges: Vec<Dual>, ceiling: f64, dual: Dual) -> ConicWitness {
+    ConicWitness { ranges, ceiling: ceiling.is_finite().then_some(ceiling), dual, binding: None }
+}
 
-    /// The most that a function can be within the ranges, where the objective is at most `ceiling`.
-    pub fn most(&self, problem: &Conic, function: &Affine, ceiling: f64) -> Result<f64> {
-        let mut limited = problem.clone();
-        limited.limit_objective(ceiling);
-        limited.cost.fill(0.0);
-        limited.offset = -function.constant;
-        function.terms.iter().for_each(|&(variable, coefficient)| limited.cost[variable] = -coefficient);
-        Ok(-self.solve(&limited, None)?.bound)
-    }
-
-    /// Narrows the ranges of the first `count` variables by two solves each, if the program is small and has ranges.
-    /// Returns false if it is proved that no point has an objective of at most `ceiling`.
-    pub fn tighten(&self, problem: &mut Conic, count: usize, ceiling: f64) -> Result<bool> {
-        if count * problem.rows() <= TIGHTENING_WORK
-            && problem.ranges[..count].iter().all(|(low, high)| (high - low).is_finite())
-        {
-            let end = |variable: usize, sign: f64| {
-                Ok(sign * self.most(problem, &Affine::new(0.0, [(variable, sign)]), ceiling)?) as Result<f64>
-            };
-            let ranges: Vec<(f64, f64)> =
-                (0..count).into_par_iter().map(|at| Ok((end(at, -1.0)?, end(at, 1.0)?))).collect::<Result<_>>()?;
-            problem.ranges.iter_mut().zip(ranges).for_each(|(old, new)| *old = (old.0.max(new.0), old.1.min(new.1)));
-        }
-        Ok(problem.ranges.iter().all(|(low, high)| low <= high) && narrow(problem))
-    }
-
-    fn refutes(&self, problem: &mut Conic, ray: &[f64]) -> Result<bool> {
-        Ok(TraceBound::of(problem)?.refutes(problem, ray)?
-            || !self.enclose(problem, f64::INFINITY)?
-            || proves_infeasible(problem, ray)?)
-    }
+fn refutes(problem: &mut Conic, ray: &[f64], duals: &mut dyn Duals) -> Result<bool> {
+    Ok(TraceBound::of(problem)?.refutes(problem, ray)?
+        || !enclose(problem, f64::INFINITY, duals)?
+        || proves_infeasible(problem, ray)?)
 }
 
 /// A ceiling well above an objective.
@@ -174,6 +128,6 @@ fn above(problem: &Conic, value: f64) -> f64 {
 }
 
 fn refuted(problem: &Conic) -> Solved {
-    let (point, dual) = (vec![0.0; problem.cost.len()], vec![0.0; problem.rows()]);
-    Solved { point, dual, bound: f64::INFINITY, hint: Hint::Infeasible, converged: false, iterations: 0, rho: None }
+    let (point, dual, hint) = (vec![0.0; problem.cost.len()], vec![0.0; problem.rows()], Hint::Infeasible);
+    Solved { point, dual, earlier: None, bound: f64::INFINITY, hint, converged: false, iterations: 0, rho: None }
 }

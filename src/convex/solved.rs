@@ -1,8 +1,9 @@
 //! What a conic solver returns: a point, and a bound that does not rest on its word.
 
-use crate::certificate::conic::{bound, proves_infeasible};
+use crate::certificate::conic::enclosure::within_ranges;
 use crate::error::Result;
 use crate::problem::conic::Conic;
+use crate::problem::witness::Dual;
 
 /// A point with a larger entry has run away, and its products could overflow.
 const MOST_ENTRY: f64 = 1e100;
@@ -22,6 +23,8 @@ pub(crate) enum Hint {
 pub(crate) struct Solved {
     pub point: Vec<f64>,
     pub dual: Vec<f64>,
+    /// The dual point that gave the bound, if that is an earlier one.
+    pub earlier: Option<Vec<f64>>,
     pub bound: f64,
     pub hint: Hint,
     /// Whether the solver met its own test of full accuracy. The bound holds either way.
@@ -33,22 +36,17 @@ pub(crate) struct Solved {
 
 impl Solved {
     pub(super) fn new(problem: &Conic, point: Vec<f64>, dual: Vec<f64>, hint: Hint, iterations: usize) -> Result<Self> {
-        let refuted = hint == Hint::Infeasible && proves_infeasible(problem, &dual)?;
-        let bound = if refuted { f64::INFINITY } else { best_bound(problem, &dual)? };
-        Ok(Self { point, dual, bound, hint, converged: false, iterations, rho: None })
+        let bound = within_ranges(problem, &Dual::new(&dual, hint == Hint::Infeasible))?;
+        Ok(Self { point, dual, earlier: None, bound, hint, converged: false, iterations, rho: None })
+    }
+
+    /// What proves the bound.
+    pub fn witness(&self) -> Dual {
+        Dual::new(self.earlier.as_ref().unwrap_or(&self.dual), self.hint == Hint::Infeasible)
     }
 
     /// The point, if it is one.
     pub fn point(&self) -> Option<&[f64]> {
         (self.hint == Hint::Point && self.point.iter().all(|value| value.abs() < MOST_ENTRY)).then_some(&self.point)
     }
-}
-
-/// The ranges alone may say more than a dual point whose errors are large, or that they cannot price.
-pub(super) fn best_bound(problem: &Conic, dual: &[f64]) -> Result<f64> {
-    Ok(bound(problem, dual)?.max(bound_by_ranges(problem)?))
-}
-
-pub(super) fn bound_by_ranges(problem: &Conic) -> Result<f64> {
-    bound(problem, &vec![0.0; problem.rows()])
 }

@@ -1,7 +1,7 @@
 //! Solves a conic program with the solver that suits its size.
 
 use super::interior;
-use super::solved::{Hint, Solved, bound_by_ranges};
+use super::solved::{Hint, Solved};
 use super::splitting::{Splitting, State};
 use super::termination::{Criteria, Measures, Reason, at_ray, termination};
 use crate::backend::shared::Shared;
@@ -89,7 +89,8 @@ impl<'a> ConicSolver<'a> {
     fn split(&self, problem: &Conic, start: State) -> Result<Solved> {
         let criteria = Criteria { accuracy: self.accuracy, cutoff: self.cutoff, most_steps: self.most_steps };
         let mut solver = Splitting::new(problem, start, self.monitor)?;
-        let (mut best, mut dual) = (bound_by_ranges(problem)?, solver.dual().to_vec());
+        let (mut best_dual, mut dual) = (vec![0.0; problem.rows()], solver.dual().to_vec());
+        let mut best = bound(problem, &best_dual)?;
         let reason = loop {
             self.advance(&mut solver)?;
             let (objective, residual, steps) = (problem.objective(&solver.point), solver.residual(), solver.steps);
@@ -103,7 +104,11 @@ impl<'a> ConicSolver<'a> {
                 }
             }
             dual.copy_from_slice(solver.dual());
-            best = best.max(bound(problem, &dual)?);
+            let proved = bound(problem, &dual)?;
+            if proved >= best {
+                best = proved;
+                best_dual.copy_from_slice(&dual);
+            }
             // With no ranges there is no bound, and the dual objective shows how near the end is.
             let paired: f64 = dual.iter().zip(&problem.constants).map(|(z, constant)| z * constant).sum();
             let gap = (objective - if problem.is_enclosed() { best } else { problem.offset - paired }).abs();
@@ -116,6 +121,7 @@ impl<'a> ConicSolver<'a> {
         };
         Ok(Solved {
             point: solver.point,
+            earlier: (best_dual != dual).then_some(best_dual),
             dual,
             bound: best,
             hint: if reason == Reason::Diverged { Hint::Unbounded } else { Hint::Point },

@@ -35,11 +35,11 @@ pub(crate) struct Tally<'a> {
 }
 
 impl<'a> Tally<'a> {
-    pub fn new(problem: &'a Blocks, settings: &Settings, monitor: &'a Monitor, judge: &'a mut dyn Judge) -> Self {
+    pub fn new(prover: Prover<'a>, settings: &Settings, judge: &'a mut dyn Judge) -> Self {
         Self {
-            problem,
-            monitor,
-            prover: Prover::new(problem, settings.certificate, settings.seed, monitor),
+            problem: prover.problem,
+            monitor: prover.monitor,
+            prover,
             judge,
             gap: INSIDE_GAP * settings.gap.max(LEAST_GAP),
             seed: settings.seed,
@@ -50,9 +50,9 @@ impl<'a> Tally<'a> {
         }
     }
 
-    /// Returns whether the multipliers prove a bound. See [`Prover::bound`].
-    pub fn prove(&mut self, multipliers: &[f64], room: f64) -> bool {
-        let bound = self.prover.bound(multipliers, room);
+    /// Returns whether the multipliers prove a bound.
+    pub fn prove(&mut self, multipliers: &[f64]) -> bool {
+        let bound = self.prover.bound(multipliers, 0.0);
         self.raise(bound)
     }
 
@@ -61,7 +61,8 @@ impl<'a> Tally<'a> {
         self.raise(bound)
     }
 
-    fn raise(&mut self, bound: Option<Bound>) -> bool {
+    /// Returns whether there was one.
+    pub fn raise(&mut self, bound: Option<Bound>) -> bool {
         let Some(bound) = bound else { return false };
         self.bound = self.bound.max(bound.value);
         self.judge.raise(bound);

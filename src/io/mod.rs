@@ -43,6 +43,8 @@ pub use ids::Ids;
 pub use matrix_market::{write_dense_matrix_market, write_matrix_market};
 pub use model::npz::write_factors;
 pub use model::predictor::{Prediction, Predictor};
+pub use model::saved::SavedSolution;
+pub use model::stated::Stated;
 pub use model::{Model, Score};
 pub use options::{Decimal, Layout, ReadOptions};
 pub use problem::file::{Problem, ProblemFile};
@@ -50,4 +52,4 @@ pub use problem::read_problem;
 pub use report::completion::Report;
 #[doc(hidden)]
 pub use report::{write_map_report, write_report, write_solution_report};
-pub use solution::write_solution;
+pub use solution::{is_written_as_factor, write_solution};

@@ -3,14 +3,23 @@
 use std::path::Path;
 
 use super::atomic::write_maybe_gzipped;
-use super::matrix_market::write_dense_matrix_market;
+use super::matrix_market::write_array;
 use super::npy;
 use super::problem::file::{Problem, ProblemFile};
 use crate::error::{Error, Result};
+use crate::linalg::dense::scale_columns;
+use crate::problem::programs::program::MOST_DENSE_ORDER;
 use crate::problem::solution::Solution;
+
+/// Whether [`write_solution`] writes a factor of a program's matrix in place of all its entries.
+pub fn is_written_as_factor(solution: &Solution) -> bool {
+    solution.factors.u.nrows() > MOST_DENSE_ORDER
+}
 
 /// Writes a quadratic program's variables as CSV with the header `name,value`, or a conic program's matrix: as
 /// Matrix Market for `.mtx`, as NumPy for `.npy`, and otherwise as CSV with no header. A further `.gz` gzips it.
+///
+/// Past order 2,000 the matrix `X` is semidefinite, and is written as a thin factor `R` with `X = R R'`.
 ///
 /// ```
 /// let (folder, file) = (tempfile::tempdir()?, mixproj::io::read_problem("examples/data/correlation.json", None)?);
@@ -29,12 +38,18 @@ pub fn write_solution(path: impl AsRef<Path>, file: &ProblemFile, solution: &Sol
         return Err(Error::output(path, "there is no solution"));
     } else if is(".xlsx") || quadratic && (is(".mtx") || is(".npy")) {
         return Err(Error::output(path, "this solution cannot be written in that format; use .csv"));
-    } else if is(".mtx") {
-        return write_dense_matrix_market(path, &solution.factors);
     }
-    let (matrix, text) = (solution.factors.to_dense(), |value: &f64| format!("{:?}", value + 0.0));
+    let (factors, text) = (&solution.factors, |value: &f64| format!("{:?}", value + 0.0));
+    let matrix = if is_written_as_factor(solution) {
+        let root = scale_columns(factors.u.clone(), factors.s.iter().map(|value| value.sqrt()));
+        root.resize_horizontally(factors.rank().max(1), 0.0)
+    } else {
+        factors.to_dense()
+    };
     write_maybe_gzipped(path, |output| {
-        if is(".npy") {
+        if is(".mtx") {
+            return write_array(output, matrix.shape(), |row, column| matrix[(row, column)] + 0.0);
+        } else if is(".npy") {
             return npy::write(output, &[matrix.nrows(), matrix.ncols()], npyz::Order::Fortran, matrix.iter().copied());
         }
         let mut writer = csv::Writer::from_writer(output);

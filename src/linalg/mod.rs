@@ -13,6 +13,7 @@ pub(crate) mod random;
 pub(crate) mod scalar;
 pub(crate) mod simd;
 pub(crate) mod sparse;
+pub(crate) mod sparse_cholesky;
 mod symmetric;
 pub(crate) mod table;
 mod tall;

@@ -1,30 +1,27 @@
-//! The bound of a sensor model, as a sum over the network's pieces.
-//!
-//! Only the Frobenius term ties the pieces. For any price `p`, it is at least the sum over the pieces of its relaxed
-//! form with `p` as a rank price, less `p` times the dimension. That form is convex and zero at zero, so its value
-//! on a sum of semidefinite matrices is at least the sum of its values. Each piece then has its own tree.
+//! Raises a sensor model's bound piece by piece. Each piece has its own relaxation, and its own tree.
 
 use std::ops::ControlFlow;
 
 use nalgebra::DMatrix;
 use rayon::prelude::*;
 
-use super::local::{flatten, settle};
+use super::local::settle;
 use super::piecewise::{Piece, PiecewiseMap};
 use super::relaxed::Relaxed;
-use crate::certificate::maps::sensor::degree_bound;
+use super::share::Share;
+use crate::certificate::maps::pieces;
+use crate::certificate::maps::sensor::MOST_POINTS;
 use crate::convex::solver::ConicSolver;
 use crate::error::Result;
 use crate::linalg::dense::eigenvalues;
-use crate::linalg::random::{Purpose, stream};
-use crate::problem::maps::network::Model;
-use crate::problem::phi::Phi;
 use crate::problem::progress::Stage;
-use crate::problem::settings::StopAfter;
+use crate::problem::settings::{Settings, StopAfter};
+use crate::problem::witness::Witness;
 use crate::search::ledger::Ledger;
 use crate::search::termination::next_tree;
 use crate::search::tree::{Tree, tree_bytes};
 
+const SMALLER_PIECE: &str = "A smaller piece of the network";
 /// A relaxed map keeps the axes along which it reaches this share of the RMS distance.
 const LEAST_AXIS: f64 = 1e-3;
 /// Better maps of the pieces may call for another price. It is sought again this often, unless it moves by less than a share.
@@ -32,22 +29,9 @@ const PRICE_ROUNDS: usize = 3;
 const SAME_PRICE: f64 = 1e-3;
 /// A smaller eigenvalue of a piece takes up no dimension.
 const LEAST_EIGENVALUE: f64 = 1e-12;
-/// A piece of up to this many points gets this many more roundings, while its gap is above a share of the tolerance.
-const SMALL_PIECE: usize = 30;
-const SMALL_RESTARTS: usize = 12;
-const ROUNDING_SHARE: f64 = 0.1;
 /// The allowed gap is shared out: this much to the pieces that need no tree, and this much to the trees.
 const CLOSED_SHARE: f64 = 0.02;
 const SEARCHED_SHARE: f64 = 0.8;
-
-/// One piece's share of the problem.
-struct Share {
-    model: Model,
-    objective: f64,
-    bound: f64,
-    /// `None` for a piece that is too large.
-    relaxed: Option<Relaxed>,
-}
 
 /// Relaxes and rounds each piece, and then searches if the solve is exact.
 pub(super) fn raise(
@@ -64,18 +48,11 @@ pub(super) fn raise(
         (price, shares) = (wanted, relax(piecewise, wanted, ledger, solver)?);
         piecewise.offer(ledger)?;
     }
-    let is_large = |(share, piece): (&Share, &Piece)| share.relaxed.is_none() && !piece.network.edges.is_empty();
-    if shares.iter().zip(&piecewise.pieces).any(is_large) && !ledger.monitor.stopped() {
-        ledger.note("the network is too large for the relaxation, so the bound is a weak one from the points' degrees");
-        ledger.standing.remedy = Some("A smaller piece of the network");
-    }
+    explain(piecewise, &shares, ledger);
     if exact && !ledger.is_done() && piecewise.model.phi.frobenius > 0.0 {
         // The relaxed Frobenius term is at least its first, linear part, with which a tree's nodes are far cheaper.
         for (share, piece) in shares.iter_mut().zip(&piecewise.pieces) {
-            let Model { phi, price } = share.model;
-            let nuclear = (phi.nuclear + phi.frobenius * phi.knee(phi.price)) * (1.0 - 8.0 * f64::EPSILON);
-            let model = Model { phi: Phi { nuclear, frobenius: 0.0, price: 0.0, ..phi }, price };
-            share.relaxed = Relaxed::new(&piece.network, model, &piece.map, &ledger.settings, solver)?;
+            share.relaxed = Relaxed::new(&piece.network, share.model.linear(), &piece.map, &ledger.settings, solver)?;
         }
     }
     if exact && !ledger.is_done() {
@@ -95,12 +72,34 @@ pub(super) fn raise(
             points,
             faults: None,
         }];
-        let (first, mut whole) = (ledger.standing.relaxation, relax(piecewise, 0.0, ledger, solver)?);
-        ledger.standing.relaxation = first;
+        let mut whole = self::shares(piecewise, 0.0, &ledger.settings, solver)?;
+        ledger.raise(total(&whole, 0.0, piecewise));
         piecewise.offer(ledger)?;
         search(piecewise, &mut whole, 0.0, ledger, solver)?;
     }
     Ok(())
+}
+
+/// Says what a piece was too large for.
+fn explain(piecewise: &PiecewiseMap, shares: &[Share], ledger: &mut Ledger<DMatrix<f64>>) {
+    let measured = || shares.iter().zip(&piecewise.pieces).filter(|(_, piece)| !piece.network.edges.is_empty());
+    let note = if ledger.is_done() || measured().all(|(share, _)| share.relaxed.is_some()) {
+        return;
+    } else if measured().any(|(share, _)| share.is_too_large) {
+        "the network is too large for the relaxation, so the bound is a weak one from the points' degrees"
+    } else if piecewise.model.phi.frobenius > 0.0 {
+        "the network is too large for the relaxation to hold the whole Frobenius term, which weakens the bound"
+    } else if ledger.settings.exact.is_some() {
+        "the network is too large for a search, so the bound is the relaxation's"
+    } else {
+        // Only a small piece can be searched to much effect.
+        if measured().any(|(_, piece)| piece.network.points() > MOST_POINTS) {
+            ledger.standing.remedy = Some(SMALLER_PIECE);
+        }
+        return;
+    };
+    ledger.note(note);
+    ledger.standing.remedy = Some(SMALLER_PIECE);
 }
 
 /// Offers the relaxation's point, in as many dimensions as it needs, or only the leading ones of those.
@@ -114,8 +113,7 @@ pub(super) fn stop_after(
     // No map is replaced until every piece has one, as they differ in their dimensions.
     let mut maps = Vec::new();
     for (at, share) in shares.iter().enumerate().filter(|(at, _)| !piecewise.pieces[*at].network.edges.is_empty()) {
-        let unfolded = share.relaxed.as_ref().and_then(|relaxed| Some(relaxed.unfold(relaxed.root.solved.point()?)));
-        let Some(map) = unfolded.transpose()?.flatten() else {
+        let Some(map) = share.solved.as_ref().and_then(|solved| solved.unfolded.clone()) else {
             ledger
                 .standing
                 .notes
@@ -156,12 +154,17 @@ fn rank_price(piecewise: &PiecewiseMap) -> Result<f64> {
     Ok(0.5 * phi.frobenius * level * level)
 }
 
-/// The whole bound. Its margin covers the sum, and the rounding of the units.
 fn total(shares: &[Share], price: f64, piecewise: &PiecewiseMap) -> f64 {
-    let sum: f64 = shares.iter().map(|share| share.bound.min(share.objective)).sum();
-    let refund = price * piecewise.model.dimension() as f64;
-    let margin = (shares.len() + 64) as f64 * f64::EPSILON * (sum + refund) + piecewise.scaling_error;
-    (sum - refund - margin).max(0.0)
+    let bounds: Vec<f64> = shares.iter().map(|share| share.bound.min(share.objective)).collect();
+    pieces::total(&bounds, price, &piecewise.network, &piecewise.model)
+}
+
+fn shares(piecewise: &mut PiecewiseMap, price: f64, settings: &Settings, solver: ConicSolver) -> Result<Vec<Share>> {
+    solver.monitor.step(Stage::Relax, None);
+    let share = |piece: &mut Piece| {
+        Share::new(piece, pieces::priced(&piecewise.model, &piece.network, price), settings, solver)
+    };
+    piecewise.pieces.par_iter_mut().map(share).collect()
 }
 
 fn relax(
@@ -170,47 +173,16 @@ fn relax(
     ledger: &mut Ledger<DMatrix<f64>>,
     solver: ConicSolver,
 ) -> Result<Vec<Share>> {
-    let (whole, settings, monitor) = (piecewise.model, &ledger.settings.clone(), solver.monitor);
-    monitor.step(Stage::Relax, None);
-    let share = |piece: &mut Piece| {
-        let network = &piece.network;
-        let model = Model { phi: Phi { price: if network.is_anchored() { 0.0 } else { price }, ..whole.phi }, ..whole };
-        let (mut objective, mut bound) = (model.objective(network, &piece.map)?, degree_bound(network, &model));
-        let relaxed = Relaxed::new(network, model, &piece.map, settings, solver)?;
-        if let Some(relaxed) = &relaxed {
-            bound = bound.max(relaxed.root.solved.bound * relaxed.objective_unit());
-            let unfolded = relaxed.root.solved.point().map(|point| relaxed.unfold(point)).transpose()?.flatten();
-            for attempt in
-                0..=settings.restarts.unwrap_or(if network.points() <= SMALL_PIECE { SMALL_RESTARTS } else { 1 })
-            {
-                let Some(unfolded) = &unfolded else { break };
-                let is_open = objective - bound > ROUNDING_SHARE * settings.gap * objective;
-                if !is_open || monitor.stopped() {
-                    break;
-                }
-                let random = &mut stream(settings.seed, Purpose::Solver, attempt as u64);
-                let found = match attempt {
-                    1 if price > 0.0 => settle(network, &model, piece.map.clone(), 1.0, monitor)?,
-                    _ => flatten(network, &model, unfolded, attempt, random, monitor)?,
-                };
-                if found.0 < objective && piece.admits(&found.1) {
-                    (objective, piece.map) = found;
-                }
-            }
-        }
-        Ok(Share { model, objective, bound, relaxed })
-    };
-    let shares: Vec<Share> = piecewise.pieces.par_iter_mut().map(share).collect::<Result<_>>()?;
-    ledger.raise(total(&shares, price, piecewise));
-    let roots = || shares.iter().map(|share| share.relaxed.as_ref());
-    let value: Option<f64> = roots().map(|relaxed| Some(relaxed?.root.objective()? * relaxed?.objective_unit())).sum();
-    let iterations = roots().flatten().map(|relaxed| relaxed.root.solved.iterations).sum();
-    let converged = roots().flatten().all(|relaxed| relaxed.root.solved.converged);
+    let (shares, dimension) = (shares(piecewise, price, &ledger.settings, solver)?, piecewise.model.dimension());
+    let pieces = shares.iter().map(|share| share.witness.clone()).collect();
+    ledger.certify(total(&shares, price, piecewise), Witness::Map { dimension, price, pieces });
+    let solved = || shares.iter().map(|share| share.solved.as_ref());
+    let value: Option<f64> = solved().map(|solved| Some(solved?.objective)).sum();
     ledger.standing.relaxed_to(
-        value.unwrap_or(f64::NAN) - price * whole.dimension() as f64,
+        value.unwrap_or(f64::NAN) - price * dimension as f64,
         ledger.bound(),
-        iterations,
-        converged,
+        solved().flatten().map(|solved| solved.iterations).sum(),
+        solved().flatten().all(|solved| solved.converged),
     );
     Ok(shares)
 }

@@ -4,14 +4,15 @@
 //! 2. [`prove`] offers that map. [`bounds::raise`] then relaxes and rounds each piece, and searches if the solve is exact.
 //! 3. [`Written`] takes the best map into the user's units, and computes its objective again.
 //!
-//! The relaxation's rows and ranges, on which the bound rests, are in [`crate::certificate::maps::sensor`].
+//! The relaxation's rows and ranges, on which the bound rests, are in [`crate::certificate::maps`].
 //!
 //! | Part | Job |
 //! |---|---|
 //! | [`options`], [`dimension`] | The model, and the smallest dimension that fits |
 //! | [`local`], [`piecewise`] | Maps of one piece, and the whole that they make |
-//! | [`relaxed`], [`hints`], [`bounds`] | A piece's relaxation as a conic program, where to branch in it, and the sum of the bounds |
-//! | [`written`] | The coordinates that the user gets, and their objective |
+//! | [`stressed`], [`relaxed`], [`hints`] | A piece's relaxation in block form, the same as a conic program, and where to branch in that |
+//! | [`share`], [`bounds`] | A piece's bound from either, and the sum of the bounds |
+//! | [`written`], [`verify`] | The coordinates that the user gets with their objective, and their check with no solver |
 
 mod bounds;
 mod dimension;
@@ -20,6 +21,9 @@ mod local;
 mod options;
 mod piecewise;
 mod relaxed;
+mod share;
+mod stressed;
+pub(crate) mod verify;
 mod written;
 
 use std::time::Instant;

@@ -4,6 +4,7 @@ use nalgebra::DMatrix;
 use rayon::prelude::*;
 
 use super::local::{Faults, centre, draw, interlock, is_likelier, pin, settle};
+use crate::certificate::maps::pieces::groups;
 use crate::error::Result;
 use crate::limits::monitor::Monitor;
 use crate::linalg::random::{Purpose, stream};
@@ -35,8 +36,6 @@ pub(super) struct PiecewiseMap {
     pub network: Network,
     /// A point on its own is in none, and lies at the origin.
     pub pieces: Vec<Piece>,
-    /// What rounding the distances and anchors into solver units may have added to an objective.
-    pub scaling_error: f64,
     seed: u64,
 }
 
@@ -92,11 +91,9 @@ impl PiecewiseMap {
             let piece = Piece { points, network: own, map: best, faults };
             Ok(if piece.admits(&settled) { Piece { map: settled, ..piece } } else { piece })
         };
-        let groups =
-            network.pieces().into_par_iter().filter(|points| points.len() > 1 || network.anchors[points[0]].is_some());
+        let pieces = groups(network).into_par_iter().map(piece).collect::<Result<_>>()?;
         let whole = network.part(&(0..network.points()).collect::<Vec<_>>());
-        let (pieces, scaling_error) = (groups.map(piece).collect::<Result<_>>()?, model.price * whole.scaling_error());
-        Ok(Self { model, network: whole, pieces, scaling_error, seed: settings.seed })
+        Ok(Self { model, network: whole, pieces, seed: settings.seed })
     }
 
     /// Gives the maps and the anchors this many dimensions.

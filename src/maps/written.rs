@@ -34,15 +34,29 @@ impl Written {
         origin: Option<Origin>,
     ) -> Result<Self> {
         let map = if origin.is_some() { map } else { principal_axes(map)? };
-        let origin = Origin::widened(origin, map.nrows());
-        let [mut coordinates, mut free] = [(); 2].map(|()| DMatrix::zeros(map.ncols(), map.nrows()));
+        let (widened, mut coordinates) = (Origin::widened(origin.clone(), map.nrows()), map.transpose());
         for (point, anchor) in distances.anchors.iter().enumerate() {
-            let mut place = origin.plus(&(map.column(point) * unit));
-            match anchor {
-                Some(known) => place.as_mut_slice()[..known.len()].copy_from_slice(known),
-                None => free.set_row(point, &(origin.to(&place) / unit).transpose()),
+            let mut place = widened.plus(&(map.column(point) * unit));
+            if let Some(known) = anchor {
+                place.fill(0.0);
+                place.as_mut_slice()[..known.len()].copy_from_slice(known);
             }
             coordinates.set_row(point, &place.transpose());
+        }
+        Self::measure(distances, model, coordinates, unit, origin)
+    }
+
+    /// The same from the coordinates themselves.
+    pub fn measure(
+        distances: &Distances,
+        model: &Model,
+        coordinates: DMatrix<f64>,
+        unit: f64,
+        origin: Option<Origin>,
+    ) -> Result<Self> {
+        let (origin, mut free) = (Origin::widened(origin, coordinates.ncols()), &coordinates * 0.0);
+        for point in (0..distances.points()).filter(|&point| distances.anchors[point].is_none()) {
+            free.set_row(point, &(origin.to(&coordinates.row(point).transpose()) / unit).transpose());
         }
         let (mut misfit, mut errors, columns) = (0.0, Vec::with_capacity(distances.count()), coordinates.transpose());
         for &Edge { ends: [from, to], square: measured } in &distances.edges {
@@ -69,8 +83,11 @@ impl Written {
         let solution = standing.finish(settings, monitor, (points, points), |map| {
             Ok(Answer { factors: Factors::from_product(&map, &map)?, variables: Vec::new(), violation: None })
         })?;
-        let mean_square = self.errors.iter().map(|error| error * error).sum::<f64>() / self.errors.len() as f64;
-        Ok(Solution { train_rmse: Some(mean_square.sqrt()), ..solution })
+        Ok(Solution { train_rmse: Some(self.rmse()), ..solution })
+    }
+
+    pub fn rmse(&self) -> f64 {
+        (self.errors.iter().map(|error| error * error).sum::<f64>() / self.errors.len() as f64).sqrt()
     }
 
     /// `allowed` is the largest error that fits, and `needed` the least dimension that can, if any can.

@@ -1,11 +1,14 @@
 //! What a solve returns.
 
+use std::sync::Arc;
+
 use serde::{Deserialize, Serialize};
 
 use super::completion::lift::LiftProof;
 use super::completion::metric::Metric;
 use super::factors::Factors;
 use super::progress::Progress;
+use super::witness::Witness;
 
 /// How a solve ended, and so what its solution means.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -113,6 +116,8 @@ pub(crate) struct Proof {
     pub tolerance: f64,
     pub lift: Option<LiftProof>,
     pub tree: Option<TreeClaim>,
+    /// For a program or a map, in solver units.
+    pub witness: Option<Arc<Witness>>,
 }
 
 /// A bound whose last part came from a tree, which leaves no certificate.

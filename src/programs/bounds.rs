@@ -6,38 +6,33 @@ use super::local::{Freedom, Start, refine};
 use super::points::{ROUNDING_PENALTY_PARAMETER, ROUNDING_SHAKE, accuracy};
 use super::ranked::{Ranked, Root};
 use super::stages::Stages;
-use crate::certificate::conic::ranges::limit_size;
 use crate::certificate::programs::perspective::Perspective;
+use crate::certificate::programs::roots::{Implied, implied, needs_spectral_bound, of_rank, priced, unpriced};
 use crate::convex::solver::ConicSolver;
 use crate::error::Result;
 use crate::linalg::random::{Purpose, stream};
-use crate::problem::affine::Affine;
-use crate::problem::conic::Conic;
 use crate::problem::figures;
-use crate::problem::phi::Phi;
 use crate::problem::programs::program::Structure;
 use crate::problem::progress::Stage;
 use crate::problem::settings::Method;
+use crate::problem::witness::Witness;
 
-/// A larger spectral bound is as true, and one of zero could not be divided by.
-const LEAST_CAP: f64 = 1e-9;
-/// A tight one can leave the feasible `Y` no interior, which cuts would never reach, so outer approximation widens it.
+/// A tight spectral bound can leave the feasible `Y` no interior, which cuts would never reach, so outer approximation widens it.
 const OUTER_CAP: f64 = 1.5;
 
 impl Stages<'_, '_> {
-    /// With no regulariser, only a spectral bound lets the relaxation see the rank.
     pub fn derive_spectral_bound(&mut self) -> Result<()> {
-        let phi = self.standard.phi;
-        if phi.is_convex() || phi.frobenius > 0.0 || phi.cap.is_finite() {
+        if !needs_spectral_bound(&self.standard.phi) || self.ledger.monitor.stopped() {
             return Ok(());
         }
         self.ledger.monitor.step(Stage::Certify, None);
-        let Some((cap, convex)) = self.spectral_bound(f64::INFINITY)? else {
-            self.ledger.raise(f64::INFINITY);
+        let solver = ConicSolver { stage: Stage::Certify, ..self.solver };
+        let found = implied(&self.standard, f64::INFINITY, &mut solver.listing(&mut self.spectral_duals))?;
+        let Some(Implied { cap, ranges }) = found else {
+            self.certify(f64::INFINITY, &[]);
             return Ok(());
         };
-        (self.implied_cap, self.standard.conic.ranges) =
-            (cap, convex.ranges[..self.standard.conic.cost.len()].to_vec());
+        (self.implied_cap, self.standard.conic.ranges) = (cap, ranges);
         self.ledger.note(if cap.is_finite() {
             format!(
                 "the constraints imply a spectral bound of about {}",
@@ -51,67 +46,44 @@ impl Stages<'_, '_> {
         Ok(())
     }
 
-    /// A spectral bound for the points with an objective up to `ceiling`, and a program with their ranges;
-    /// `None` if there are none.
-    fn spectral_bound(&self, ceiling: f64) -> Result<Option<(f64, Conic)>> {
-        let (standard, solver) = (&self.standard, ConicSolver { stage: Stage::Certify, ..self.solver });
-        let plain = Phi { rank: standard.phi.full_rank, nuclear: 0.0, price: 0.0, ..standard.phi };
-        let mut convex = Perspective::new(standard, &plain, f64::INFINITY, false);
-        if !solver.enclose(&mut convex.conic, ceiling)? {
-            return Ok(None);
-        }
-        let semidefinite = standard.structure == Structure::Semidefinite;
-        // The trace bound adds to the relaxation only through the price.
-        if semidefinite && standard.phi.price > 0.0 && convex.spectral_bound(standard).is_finite() {
-            let trace = solver.most(&convex.conic, &Affine::trace(&standard.entries, 1.0), ceiling)?;
-            limit_size(&mut convex.conic.cones[standard.conic.cones.len()], trace);
-        }
-        let feasible =
-            solver.tighten(&mut convex.conic, if semidefinite { 0 } else { standard.scalars.start }, ceiling)?;
-        Ok(feasible.then(|| (convex.spectral_bound(standard).max(LEAST_CAP), convex.conic)))
+    fn certify(&mut self, bound: f64, roots: &[&Root]) {
+        let roots = roots.iter().map(|root| root.witness.clone()).collect();
+        self.ledger.certify(bound, Witness::Perspective { spectral_bound: self.spectral_duals.clone(), roots });
     }
 
     pub fn relax(&mut self) -> Result<()> {
         if self.ledger.is_done() {
             return Ok(());
         }
-        let (standard, phi) = (&self.standard, self.standard.phi);
-        let root = Root::new(
-            &self.solver,
-            Perspective::new(standard, &phi, self.implied_cap, false),
-            phi.rank,
-            f64::INFINITY,
-        )?;
+        let (phi, cap) = (self.standard.phi, self.implied_cap);
+        let relaxation = Perspective::new(&self.standard, &phi, cap, false);
+        let root = Arc::new(Root::new(&self.solver, relaxation, phi.rank, f64::INFINITY)?);
         let bound = root.solved.bound;
-        self.ledger.raise(bound);
+        self.certify(bound, &[&root]);
         if let Some(objective) = root.objective() {
             self.ledger.standing.relaxed_to(objective, bound, root.solved.iterations, root.solved.converged);
         }
         if let Some(point) = root.solved.point() {
-            self.relaxed = Start::of(standard, point)?;
+            self.relaxed = Start::of(&self.standard, point)?;
         }
-        (self.floor, self.root) = (bound, Some(Arc::new(root)));
+        (self.floor, self.root) = (bound, Some(Arc::clone(&root)));
         if phi.price > 0.0 && !self.ledger.is_done() {
             // Any matrix but zero pays the price at least once.
-            let free = Perspective::new(standard, &Phi { price: 0.0, ..phi }, self.implied_cap, false);
-            self.floor = Root::new(&self.solver, free, phi.rank, f64::INFINITY)?.solved.bound;
-            let zero = self.root_of_rank(0, f64::INFINITY, false)?.solved.bound;
-            self.ledger.raise(zero.min(self.priced(1)));
+            let free = Root::new(&self.solver, unpriced(&self.standard, cap), phi.rank, f64::INFINITY)?;
+            self.floor = free.solved.bound;
+            let zero = self.root_of_rank(0, f64::INFINITY, false)?;
+            self.certify(zero.solved.bound.min(self.priced(1)), &[&root, &free, &zero]);
         }
         Ok(())
     }
 
     /// No solution of this rank or more is better than this.
     pub(super) fn priced(&self, rank: usize) -> f64 {
-        let price = self.standard.phi.price * rank as f64;
-        self.floor + price - 4.0 * f64::EPSILON * (self.floor.abs().min(f64::MAX) + price)
+        priced(&self.standard.phi, self.floor, rank)
     }
 
     fn root_of_rank(&self, rank: usize, cap: f64, outer: bool) -> Result<Root> {
-        let (phi, cap) = (self.standard.phi, if outer { OUTER_CAP * cap } else { cap });
-        let mut relaxation = Perspective::new(&self.standard, &Phi { rank, price: 0.0, ..phi }, cap, outer);
-        let price = phi.price * rank as f64;
-        relaxation.conic.offset += price - 4.0 * f64::EPSILON * (relaxation.conic.offset.abs() + price);
+        let relaxation = of_rank(&self.standard, rank, if outer { OUTER_CAP * cap } else { cap }, outer);
         Root::new(&self.solver, relaxation, rank, self.ledger.objective())
     }
 
@@ -129,8 +101,9 @@ impl Stages<'_, '_> {
             && (outer || self.standard.structure != Structure::Semidefinite)
         {
             // A better solution may be bounded where the constraints alone allow any size.
-            match self.spectral_bound(ceiling)? {
-                Some((limited, _)) => cap = cap.min(limited),
+            let solver = ConicSolver { stage: Stage::Certify, ..self.solver };
+            match implied(&self.standard, ceiling, &mut solver.listing(&mut Vec::new()))? {
+                Some(limited) => cap = cap.min(limited.cap),
                 None => {
                     self.ledger.raise(ceiling);
                     return Ok(());

@@ -6,6 +6,7 @@
 //! | [`bounds`], [`points`] | The stages that raise the bound, and those that look for solutions |
 //! | [`local`] | Burer-Monteiro refinement |
 //! | [`ranked`], [`benders`] | The tree's nodes, and the paper's cuts for them |
+//! | [`verify`] | Checks a solution with no solver |
 
 mod benders;
 mod bounds;
@@ -15,6 +16,7 @@ pub(crate) mod ranked;
 mod semidefinite;
 mod signs;
 mod stages;
+pub(crate) mod verify;
 
 use std::time::Instant;
 
@@ -125,6 +127,7 @@ fn run(stated: Stated, ledger: &mut Ledger<Point>) -> Result<DeviceReport> {
         standard,
         ledger,
         implied_cap: f64::INFINITY,
+        spectral_duals: Vec::new(),
         floor: f64::NEG_INFINITY,
         root: None,
     };

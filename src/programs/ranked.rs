@@ -15,6 +15,7 @@ use crate::error::Result;
 use crate::linalg::dense::leading_projection;
 use crate::problem::affine::Affine;
 use crate::problem::conic::Conic;
+use crate::problem::witness::ConicWitness;
 use crate::search::nullspace::{Places, Region};
 use crate::search::termination::after_cuts;
 use crate::search::tree::{Branching, Expansion, descendant};
@@ -36,15 +37,15 @@ pub(crate) struct Root {
     pub rank: usize,
     relaxation: Perspective,
     pub solved: Solved,
-    /// The ranges hold for objectives up to this.
-    ceiling: f64,
+    /// What proves its bound. The ranges hold for objectives up to that witness's ceiling.
+    pub witness: ConicWitness,
 }
 
 impl Root {
     /// Only objectives up to `ceiling` matter.
     pub fn new(solver: &ConicSolver, mut relaxation: Perspective, rank: usize, ceiling: f64) -> Result<Self> {
-        let (solved, ceiling) = solver.enclose_and_solve(&mut relaxation.conic, ceiling)?;
-        Ok(Self { rank, relaxation, solved, ceiling })
+        let (solved, witness) = solver.enclose_and_solve(&mut relaxation.conic, ceiling)?;
+        Ok(Self { rank, relaxation, solved, witness })
     }
 
     pub fn objective(&self) -> Option<f64> {
@@ -53,7 +54,7 @@ impl Root {
 
     /// Whether its ranges hold for all objectives up to `ceiling`.
     pub fn covers(&self, ceiling: f64) -> bool {
-        self.ceiling >= ceiling
+        self.witness.ceiling() >= ceiling
     }
 
     /// Whether branching can raise its bound.
@@ -116,7 +117,7 @@ impl<'a, 'd, T: Send> Ranked<'a, 'd, T> {
             }
         };
         let (point, bound) = (solved.point().map(<[f64]>::to_vec), solved.bound);
-        node.start = solved.rho.map(|_| Arc::new(solved));
+        node.start = solved.rho.map(|_| Arc::new(Solved { earlier: None, ..solved }));
         Ok(Bounded {
             bound,
             matrix: point.as_ref().map(|point| ranked.map(|variable| point[variable])),
@@ -127,13 +128,13 @@ impl<'a, 'd, T: Send> Ranked<'a, 'd, T> {
 
     /// The master problem within the node's region, with new cuts for as long as they matter.
     fn approximate(&self, node: &mut Node, shares: &DMatrix<usize>, cutoff: f64) -> Result<Bounded> {
-        let Root { relaxation: Perspective { conic: relaxation, .. }, solved: first, rank, ceiling } = &*node.root;
+        let Root { relaxation: Perspective { conic: relaxation, .. }, solved: first, rank, witness } = &*node.root;
         let terms = relaxation
             .cost
             .iter()
             .zip(&relaxation.ranges)
             .map(|(cost, (low, high))| cost.abs() * low.abs().max(high.abs()));
-        let highest = ceiling.min(2.0 * (relaxation.offset.abs() + terms.sum::<f64>()) + 1.0);
+        let highest = witness.ceiling().min(2.0 * (relaxation.offset.abs() + terms.sum::<f64>()) + 1.0);
         let mut found = Bounded { bound: first.bound, matrix: None, point: None, rising: true };
         for rounds in 1.. {
             let (conic, variables) = master(&node.cuts, shares.nrows(), *rank, (first.bound, highest));
@@ -192,13 +193,13 @@ impl<T: Send> Branching for Ranked<'_, '_, T> {
             Some(ranked) if root.can_branch() && !self.solver.monitor.stopped() => ranked,
             _ => return Ok(expansion),
         };
-        let cutoff = cutoff.min(root.ceiling);
+        let cutoff = cutoff.min(root.witness.ceiling());
         let found = if self.outer {
             self.approximate(&mut node, ranked, cutoff)?
         } else {
             self.relax(&mut node, ranked, cutoff)?
         };
-        expansion.bound = found.bound.min(root.ceiling);
+        expansion.bound = found.bound.min(root.witness.ceiling());
         let matrix = match found.matrix {
             Some(matrix) if found.bound < cutoff => matrix,
             _ => return Ok(expansion),

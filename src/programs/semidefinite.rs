@@ -4,7 +4,7 @@ use nalgebra::DMatrix;
 use rayon::prelude::*;
 
 use super::signs::Signs;
-use crate::certificate::blocks::Bound;
+use crate::certificate::blocks::{Bound, Prover};
 use crate::certificate::programs::block_form::BlockForm;
 use crate::convex::choice;
 use crate::convex::factored::{principal_axes, refine};
@@ -22,7 +22,8 @@ use crate::problem::programs::program::MOST_DENSE_ORDER;
 use crate::problem::programs::standard::Point;
 use crate::problem::progress::Stage;
 use crate::problem::settings::StopAfter;
-use crate::problem::solution::Solution;
+use crate::problem::solution::{Certificate, Solution};
+use crate::problem::witness::Witness;
 use crate::search::ledger::Ledger;
 
 /// Where Clarabel could take the cones, it exploits a sparse system, so it gets a program that would take longer than this here.
@@ -57,8 +58,12 @@ struct Relaying<'a> {
 }
 
 impl Judge for Relaying<'_> {
-    fn raise(&mut self, bound: Bound) {
-        self.ledger.raise_by(bound);
+    fn raise(&mut self, Bound { value, kind, witness }: Bound) {
+        // Once a probabilistic bound has counted, all later ones may rest on it.
+        if value >= self.ledger.bound() && kind == Certificate::Probabilistic {
+            self.ledger.standing.certificate = kind;
+        }
+        self.ledger.certify(value, Witness::Blocks(witness));
     }
 
     fn offer(&mut self, point: &Primal) -> Result<Option<f64>> {
@@ -140,7 +145,8 @@ impl Semidefinite {
         let (settings, monitor) = (ledger.settings.clone(), ledger.monitor.clone());
         monitor.step(Stage::Relax, None);
         let mut judge = Relaying { program: self, ledger };
-        let mut tally = Tally::new(&self.form.blocks, &settings, &monitor, &mut judge);
+        let prover = Prover::new(&self.form.blocks, settings.certificate, settings.seed, &monitor)?;
+        let mut tally = Tally::new(prover, &settings, &mut judge);
         if self.patterned.standard.phi.is_convex() || settings.stop_after == Some(StopAfter::Relax) {
             choice::solve(schur, &mut tally)?;
         } else {

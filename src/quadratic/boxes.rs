@@ -8,14 +8,17 @@ use indexmap::IndexMap;
 use super::local::{Improver, Spread};
 use super::separation::separate;
 use crate::certificate::conic::ranges::narrow;
-use crate::certificate::quadratic::moments::{Cut, Moments};
+use crate::certificate::quadratic::limits::{narrow_node, rounded_up};
+use crate::certificate::quadratic::moments::Moments;
 use crate::convex::solved::Solved;
 use crate::convex::solver::ConicSolver;
 use crate::convex::splitting::State;
 use crate::error::Result;
 use crate::linalg::random::{Purpose, stream};
 use crate::problem::conic::Conic;
+use crate::problem::quadratic::cuts::Cut;
 use crate::problem::quadratic::scaled::Scaled;
+use crate::problem::witness::Dual;
 use crate::search::termination::after_cuts;
 use crate::search::tree::{Branching, Expansion, descendant, split_point};
 
@@ -62,6 +65,11 @@ pub(crate) struct Boxes<'a, 'd> {
     pub cuts: AtomicUsize,
 }
 
+/// The bound that rounds up to `cutoff`, as one above a possible objective proves the next.
+pub(super) fn enough(cutoff: f64, step: Option<f64>) -> f64 {
+    step.map_or(cutoff, |step| ((cutoff / step).ceil() - 1.0 + ABOVE_STEP) * step)
+}
+
 impl Node {
     pub fn new(limits: Vec<(f64, f64)>) -> Self {
         Self { limits, ..Self::default() }
@@ -88,11 +96,12 @@ impl<'a, 'd> Boxes<'a, 'd> {
         Self { solver: ConicSolver { interior_order: INTERIOR_ORDER, ..self.solver.for_nodes() }, ..self }
     }
 
-    /// Solves the node's relaxation once, and returns its bound.
-    pub fn solve(&self, node: &mut Node, cutoff: f64) -> Result<f64> {
-        let Some(conic) = self.program(node) else {
+    /// Solves the node's relaxation once, and returns its bound, with the cuts and the dual point that prove it.
+    pub fn solve(&self, node: &mut Node, cutoff: f64) -> Result<(f64, Vec<Cut>, Dual)> {
+        let (conic, cuts) = (self.program(node), node.cuts.keys().copied().collect());
+        let Some(conic) = conic else {
             node.solved = None;
-            return Ok(self.ceiling);
+            return Ok((self.ceiling, cuts, Dual::default()));
         };
         let first_cut = conic.rows() - node.cuts.len();
         let start = node.solved.as_ref().and_then(|earlier| {
@@ -104,10 +113,8 @@ impl<'a, 'd> Boxes<'a, 'd> {
                 earlier.rho?,
             ))
         });
-        // A bound above one objective proves the next.
-        let enough = self.step.map_or(cutoff, |step| ((cutoff / step).ceil() - 1.0 + ABOVE_STEP) * step);
-        let mut solved = ConicSolver { cutoff: enough, ..self.solver }.solve(&conic, start)?;
-        let multipliers = solved.dual.split_off(first_cut);
+        let mut solved = ConicSolver { cutoff: enough(cutoff, self.step), ..self.solver }.solve(&conic, start)?;
+        let (witness, multipliers) = (solved.witness(), solved.dual.split_off(first_cut));
         let binding = BINDING_SHARE * multipliers.iter().fold(0.0, |most, value| value.max(most));
         let mut rows = (first_cut..).zip(multipliers);
         node.cuts.retain(|cut, kept| {
@@ -115,9 +122,9 @@ impl<'a, 'd> Boxes<'a, 'd> {
             *kept = multiplier;
             matches!(cut, Cut::Fixed(..)) || conic.evaluate(row, &solved.point) < MOST_SLACK || multiplier > binding
         });
-        let bound = self.step.map_or(solved.bound, |step| (solved.bound / step).ceil() * step);
-        node.solved = Some(Arc::new(solved));
-        Ok(bound.min(self.ceiling))
+        let bound = rounded_up(solved.bound, self.step);
+        node.solved = Some(Arc::new(Solved { earlier: None, ..solved }));
+        Ok((bound.min(self.ceiling), cuts, witness))
     }
 
     /// Adds cuts that the node's point breaks. Returns whether there were any.
@@ -142,14 +149,8 @@ impl<'a, 'd> Boxes<'a, 'd> {
     /// The relaxation, after narrowing the node's limits by the constraints. `None` if they allow no point.
     fn program(&self, node: &mut Node) -> Option<Conic> {
         let count = self.moments.count();
-        if !self.scaled.program.constraints.is_empty() {
-            let mut plain = self.moments.program(&node.limits, []);
-            if !narrow(&mut plain) {
-                return None;
-            }
-            for (at, (limits, &(low, high))) in node.limits.iter_mut().zip(&plain.ranges).enumerate() {
-                *limits = if self.scaled.program.binary[at] { (low.ceil(), high.floor()) } else { (low, high) };
-            }
+        if !narrow_node(&self.scaled.program, &self.moments, &mut node.limits) {
+            return None;
         }
         for (at, _) in node.limits.iter().enumerate().filter(|(_, (low, high))| low == high) {
             (0..=count)
@@ -206,7 +207,7 @@ impl Branching for Boxes<'_, '_> {
             if self.solver.monitor.stopped() {
                 return Ok(expansion);
             }
-            expansion.bound = expansion.bound.max(self.solve(&mut node, cutoff)?);
+            expansion.bound = expansion.bound.max(self.solve(&mut node, cutoff)?.0);
             let reached = node.solved.as_ref().map_or(cutoff, |solved| solved.bound);
             if expansion.bound >= cutoff {
                 return Ok(expansion);

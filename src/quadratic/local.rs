@@ -30,8 +30,8 @@ const STEEP: f64 = 1e-3;
 
 /// A Gaussian with the lift's first and second moments.
 pub(crate) struct Spread {
-    mean: DVector<f64>,
-    root: DMatrix<f64>,
+    pub mean: DVector<f64>,
+    pub root: DMatrix<f64>,
 }
 
 impl Spread {
@@ -54,7 +54,7 @@ impl Spread {
 
     /// A sample whose deviation from the mean is multiplied by `width`.
     pub fn sample(&self, width: f64, random: &mut Random) -> Vec<f64> {
-        (&self.mean + &self.root * gaussian(self.mean.len(), 1, random).column(0) * width).data.into()
+        (&self.mean + &self.root * gaussian(self.root.ncols(), 1, random).column(0) * width).data.into()
     }
 }
 

@@ -5,34 +5,44 @@
 //! | [`units`], [`stages`] | The way into solver units and back, and the steps at the root |
 //! | [`local`], [`flips`] | Solutions |
 //! | [`separation`], [`boxes`] | The cuts that a point breaks, and the tree's nodes |
+//! | [`triangles`], [`pool`], [`unconstrained`] | The same by the factored method, for a program with only limits |
+//! | [`verify`] | Checks a solution with no solver |
 
 mod boxes;
 mod flips;
 mod local;
+mod pool;
 mod separation;
 mod stages;
+mod triangles;
+mod unconstrained;
 mod units;
+pub(crate) mod verify;
 
 use std::sync::Arc;
 use std::time::Instant;
 
 use crate::backend::batch::Decomposer;
 use crate::backend::shared::Shared;
+use crate::certificate::quadratic::centred::Centred;
+use crate::certificate::quadratic::moments::Moments;
 use crate::convex::solver::ConicSolver;
 use crate::error::{Error, Result};
 use crate::limits::monitor::Monitor;
 use crate::problem::quadratic::program::QuadraticProgram;
 use crate::problem::settings::{Method, Settings, StopAfter};
 use crate::problem::solution::Solution;
+use crate::problem::witness::Witness;
 use crate::search::ledger::Ledger;
 use crate::search::standing::BETTER_SCALING;
 use boxes::{Boxes, Node};
 use local::{Improver, Spread};
 use stages::{FEW_SAMPLES, Stages};
+use unconstrained::Unconstrained;
 use units::{answer, in_solver_units};
 
-/// What an entry of the lift takes, through its copies, the solve and the cuts.
-const BYTES_PER_MOMENT: f64 = 1_100.0;
+/// Up to this many variables, Clarabel solves the lift in a moment and to more digits than the factored method.
+const FEW_VARIABLES: usize = 21;
 
 /// Solves a quadratic program, and bounds its optimum by the rank-one lift with RLT and triangle cuts.
 ///
@@ -58,7 +68,10 @@ pub fn solve_quadratic(program: &QuadraticProgram, settings: &Settings) -> Resul
                 (ledger.monitor.clone(), Decomposer::for_order(ledger.settings.device, order)?);
             let (device, improver) = (Shared::new(&mut decomposer), Improver::new(&shared, &monitor));
             let solver = ConicSolver::new(&device, &monitor, ledger.settings.gap);
-            pipeline(Stages { scaled: &shared, improver: &improver, ledger, samples: 0 }, solver)?;
+            pipeline(
+                Stages { scaled: &shared, improver: &improver, ledger, samples: 0, witness: Default::default() },
+                solver,
+            )?;
             Ok(decomposer.report())
         })?;
         standing.finish(settings, &monitor, (order, order), |point| answer(&scaled, &point))
@@ -69,7 +82,7 @@ fn pipeline(mut stages: Stages, solver: ConicSolver) -> Result<()> {
     let (scaled, settings) = (stages.scaled, stages.ledger.settings.clone());
     let mut limits = scaled.program.limits.clone();
     if limits.iter().any(|(low, high)| low > high) {
-        stages.ledger.raise(f64::INFINITY);
+        stages.ledger.certify(f64::INFINITY, Witness::Lift { limits: Default::default(), root: None });
         return Ok(());
     }
     match settings.stop_after {
@@ -77,8 +90,15 @@ fn pipeline(mut stages: Stages, solver: ConicSolver) -> Result<()> {
         Some(_) => {}
         None => stages.round(&Spread::within(&limits), FEW_SAMPLES)?,
     }
-    if !stages.ledger.affords_relaxation(BYTES_PER_MOMENT * (limits.len() * limits.len() / 2) as f64) {
+    if !stages.ledger.affords_relaxation(Moments::bytes(limits.len())) {
         return stages.round(&Spread::within(&limits), stages.restarts());
+    }
+    if settings.stop_after.is_none()
+        && limits.len() > FEW_VARIABLES
+        && Centred::suits(&scaled.program)
+        && !solver.device.is_gpu()
+    {
+        return without_constraints(stages, solver);
     }
     let Some(ceiling) = stages.narrow(&mut limits, solver)? else { return Ok(()) };
     let boxes = Boxes::new(scaled, stages.improver, &limits, ceiling, solver, settings.seed);
@@ -89,5 +109,15 @@ fn pipeline(mut stages: Stages, solver: ConicSolver) -> Result<()> {
     }
     stages.ledger.standing.counts.cuts = boxes.cuts.into_inner();
     stages.ledger.explain(root.solved.map(|solved| solved.hint));
+    Ok(())
+}
+
+fn without_constraints(mut stages: Stages, solver: ConicSolver) -> Result<()> {
+    let nodes = Unconstrained::new(stages.scaled, stages.improver, solver.monitor, stages.ledger.settings.seed);
+    let root = stages.relax_unconstrained(&nodes)?;
+    if stages.ledger.settings.exact.is_some() && !stages.ledger.is_done() {
+        stages.ledger.search(&nodes, vec![(stages.ledger.bound(), root)], f64::INFINITY)?;
+    }
+    stages.ledger.standing.counts.cuts = nodes.cuts.into_inner();
     Ok(())
 }

@@ -2,8 +2,9 @@
 
 use nalgebra::DMatrix;
 
-use crate::certificate::quadratic::moments::{Cut, Moments};
+use crate::certificate::quadratic::moments::Moments;
 use crate::problem::affine::Affine;
+use crate::problem::quadratic::cuts::Cut;
 
 /// The least violation that counts, where each factor ranges over about `[0, 1]`.
 const LEAST: f64 = 2e-5;

@@ -4,27 +4,33 @@ use rayon::prelude::*;
 
 use super::boxes::{Boxes, Node};
 use super::local::{Improver, Spread};
-use crate::certificate::conic::ranges::narrow;
-use crate::certificate::quadratic::moments::Moments;
+use super::unconstrained::{self, Unconstrained};
+use super::units::{answer, lifted_objective};
+use crate::certificate::conic::enclosure::tighten;
+use crate::certificate::quadratic::limits::{MOST_ROUNDS, adopt, is_open, lift, narrow_limits};
 use crate::convex::solved::Solved;
 use crate::convex::solver::ConicSolver;
+use crate::convex::tally::knob;
 use crate::error::Result;
 use crate::linalg::random::{Purpose, stream};
-use crate::problem::conic::{Cone, Conic};
 use crate::problem::progress::Stage;
 use crate::problem::quadratic::scaled::Scaled;
 use crate::problem::settings::StopAfter;
+use crate::problem::witness::{CutWitness, LimitsWitness, Witness};
 use crate::search::ledger::Ledger;
 
-/// The most rounds of cuts at the root.
-const ROUNDS: usize = 40;
 /// The violation up to which a point of the lift counts as feasible there. It is the first-order method's accuracy.
-const LIFT_TOLERANCE: f64 = 1e-3;
+pub(super) const LIFT_TOLERANCE: f64 = 1e-3;
 /// The cuts have stalled when this many rounds gain less than this share of the gap. Branching is then the faster. When
 /// the relaxation is what was asked for, the share is multiplied by the last.
 const STALL_ROUNDS: usize = 3;
 const STALL_SHARE: f64 = 0.05;
 const RELAXATION_PATIENCE: f64 = 0.01;
+/// The factored method's rounds are far shorter. It has stalled at these shares, with and without a search to follow, and
+/// proves a bound and rounds its point once in so many.
+const FACTORED_ROUNDS: usize = 400;
+const FACTORED_SHARES: (f64, f64) = (0.05, 0.005);
+const PROOF_INTERVAL: usize = 10;
 /// The samples that are improved after the first and the last round, and before or between those.
 const SAMPLES: usize = 32;
 pub(super) const FEW_SAMPLES: usize = 4;
@@ -51,7 +57,7 @@ fn termination(bounds: &[f64], objective: f64, patience: f64, done: bool) -> Opt
     } else if earlier.is_some_and(|earlier| last - earlier < STALL_SHARE * left) {
         Some(Reason::Stalled)
     } else {
-        (bounds.len() == ROUNDS).then_some(Reason::RoundLimit)
+        (bounds.len() == MOST_ROUNDS).then_some(Reason::RoundLimit)
     }
 }
 
@@ -61,71 +67,54 @@ pub(super) struct Stages<'s> {
     pub ledger: &'s mut Ledger<Vec<f64>>,
     /// The roundings so far, each of which has its own random stream.
     pub samples: u64,
+    /// What proves the limits so far.
+    pub witness: LimitsWitness,
 }
 
 impl Stages<'_> {
+    fn certify(&mut self, bound: f64, root: Option<CutWitness>) {
+        self.ledger.certify(bound, Witness::Lift { limits: self.witness.clone(), root });
+    }
+
     /// Narrows the limits, and returns the objective up to which they hold; `None` if there is nothing more to do.
     pub fn narrow(&mut self, limits: &mut [(f64, f64)], solver: ConicSolver) -> Result<Option<f64>> {
-        let scaled = self.scaled;
-        let lift = |limits: &[(f64, f64)]| Moments::new(&scaled.program, limits).program(limits, []);
-        let adopt = |limits: &mut [(f64, f64)], conic: &Conic| {
-            (0..limits.len()).filter(|&at| !scaled.program.binary[at]).for_each(|at| limits[at] = conic.ranges[at])
-        };
+        let program = &self.scaled.program;
         if self.ledger.monitor.stopped() {
             return Ok(None);
+        } else if !narrow_limits(program, limits, &mut solver.listing(&mut self.witness.linear))? {
+            self.certify(f64::INFINITY, None);
+            return Ok(None);
+        } else if !is_open(limits) {
+            return Ok(Some(f64::INFINITY));
         }
-        let (mut conic, mut ceiling) = (lift(limits), f64::INFINITY);
-        if !narrow(&mut conic) {
-            self.ledger.raise(f64::INFINITY);
+        let mut conic = lift(program, limits);
+        let (solved, witness) = solver.enclose_and_solve(&mut conic, self.ledger.objective())?;
+        let ceiling = self.witness.lifted.insert(witness).ceiling();
+        self.certify(solved.bound, None);
+        if solved.point().is_none() || solved.bound.is_infinite() {
+            self.round(&Spread::within(limits), self.restarts())?;
+            if let Some(x) = self.ledger.best()
+                && solved.bound == f64::NEG_INFINITY
+            {
+                self.ledger.standing.unbounded = self.improver.finds_a_ray(x)?;
+            }
+            self.ledger.explain(Some(solved.hint));
             return Ok(None);
         }
-        adopt(limits, &conic);
-        let is_open = |limits: &[(f64, f64)]| limits.iter().any(|(low, high)| (high - low).is_infinite());
-        if is_open(limits) {
-            // The linear constraints may limit `x` where the lift lets `X` grow.
-            let is_linear =
-                |cone: &&Cone| cone.rows.clone().all(|row| conic.row(row).all(|term| term.0 < limits.len()));
-            let mut linear = conic.select(conic.cones.iter().filter(is_linear));
-            linear.ranges.truncate(limits.len());
-            linear.cost.truncate(limits.len());
-            if !solver.enclose(&mut linear, f64::INFINITY)?
-                || !solver.tighten(&mut linear, limits.len(), f64::INFINITY)?
-            {
-                self.ledger.raise(f64::INFINITY);
-                return Ok(None);
-            }
-            adopt(limits, &linear);
+        if !tighten(&mut conic, limits.len(), ceiling, &mut solver.listing(&mut self.witness.ends))? {
+            self.certify(ceiling, None);
+            return Ok(None);
         }
-        if is_open(limits) {
-            conic = lift(limits);
-            let solved;
-            (solved, ceiling) = solver.enclose_and_solve(&mut conic, self.ledger.objective())?;
-            self.ledger.raise(solved.bound);
-            if solved.point().is_none() || solved.bound.is_infinite() {
-                self.round(&Spread::within(limits), self.restarts())?;
-                if let Some(x) = self.ledger.best()
-                    && solved.bound == f64::NEG_INFINITY
-                {
-                    self.ledger.standing.unbounded = self.improver.finds_a_ray(x)?;
-                }
-                self.ledger.explain(Some(solved.hint));
-                return Ok(None);
-            }
-            if !solver.tighten(&mut conic, limits.len(), ceiling)? {
-                self.ledger.raise(ceiling);
-                return Ok(None);
-            }
-            adopt(limits, &conic);
-        }
+        adopt(program, limits, &conic);
         Ok(Some(ceiling))
     }
 
     /// Solves the root and adds cuts for as long as they gain, rounding as it goes.
     pub fn relax(&mut self, boxes: &Boxes, mut root: Node) -> Result<Node> {
         let (stop_after, mut bounds, mut iterations) = (self.ledger.settings.stop_after, Vec::new(), 0);
-        for round in 0..ROUNDS {
-            let cutoff = self.ledger.cutoff(self.ledger.objective());
-            self.ledger.raise(boxes.solve(&mut root, cutoff)?);
+        for round in 0..MOST_ROUNDS {
+            let (bound, cuts, dual) = boxes.solve(&mut root, self.ledger.cutoff(self.ledger.objective()))?;
+            self.certify(bound, Some(CutWitness { rounds: round + 1, cuts, dual }));
             let (Some(solved), Some(spread)) = (root.solved.clone(), boxes.spread(&root)?) else { break };
             iterations += solved.iterations;
             let value = boxes.moments.objective(&solved.point);
@@ -142,7 +131,7 @@ impl Stages<'_> {
                     self.improver.checked(self.improver.rounded(spread.sample(f64::from(number > 0), random)))
                 });
                 match stop_after {
-                    Some(StopAfter::Relax) => self.take_relaxed(&boxes.moments, &solved),
+                    Some(StopAfter::Relax) => self.take_relaxed(&solved)?,
                     Some(_) => self.ledger.offer(rounded),
                     None => self.round(&spread, if self.ledger.is_done() { 0 } else { self.restarts() })?,
                 }
@@ -152,15 +141,48 @@ impl Stages<'_> {
         Ok(root)
     }
 
+    /// The same by the factored method. Returns the root of the search.
+    pub fn relax_unconstrained(&mut self, nodes: &Unconstrained) -> Result<unconstrained::Node> {
+        let share = if self.ledger.settings.exact.is_some() {
+            knob("RSH", FACTORED_SHARES.0)
+        } else {
+            knob("RSH", FACTORED_SHARES.1)
+        };
+        let mut root = nodes.root();
+        for round in 0..FACTORED_ROUNDS {
+            let goal = nodes.goal(self.ledger.cutoff(self.ledger.objective()));
+            let is_last = root.has_stalled(goal, share) || round + 1 == FACTORED_ROUNDS;
+            let is_due = is_last || round.is_multiple_of(PROOF_INTERVAL);
+            nodes.round(&mut root, goal, is_due, Stage::Relax)?;
+            if let Some(witness) = root.witness.take() {
+                self.ledger.certify(nodes.bound(&root), witness);
+            }
+            let converged = root.estimate() - root.bound <= self.ledger.settings.gap * root.estimate().abs();
+            self.ledger.standing.relaxed_to(root.estimate(), self.ledger.bound(), root.steps, is_last && converged);
+            if is_due && !self.ledger.is_done() {
+                let count = if round == 0 || is_last { self.restarts() } else { FEW_SAMPLES };
+                self.round(&root.pool.spread(&root.centred), count)?;
+            }
+            if is_last || self.ledger.is_done() {
+                break;
+            }
+        }
+        Ok(root.into_node())
+    }
+
     /// Returns the lift's point in place of a solution.
-    fn take_relaxed(&mut self, moments: &Moments, solved: &Solved) {
-        let (point, value) = (&solved.point, moments.objective(&solved.point));
-        let violation = self.scaled.lifted_violation(point, |first, second| point[moments.moment(first, second)]);
+    fn take_relaxed(&mut self, solved: &Solved) -> Result<()> {
+        // It is measured as it will be written, without the solver's noise.
+        let (scaled, point) = (self.scaled, &solved.point);
+        let (matrix, units) = (answer(scaled, point)?.factors.to_dense(), &scaled.units);
+        let moment = |first: usize, second: usize| matrix[(first + 1, second + 1)] / units[first] / units[second];
+        let (value, violation) = (lifted_objective(scaled, point, moment), scaled.lifted_violation(point, moment));
         let feasible = solved.converged && violation <= LIFT_TOLERANCE && !self.ledger.is_refuted(value, solved.bound);
         if !feasible && self.ledger.monitor.reason().is_none() {
             self.ledger.note("the relaxation's solver did not reach its full accuracy");
         }
         self.ledger.offer_relaxed(value, point.clone(), feasible);
+        Ok(())
     }
 
     pub fn restarts(&self) -> usize {

@@ -10,7 +10,7 @@ use crate::linalg::packed::packed_at;
 use crate::problem::affine::Affine;
 use crate::problem::conic::{Conic, sides};
 use crate::problem::factors::Factors;
-use crate::problem::quadratic::program::QuadraticProgram;
+use crate::problem::quadratic::program::{Quadratic, QuadraticProgram};
 use crate::problem::quadratic::scaled::Scaled;
 use crate::search::standing::Answer;
 
@@ -35,6 +35,13 @@ pub(super) fn answer(scaled: &Scaled, point: &[f64]) -> Result<Answer> {
     }
     let factor = scale_rows(factor, |row| row.checked_sub(1).map_or(1.0, |variable| scaled.units[variable]));
     Ok(Answer { factors: Factors::from_product(&factor, &factor)?, variables, violation: Some(scaled.violation(x)) })
+}
+
+/// The objective at a point of the lift, where `moment` gives the value of a product.
+pub(super) fn lifted_objective(scaled: &Scaled, x: &[f64], moment: impl Fn(usize, usize) -> f64) -> f64 {
+    let Quadratic { constant, linear, products } = &scaled.program.objective;
+    let products = products.iter().map(|&(first, second, value)| value * moment(first, second));
+    constant + linear.iter().map(|&(variable, value)| value * x[variable]).chain(products).sum::<f64>()
 }
 
 /// The constraints may limit a variable far more than its own limits do, and then they set its unit.

@@ -5,7 +5,6 @@ use std::sync::{Arc, Mutex, PoisonError};
 use super::standing::Standing;
 use super::termination;
 use super::tree::{Branching, Tree, tree_bytes};
-use crate::certificate::blocks::Bound;
 use crate::convex::solved::Hint;
 use crate::error::Result;
 use crate::limits::memory;
@@ -13,8 +12,9 @@ use crate::limits::monitor::Monitor;
 use crate::limits::watchdog::unless_overdue;
 use crate::problem::progress::Stage;
 use crate::problem::settings::Settings;
-use crate::problem::solution::{Certificate, DeviceReport};
+use crate::problem::solution::DeviceReport;
 use crate::problem::tolerance::RoundingLevel;
+use crate::problem::witness::Witness;
 
 /// A point that passes the bound by more than this share only passes for feasible, thanks to the constraints' tolerance.
 const MOST_OVERSHOOT: f64 = 1e-3;
@@ -150,12 +150,12 @@ impl<T: Clone + Send + 'static> Ledger<T> {
         }
     }
 
-    /// Takes a bound of either kind. Once a probabilistic one has counted, all later ones may rest on it.
-    pub fn raise_by(&mut self, Bound { value, kind }: Bound) {
-        if value > self.bound() && kind == Certificate::Probabilistic {
-            self.standing.certificate = kind;
+    /// Takes a bound with what proves it.
+    pub fn certify(&mut self, bound: f64, witness: Witness) {
+        if bound >= self.standing.certified {
+            (self.standing.certified, self.standing.witness) = (bound, Some(Arc::new(witness)));
         }
-        self.raise(value);
+        self.raise(bound);
     }
 
     /// Whether an objective is so far below a bound that its point cannot be feasible.

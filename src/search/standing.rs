@@ -1,13 +1,16 @@
 //! What a solve has established, and the [`Solution`] that it makes.
 
+use std::sync::Arc;
+
 use crate::backend::cpu;
 use crate::certificate::verdict::{Evidence, Verdict};
 use crate::error::Result;
 use crate::limits::monitor::Monitor;
 use crate::problem::factors::Factors;
 use crate::problem::settings::Settings;
-use crate::problem::solution::{Certificate, DeviceReport, Proof, Relaxation, Search, Solution, Status};
+use crate::problem::solution::{Certificate, DeviceReport, Proof, Relaxation, Search, Solution, Status, TreeClaim};
 use crate::problem::tolerance::RoundingLevel;
+use crate::problem::witness::Witness;
 
 /// What may prove more of a program that no search can help.
 pub(crate) const BETTER_SCALING: &str = "Tighter limits on the variables, or units that bring them near 1,";
@@ -24,6 +27,9 @@ pub(crate) struct Standing<T> {
     /// Infinite when it is proved that there is no solution.
     pub bound: f64,
     pub certificate: Certificate,
+    /// For a program or a map, the part of the bound that needs no search, and what proves it.
+    pub certified: f64,
+    pub witness: Option<Arc<Witness>>,
     pub unbounded: bool,
     pub relaxation: Option<Relaxation>,
     pub counts: Search,
@@ -49,6 +55,8 @@ impl<T> Standing<T> {
             feasible: true,
             bound: f64::NEG_INFINITY,
             certificate: Certificate::Deterministic,
+            certified: f64::NEG_INFINITY,
+            witness: None,
             unbounded: false,
             relaxation: None,
             counts: Search::default(),
@@ -89,6 +97,9 @@ impl<T> Standing<T> {
             let objective = in_units(relaxation.objective.max(relaxation.bound));
             Relaxation { objective, bound: in_units(relaxation.bound), device_objective: objective, ..relaxation }
         });
+        let claimed = if status == Status::Infeasible { f64::INFINITY } else { bound.unwrap_or(f64::NEG_INFINITY) };
+        let tree = (settings.exact.is_some() && claimed > self.certified)
+            .then(|| TreeClaim { certified: in_units(self.certified), bound: in_units(claimed) });
         if self.device.fallback {
             self.notes.push("the GPU failed, so the CPU went on".to_owned());
         }
@@ -111,7 +122,7 @@ impl<T> Standing<T> {
             seconds: monitor.seconds(),
             notes: self.notes,
             history: monitor.close(),
-            proof: Proof::default(),
+            proof: Proof { tolerance: settings.gap, tree, witness: self.witness, ..Proof::default() },
             remedy: self.remedy.or(settings.next_effort()),
         })
     }

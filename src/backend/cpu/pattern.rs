@@ -114,8 +114,8 @@ impl WithSimd for Product<'_> {
                 ];
                 f64::accumulate(simd, sums, [values[at], values[at + 1], values[at + 2], values[at + 3]], gathered);
             }
-            for at in rest..end {
-                f64::add_scaled(simd, sums, values[at], gather::<S>(pattern, rows, stride, at));
+            for (at, &value) in (rest..end).zip(&values[rest..end]) {
+                f64::add_scaled(simd, sums, value, gather::<S>(pattern, rows, stride, at));
             }
         }
     }

@@ -6,7 +6,7 @@ use std::time::Instant;
 
 use clap::Args;
 use mixproj::figures::number;
-use mixproj::io::{DistanceFile, ReadOptions, write_map_report};
+use mixproj::io::{DistanceFile, ReadOptions, SavedSolution, write_map_report};
 use mixproj::{EmbedOptions, Embedding, Result};
 use serde_json::json;
 
@@ -23,7 +23,7 @@ pub struct Arguments {
     /// Write the coordinates as CSV: id,x1,..,xK
     #[arg(short, long, value_name = "FILE")]
     output: Option<PathBuf>,
-    /// Write the Gram matrix's factors as the arrays u, s and v
+    /// Save the map, with its Gram matrix's factors as the arrays u, s and v, and its certificate for `verify`
     #[arg(long, value_name = "FILE.npz")]
     model: Option<PathBuf>,
     /// Write a self-contained page with the verdict and the map
@@ -63,8 +63,8 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode> {
     (options.misfit_price, options.tolerance) = (arguments.misfit_price, arguments.tolerance);
     solving.prepare()?;
     check_outputs(&[Some(input), anchors.as_deref()], &[output, model, report].map(Option::as_deref))?;
-    let mut file =
-        mixproj::io::read_distances(input, &arguments.table.options(ReadOptions::default()), arguments.squared)?;
+    let read_options = arguments.table.options(ReadOptions::default());
+    let mut file = mixproj::io::read_distances(input, &read_options, arguments.squared)?;
     anchors.iter().try_for_each(|path| file.read_anchors(path))?;
     let (points, count) = (file.distances.points(), file.distances.count());
     terminal::say(format_args!("read {}: {}; {points} points, {count} distances", input.display(), file.description));
@@ -81,7 +81,9 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode> {
     // The result is printed, and each file tried, even if another file cannot be written.
     let written = [
         output.as_ref().map(|path| file.write_coordinates(path, &embedding.coordinates)),
-        model.as_ref().map(|path| mixproj::io::write_factors(path, &solution.factors)),
+        model
+            .as_ref()
+            .map(|path| SavedSolution::of_map(&file, read_options, arguments.squared, &options, &embedding).save(path)),
         report.as_ref().map(|path| {
             write_map_report(path, &input.display().to_string(), &summary.verdict, &summary.facts, &file, &embedding)
         }),

@@ -67,7 +67,7 @@ pub struct Table {
 #[derive(Args)]
 pub struct Reading {
     #[command(flatten)]
-    table: Table,
+    pub table: Table,
     /// Lines of names, units or questions that head the table
     #[arg(long, value_name = "LINES", conflicts_with = "no_header")]
     header_rows: Option<usize>,

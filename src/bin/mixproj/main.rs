@@ -19,6 +19,7 @@ mod solving;
 mod summary;
 mod terminal;
 mod verify;
+mod verify_saved;
 
 use std::process::ExitCode;
 

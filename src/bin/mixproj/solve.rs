@@ -6,7 +6,7 @@ use std::time::Instant;
 
 use clap::Args;
 use mixproj::figures::number;
-use mixproj::io::{Problem, write_solution, write_solution_report};
+use mixproj::io::{Problem, SavedSolution, is_written_as_factor, write_solution, write_solution_report};
 use mixproj::{Error, Penalty, Result};
 use serde_json::{Map, Value, json};
 
@@ -24,10 +24,10 @@ const LISTED: usize = 12;
 pub struct Arguments {
     /// A .json model, a .qplib file, a sparse or dense SDPA file, or a rudy or Gset graph to cut; gzipped or not; `-` for standard input
     input: PathBuf,
-    /// Write the solution: the matrix as CSV, .mtx or .npy, or a quadratic program's variables as CSV
+    /// Write the solution: the matrix as CSV, .mtx or .npy (past order 2000, its factor), or a quadratic program's variables as CSV
     #[arg(short, long, value_name = "FILE")]
     output: Option<PathBuf>,
-    /// Write the matrix's factors as the arrays u, s and v
+    /// Save the solution, with its factors as the arrays u, s and v, and its certificate for `verify`
     #[arg(long, value_name = "FILE.npz")]
     model: Option<PathBuf>,
     /// Write a self-contained page with the verdict and charts
@@ -62,9 +62,11 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode> {
             ));
         }
         Problem::Conic(program) => {
-            let penalty = terms.over(program.current_penalty())?;
-            program.penalty(penalty);
-            (solving.run(started, |settings| mixproj::solve(program, &settings))?, Some(penalty))
+            let (own, penalty) = (program.current_penalty(), terms.over(program.current_penalty())?);
+            let solution = solving.run(started, |settings| mixproj::solve(program.penalty(penalty), &settings))?;
+            // The model file identifies the problem as it was read.
+            program.penalty(own);
+            (solution, Some(penalty))
         }
         Problem::Quadratic(program) if terms.over(Penalty::new().rank(1))? == Penalty::new().rank(1) => {
             (solving.run(started, |settings| mixproj::solve_quadratic(program, &settings))?, None)
@@ -76,8 +78,11 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode> {
         }
     };
     solution.notes.append(&mut file.notes);
-    terminal::note(&solution.notes);
     let found = solution.objective.is_some();
+    if found && output.is_some() && is_written_as_factor(&solution) {
+        solution.notes.push("the matrix X is large, so the output holds a factor R of it, with X = R R'".into());
+    }
+    terminal::note(&solution.notes);
     let named = || file.names.iter().zip(&solution.variables);
     let listed: Vec<String> = match file.names.is_empty() {
         true if penalty.is_none() => solution.variables.iter().map(|&value| number(value)).collect(),
@@ -103,7 +108,7 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode> {
     );
     let written = [
         wanted[0].map(|path| write_solution(path, &file, &solution)),
-        wanted[1].map(|path| mixproj::io::write_factors(path, &solution.factors)),
+        wanted[1].map(|path| SavedSolution::of_problem(&file, arguments.block, penalty, solution.clone()).save(path)),
         report.as_ref().map(|path| {
             write_solution_report(path, &input.display().to_string(), &summary.verdict, &summary.facts, &solution)
         }),

@@ -5,19 +5,19 @@ use std::process::ExitCode;
 
 use clap::Args;
 use mixproj::figures::{self, difference, number, percent};
-use mixproj::io::Model;
+use mixproj::io::{Model, SavedSolution};
 use mixproj::{Error, Result, Verification};
 use serde_json::json;
 
 use crate::input::Reading;
 use crate::metric::FeatureFiles;
 use crate::summary::sureness;
-use crate::terminal;
+use crate::{terminal, verify_saved};
 
 #[derive(Args)]
 #[command(override_usage = "mixproj verify [OPTIONS] <INPUT>... <MODEL>")]
 pub struct Arguments {
-    /// The data that was solved, with its parts in the same order, and then the model file from `complete --model`.
+    /// The data that was solved, with its parts in the same order, and then the model file that `--model` wrote.
     /// The data is read with the options stored in the model, unless others are given
     // One list, since clap lets no option stand between a list and a last argument.
     #[arg(required = true, value_name = "FILE")]
@@ -25,6 +25,9 @@ pub struct Arguments {
     /// Print one JSON object in place of the summary
     #[arg(long)]
     json: bool,
+    /// For a map, also check that its anchors are those in this table
+    #[arg(long, value_name = "FILE")]
+    anchors: Option<PathBuf>,
     #[command(flatten)]
     features: FeatureFiles,
     #[command(flatten)]
@@ -35,7 +38,13 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode> {
     let Some((model, inputs)) = arguments.files.split_last().filter(|(_, inputs)| !inputs.is_empty()) else {
         return Err(Error::Invalid("give the data and then the model: mixproj verify INPUT... MODEL".into()));
     };
+    if SavedSolution::is_in(model) {
+        return verify_saved::run(inputs, model, arguments.anchors.as_deref(), &arguments.reading, arguments.json);
+    }
     let model = Model::load(model)?;
+    if arguments.anchors.is_some() {
+        return Err(Error::Invalid("only a map has anchors".into()));
+    }
     let mut dataset = arguments.reading.read(inputs, model.read_options.clone())?;
     arguments.features.read(&mut dataset)?;
     for ((path, used), name) in

@@ -4,16 +4,19 @@
 //! not negative, however large `X` is. So this bound needs no limits on the variables. `S` is computed here from `y` alone.
 
 mod chebyshev;
-mod cholesky;
+pub(crate) mod cholesky;
 
 use std::ops::Range;
 
 use super::conic::sum::Sum;
+use crate::error::Result;
 use crate::limits::monitor::Monitor;
 use crate::linalg::random::{Purpose, stream};
 use crate::linalg::sparse::Sparse;
 use crate::problem::blocks::Blocks;
+use crate::problem::settings::Settings;
 use crate::problem::solution::Certificate;
+use crate::problem::witness::{BlockWitness, Dual};
 use cholesky::Cholesky;
 
 /// The chance that any probabilistic proof of one solve is false.
@@ -22,17 +25,19 @@ const RISK: f64 = 1e-9;
 const DIAGONALS: Range<f64> = 1e-120..1e120;
 /// A product has at least the error of one of this size, as it may have underflowed.
 const LEAST_PRODUCT: f64 = 1e-280;
+/// A fresh random start may need more steps than the first did, so a check goes on with these shares of its room.
+const ROOM_SHARES: [f64; 3] = [1.0, 0.25, 0.05];
 
-#[derive(Clone, Copy, Debug)]
 pub(crate) struct Bound {
     /// Infinite if no point is feasible.
     pub value: f64,
     pub kind: Certificate,
+    pub witness: BlockWitness,
 }
 
 pub(crate) struct Prover<'a> {
-    problem: &'a Blocks,
-    monitor: &'a Monitor,
+    pub problem: &'a Blocks,
+    pub monitor: &'a Monitor,
     /// For each block; `None` where the factor would cost too much.
     factorisations: Vec<Option<Cholesky>>,
     seed: u64,
@@ -41,10 +46,11 @@ pub(crate) struct Prover<'a> {
 }
 
 impl<'a> Prover<'a> {
-    pub fn new(problem: &'a Blocks, wanted: Option<Certificate>, seed: u64, monitor: &'a Monitor) -> Self {
+    pub fn new(problem: &'a Blocks, wanted: Option<Certificate>, seed: u64, monitor: &'a Monitor) -> Result<Self> {
         let plan =
             |lines: &Range<usize>| Cholesky::plan(&block(problem, lines, &problem.places.values), wanted, monitor);
-        Self { problem, monitor, factorisations: problem.blocks.iter().map(plan).collect(), seed, draws: 0 }
+        let factorisations = problem.blocks.iter().map(plan).collect::<Result<_>>()?;
+        Ok(Self { problem, monitor, factorisations, seed, draws: 0 })
     }
 
     pub fn kind(&self) -> Certificate {
@@ -59,13 +65,15 @@ impl<'a> Prover<'a> {
     /// a probabilistic proof tries.
     pub fn bound(&mut self, multipliers: &[f64], room: f64) -> Option<Bound> {
         let value = self.dual_objective(1.0, multipliers)?;
-        self.is_semidefinite(1.0, multipliers, room).then(|| Bound { value, kind: self.kind() })
+        let witness = || BlockWitness { dual: Dual::new(multipliers, false), room };
+        self.is_semidefinite(1.0, multipliers, room).then(|| Bound { value, kind: self.kind(), witness: witness() })
     }
 
     /// Farkas: a ray that bounds the objective 0 above 0 proves that no point is feasible.
     pub fn refute(&mut self, ray: &[f64]) -> Option<Bound> {
         let proved = self.dual_objective(0.0, ray)? > 0.0 && self.is_semidefinite(0.0, ray, 0.0);
-        proved.then(|| Bound { value: f64::INFINITY, kind: self.kind() })
+        let witness = || BlockWitness { dual: Dual::new(ray, true), room: 0.0 };
+        proved.then(|| Bound { value: f64::INFINITY, kind: self.kind(), witness: witness() })
     }
 
     fn dual_objective(&self, cost_weight: f64, multipliers: &[f64]) -> Option<f64> {
@@ -76,7 +84,9 @@ impl<'a> Prover<'a> {
             sum.add(target * value);
             sum.doubt(LEAST_PRODUCT);
         }
-        Some(sum.least()).filter(|value| value.is_finite() && multipliers.len() == self.problem.targets.len())
+        let is_whole =
+            multipliers.len() == self.problem.targets.len() && multipliers.iter().all(|value| value.is_finite());
+        Some(sum.least()).filter(|value| value.is_finite() && is_whole)
     }
 
     fn is_semidefinite(&mut self, cost_weight: f64, multipliers: &[f64], room: f64) -> bool {
@@ -99,6 +109,18 @@ impl<'a> Prover<'a> {
             )
         })
     }
+}
+
+/// The bound that a witness proves, by a proof of this kind. A probabilistic one draws new random numbers.
+pub(crate) fn witnessed_bound(problem: &Blocks, witness: &BlockWitness, kind: Certificate) -> Result<f64> {
+    let (BlockWitness { dual, room }, monitor) = (witness, Monitor::new(&Settings::new(), |value| value));
+    let mut prover = Prover::new(problem, Some(kind), rand::random(), &monitor)?;
+    let bound = if dual.is_ray {
+        prover.refute(&dual.values)
+    } else {
+        ROOM_SHARES.iter().find_map(|share| prover.bound(&dual.values, share * room))
+    };
+    Ok(bound.map_or(f64::NEG_INFINITY, |bound| bound.value))
 }
 
 /// The entries of a matrix that is definite on the blocks only if the exact slack is semidefinite. `None` if a diagonal entry

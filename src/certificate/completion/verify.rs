@@ -29,13 +29,13 @@ const GOAL_SLACK: f64 = 1e-10;
 const STEPS_FACTOR: usize = 2;
 const EXTRA_STEPS: usize = 60;
 
-/// What [`verify`] found.
+/// What [`verify`], or its like for a program or a map, found.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Verification {
-    /// The objective, recomputed from the factors.
+    /// The objective, recomputed from the factors. It is infinite if a program's result has no solution.
     pub objective: f64,
-    /// The bound, recomputed from the certificate. It is at least the claimed one, unless `unchecked` is set.
+    /// The bound, recomputed from the certificate. It is as strong as the claimed one, unless `unchecked` is set.
     pub bound: Option<f64>,
     /// The claimed bound, if its last part came from a tree. That part leaves no certificate, so it was not checked.
     pub unchecked: Option<f64>,

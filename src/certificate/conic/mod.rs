@@ -7,6 +7,7 @@
 //! `z` moved into the dual cone first. `problem/conic.rs` defines all three.
 
 mod dual_residual;
+pub(crate) mod enclosure;
 pub(crate) mod ranges;
 pub(crate) mod sum;
 pub(crate) mod trace_bound;

@@ -5,15 +5,25 @@ use std::f64::consts::SQRT_2;
 
 use nalgebra::{DMatrix, DVector};
 
+use crate::certificate::programs::perspective::Perspective;
 use crate::linalg::chordal::Chordal;
 use crate::linalg::packed::triangle;
 use crate::problem::maps::distances::Edge;
 use crate::problem::maps::network::{Model, Network};
 use crate::problem::penalty::Penalty;
+use crate::problem::phi::Phi;
 use crate::problem::programs::program::{Linear, Program, Structure};
+use crate::problem::programs::standard::Standard;
 
 /// Covers the rounding of a path's length.
 const WIDER: f64 = 1.0 + 1e-9;
+/// The most points of a conic relaxation.
+pub(crate) const MOST_POINTS: usize = 1_000;
+/// What one of its rows takes, and a pair of points, which is a variable whether or not a row has it.
+const BYTES_PER_ROW: f64 = 600.0;
+const BYTES_PER_PAIR: f64 = 200.0;
+/// The Frobenius term's cones, of up to twice the order, count as this many times the work and the rows.
+pub(crate) const DENSE_COST: usize = 8;
 
 /// The points as combinations of the lines of the program's matrix, one column a point. With no anchors, that
 /// matrix is the Gram matrix `G`. With them it is `[I X; X' G]`, and an anchor combines the first lines.
@@ -37,15 +47,52 @@ fn between(lines: &DMatrix<f64>, [from, to]: [usize; 2]) -> (DVector<f64>, Vec<u
     (difference, used)
 }
 
-/// A chordal extension of the entries that [`program`] uses when there is no Frobenius term.
-pub(crate) fn pattern(network: &Network, model: &Model) -> Chordal {
-    let (lines, first) = (lines(network), if network.is_anchored() { model.dimension() } else { 0 });
-    let blocks = network.edges.iter().map(|edge| between(&lines, edge.ends).1);
-    Chordal::new(lines.nrows(), blocks.chain([(0..first).collect()]), first)
+/// A piece's relaxation as a conic program.
+pub(crate) struct PieceRelaxation {
+    pub standard: Standard,
+    pub perspective: Perspective,
+}
+
+impl PieceRelaxation {
+    /// A chordal extension of the entries that [`program`] uses when there is no Frobenius term.
+    pub fn pattern(network: &Network, model: &Model) -> Chordal {
+        let (lines, first) = (lines(network), if network.is_anchored() { model.dimension() } else { 0 });
+        let blocks = network.edges.iter().map(|edge| between(&lines, edge.ends).1);
+        Chordal::new(lines.nrows(), blocks.chain([(0..first).collect()]), first)
+    }
+
+    /// The blocks of the Gram matrix that it holds. The Frobenius term needs every entry.
+    pub fn blocks(network: &Network, model: &Model, pattern: &Chordal) -> Vec<Vec<usize>> {
+        if model.phi.frobenius > 0.0 { vec![(0..lines(network).nrows()).collect()] } else { pattern.cliques.clone() }
+    }
+
+    /// About the memory that it takes to build and solve.
+    pub fn bytes(network: &Network, model: &Model, pattern: &Chordal) -> f64 {
+        let rows: usize = Self::blocks(network, model, pattern).iter().map(|block| block.len() * block.len() / 2).sum();
+        let rows = rows * if model.phi.frobenius > 0.0 { DENSE_COST } else { 1 } + 3 * network.edges.len();
+        BYTES_PER_ROW * rows as f64 + BYTES_PER_PAIR * network.points().pow(2) as f64
+    }
+
+    /// Its bound holds for the maps with an objective up to `objective`. Misfit is measured in `unit`, a power of two.
+    pub fn new(network: &Network, model: &Model, pattern: &Chordal, unit: f64, objective: f64) -> Self {
+        let mut standard = Standard::with_one_unit(&program(network, model, unit));
+        // The ceiling alone limits the trace too, but misfit makes that so loose that it would ruin the bound.
+        // These ranges hold at an optimum, which is all that a bound needs.
+        let most = most_square(network, model, objective).max(1.0) / standard.unit;
+        standard.entries.diagonal().iter().for_each(|&variable| standard.conic.ranges[variable].1 = most);
+        let perspective = if model.phi.frobenius > 0.0 {
+            // A price stands in for the rank limit, which makes the cones far smaller.
+            let rank = if model.phi.price > 0.0 { standard.phi.full_rank } else { standard.phi.rank };
+            Perspective::new(&standard, &Phi { rank, ..standard.phi }, f64::INFINITY, false)
+        } else {
+            Perspective::on_cliques(&standard, &pattern.cliques)
+        };
+        Self { standard, perspective }
+    }
 }
 
 /// No distance of the network joins two anchors. Misfit is measured in `unit`, a power of two.
-pub(crate) fn program(network: &Network, model: &Model, unit: f64) -> Program {
+fn program(network: &Network, model: &Model, unit: f64) -> Program {
     let (lines, phi) = (lines(network), model.phi);
     let (order, first) = (lines.nrows(), if network.is_anchored() { phi.rank } else { 0 });
     let mut program = Program::new(Structure::Semidefinite, order, order);
@@ -85,7 +132,7 @@ pub(crate) fn program(network: &Network, model: &Model, unit: f64) -> Program {
 ///
 /// Along a path of `h` distances, misfit `m` adds at most `sqrt(h m)` to their lengths. A centred piece that is within
 /// `r` of one of its points is within `2 r` of the origin.
-pub(crate) fn most_square(network: &Network, model: &Model, ceiling: f64) -> f64 {
+fn most_square(network: &Network, model: &Model, ceiling: f64) -> f64 {
     let (mut seen, mut most) = (vec![false; network.points()], 0.0_f64);
     let anchors =
         network.anchors.iter().enumerate().filter_map(|(point, place)| Some((point, place.as_ref()?.norm(), 0.0)));

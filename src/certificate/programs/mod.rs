@@ -2,3 +2,4 @@
 
 pub(crate) mod block_form;
 pub(crate) mod perspective;
+pub(crate) mod roots;

@@ -6,6 +6,7 @@ use crate::certificate::conic::sum::times;
 use crate::linalg::packed::{packed_at, triangle};
 use crate::problem::affine::Affine;
 use crate::problem::conic::{Conic, Kind, sides};
+use crate::problem::quadratic::cuts::Cut;
 use crate::problem::quadratic::program::{Quadratic, QuadraticProgram};
 
 /// The most linear inequalities that enter products, and the most terms in the products of the equalities.
@@ -15,19 +16,8 @@ const MOST_TERMS: usize = 500_000;
 const LEAST_RADIUS: f64 = 1e-5;
 /// That stretch makes the semidefinite cone's coefficients about 32 times a cut's, in squares.
 const CONE_WEIGHT: f64 = 1.0 / 32.0;
-
-/// A constraint that every point within some limits keeps.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(crate) enum Cut {
-    /// Two [factors](Moments::factor) have a nonnegative product (RLT).
-    Product(usize, usize),
-    /// The product of three variables' distances from one limit each, plus that from the other limits, is a
-    /// nonnegative quadratic: a triangle inequality. The last number says which of them starts from its upper
-    /// limit, if it is below 3.
-    Triangle([usize; 3], usize),
-    /// A variable whose limits meet, less that value and times another variable or 1, is zero.
-    Fixed(usize, Option<usize>),
-}
+/// What an entry of the lift takes, through its copies, the solve and the cuts.
+const BYTES_PER_MOMENT: f64 = 1_100.0;
 
 /// The variables of its programs are `x`, and then the upper triangle of `X`.
 pub(crate) struct Moments {
@@ -38,6 +28,11 @@ pub(crate) struct Moments {
 }
 
 impl Moments {
+    /// About the memory that the lift of this many variables takes to build and solve.
+    pub fn bytes(count: usize) -> f64 {
+        BYTES_PER_MOMENT * (count * count / 2) as f64
+    }
+
     /// No term of `program` stands twice. `limits` only shape the semidefinite cone, which is valid for any.
     pub fn new(program: &QuadraticProgram, limits: &[(f64, f64)]) -> Self {
         let (mut this, count) =
@@ -121,6 +116,21 @@ impl Moments {
             Some((low, _)) if number.is_multiple_of(2) => Affine::new(-low, [(number / 2, 1.0)]),
             Some((_, high)) => Affine::new(*high, [(number / 2, -1.0)]),
             None => self.sides[number - 2 * limits.len()].clone(),
+        }
+    }
+
+    /// Whether every point within `limits` keeps a cut.
+    pub fn holds(&self, cut: &Cut, limits: &[(f64, f64)]) -> bool {
+        let is_finite = |number: usize| number < self.factors() && self.factor(number, limits).constant.is_finite();
+        let is_boxed = |&variable: &usize| limits.get(variable).is_some_and(|(low, high)| (high - low).is_finite());
+        match *cut {
+            Cut::Product(first, second) => is_finite(first) && is_finite(second),
+            Cut::Triangle(variables, _) => variables.iter().all(is_boxed),
+            Cut::Fixed(variable, other) => {
+                is_boxed(&variable)
+                    && limits[variable].0 == limits[variable].1
+                    && other.is_none_or(|at| at < limits.len())
+            }
         }
     }
 

@@ -7,7 +7,7 @@
 use nalgebra::DMatrix;
 
 use super::lagrangian::{Iterate, Lagrangian, squares};
-use crate::convex::tally::Tally;
+use crate::certificate::blocks::{Bound, Prover};
 use crate::error::Result;
 use crate::limits::monitor::Monitor;
 use crate::linalg::dense::{eigen, inner, orthonormal_basis, project_out, scale_rows, times, view};
@@ -120,9 +120,16 @@ impl Dual {
         share * self.shift.max(allowed / self.price).max(f64::EPSILON.sqrt() * f64::EPSILON.sqrt().sqrt())
     }
 
-    /// Shifts the multipliers until they prove a bound, unless the one that is known is better.
-    pub fn prove(&self, lagrangian: &Lagrangian, iterate: &Iterate, allowed: f64, tally: &mut Tally) {
-        let (layout, mut room) = (&lagrangian.layout, self.room(allowed, tally.prover.kind()));
+    /// Shifts the multipliers until they prove a bound, unless that would be no better than `known`.
+    pub fn prove(
+        &self,
+        lagrangian: &Lagrangian,
+        iterate: &Iterate,
+        allowed: f64,
+        known: f64,
+        prover: &mut Prover,
+    ) -> Option<Bound> {
+        let (layout, mut room) = (&lagrangian.layout, self.room(allowed, prover.kind()));
         let (mut multipliers, norm) = (vec![0.0; layout.problem.targets.len()], largest(&self.slack.magnitudes()));
         for _ in 0..if self.can_shift { MOST_PROOFS } else { 1 } {
             let shift = self.shift + room;
@@ -133,12 +140,15 @@ impl Dual {
             for ((&row, radial), fall) in layout.spheres.iter().zip(&iterate.radial).zip(&self.falls) {
                 multipliers[row] = kept * (radial - shift * fall) / layout.problem.targets[row];
             }
-            let is_of_use = layout.problem.dual_objective(&multipliers) > tally.bound && !tally.monitor.overdue();
-            if !is_of_use || tally.prove(&multipliers, TRUSTED_ROOM * room / (norm.max(1.0) + shift)) {
-                return;
+            let is_of_use = layout.problem.dual_objective(&multipliers) > known && !prover.monitor.overdue();
+            if !is_of_use {
+                break;
+            } else if let Some(bound) = prover.bound(&multipliers, TRUSTED_ROOM * room / (norm.max(1.0) + shift)) {
+                return Some(bound).filter(|bound| bound.value > known);
             }
             room *= ROOM_FACTOR;
         }
+        None
     }
 
     /// Up to `count` directions outside the columns of `factor` in which the slack is lowest, as columns of about unit length.

@@ -11,6 +11,7 @@ mod layout;
 mod restoring;
 mod rounds;
 mod termination;
+pub(crate) mod warm;
 
 use nalgebra::DMatrix;
 
@@ -153,7 +154,8 @@ impl<'a> Factored<'a> {
             self.offer(&rounds, tally)?;
             let allowed = tally.gap * rounds.descent.iterate.objective.abs();
             let dual = Dual::new(&self.lagrangian, &rounds.descent.iterate, allowed, &mut self.random, monitor);
-            dual.prove(&self.lagrangian, &rounds.descent.iterate, allowed, tally);
+            let bound = dual.prove(&self.lagrangian, &rounds.descent.iterate, allowed, tally.bound, &mut tally.prover);
+            tally.raise(bound);
         }
         self.rounds = (reason != Reason::Diverged).then_some(rounds);
         Ok(())
@@ -190,7 +192,8 @@ impl<'a> Factored<'a> {
         let dual = Dual::new(&self.lagrangian, iterate, allowed, &mut self.random, self.monitor);
         let (loss, expected) = (dual.loss(), dual.proved_loss(allowed, tally.prover.kind()));
         if expected <= allowed || spent >= KEPT_SECONDS.max(CHECK_FACTOR * self.proved) {
-            dual.prove(&self.lagrangian, iterate, allowed, tally);
+            let bound = dual.prove(&self.lagrangian, iterate, allowed, tally.bound, &mut tally.prover);
+            tally.raise(bound);
             self.offer(rounds, tally)?;
             self.proved = spent;
         }

@@ -101,7 +101,33 @@ impl Rounds {
         !self.descent.iterate.factor.values().iter().all(|value| value.abs() < RUNAWAY)
     }
 
-    /// Descends, but to a stationarity of `tolerance` at most. A round that follows another first takes its multipliers.
+    /// Descends until the stationarity is below a tolerance or a share of the violation, and returns whether it got there. A round
+    /// that follows another first takes its multipliers.
+    pub fn descend(
+        &mut self,
+        lagrangian: &mut Lagrangian,
+        [tolerance, share]: [f64; 2],
+        most_steps: usize,
+        monitor: &Monitor,
+    ) -> Result<bool> {
+        if self.steps > 0 && !lagrangian.multipliers.is_empty() {
+            lagrangian.multipliers.copy_from_slice(&self.descent.iterate.suggested);
+            lagrangian.evaluate(&mut self.descent.iterate)?;
+        }
+        let (first, mut is_finished) = (self.steps, false);
+        while !is_finished && self.steps < first + most_steps && !monitor.stopped() {
+            is_finished = !self.descent.step(lagrangian)?;
+            (self.is_stuck, self.steps) = (is_finished && self.steps == first, self.steps + 1);
+            if (self.steps - first).is_multiple_of(LOOK_INTERVAL) {
+                self.measure(lagrangian);
+                is_finished |= self.stationarity <= tolerance.max(share * self.violation);
+            }
+        }
+        self.measure(lagrangian);
+        Ok(is_finished)
+    }
+
+    /// Descends, but to a stationarity of `tolerance` at most, and then adapts the penalties.
     pub fn advance(
         &mut self,
         lagrangian: &mut Lagrangian,
@@ -109,21 +135,13 @@ impl Rounds {
         stage: Stage,
         monitor: &Monitor,
     ) -> Result<()> {
-        let (before, first) = (self.violation, self.steps);
-        if self.steps > 0 && !lagrangian.multipliers.is_empty() {
-            lagrangian.multipliers.copy_from_slice(&self.descent.iterate.suggested);
-            lagrangian.evaluate(&mut self.descent.iterate)?;
-        }
-        let mut is_finished = false;
-        while !is_finished && self.steps < first + knob("RS", ROUND_STEPS as f64) as usize && !monitor.stopped() {
-            is_finished = !self.descent.step(lagrangian)?;
-            (self.is_stuck, self.steps) = (is_finished && self.steps == first, self.steps + 1);
-            if (self.steps - first).is_multiple_of(LOOK_INTERVAL) {
-                self.measure(lagrangian);
-                is_finished |= self.stationarity <= tolerance.max(knob("IS", INNER_SHARE) * self.violation);
-            }
-        }
-        self.measure(lagrangian);
+        let before = self.violation;
+        let is_finished = self.descend(
+            lagrangian,
+            [tolerance, knob("IS", INNER_SHARE)],
+            knob("RS", ROUND_STEPS as f64) as usize,
+            monitor,
+        )?;
         monitor.step(stage, Some(self.descent.iterate.objective));
         let factor = if is_finished && self.violation > knob("SLOW", SLOW) * before && self.violation > tolerance {
             PENALTY_FACTOR

@@ -138,7 +138,7 @@ impl<'a> Schur<'a> {
             let (complementarity, violation) = (iterate.complementarity(), iterate.violation());
             monitor.step(Stage::Relax, Some(objective));
             if dual > tally.bound && iterate.infeasibility <= NEARLY_FEASIBLE {
-                tally.prove(&iterate.multipliers, 0.0);
+                tally.prove(&iterate.multipliers);
             }
             if violation > VIOLATION && dual - self.problem.offset > RAY_GROWTH * last_dual.max(0.0) {
                 tally.refute(&iterate.multipliers);

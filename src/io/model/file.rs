@@ -141,7 +141,9 @@ impl Model {
 
     fn read(archive: &mut ZipArchive<impl Read + Seek>) -> io::Result<Self> {
         let version = get_number(archive, "format_version")?.unwrap_or(f64::NAN);
-        if version != f64::from(PLAIN_VERSION) && version != f64::from(METRIC_VERSION) {
+        if version == f64::from(super::saved::VERSION) {
+            return Err(io::Error::other("it holds the solution of a program or a map, and not a completion"));
+        } else if version != f64::from(PLAIN_VERSION) && version != f64::from(METRIC_VERSION) {
             return Err(io::Error::other(format!(
                 "its format version is {version}, and this mixproj reads {PLAIN_VERSION} and {METRIC_VERSION}"
             )));
@@ -184,6 +186,7 @@ impl Model {
                     .map(|lift| get(archive, "lift_dual").map(|dual| LiftProof { lift, dual: dual.data.into() }))
                     .transpose()?,
                 tree: metadata.tree,
+                witness: None,
             },
             remedy: None,
         };

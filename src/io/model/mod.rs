@@ -6,6 +6,9 @@ mod metric;
 mod new_table;
 pub(super) mod npz;
 pub(super) mod predictor;
+mod restating;
+pub(super) mod saved;
+pub(super) mod stated;
 
 use std::path::Path;
 

@@ -1,6 +1,7 @@
 //! Points known by some of their distances, and the map made of them.
 
 use nalgebra::DMatrix;
+use serde::{Deserialize, Serialize};
 
 use crate::error::{Error, Result};
 use crate::problem::checks::check_number;
@@ -117,7 +118,7 @@ impl Distances {
 /// let mut options = mixproj::EmbedOptions::default();
 /// options.dimension = Some(2);
 /// ```
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct EmbedOptions {
     /// The map's dimension. Without it, the anchors' or else the smallest that fits.

@@ -165,6 +165,16 @@ impl Model {
         self.phi.rank
     }
 
+    /// The model with only the first, linear part of the relaxed Frobenius term, which is never above that term.
+    pub fn linear(&self) -> Self {
+        let phi = self.phi;
+        if phi.frobenius == 0.0 {
+            return *self;
+        }
+        let nuclear = (phi.nuclear + phi.frobenius * phi.knee(phi.price)) * (1.0 - 8.0 * f64::EPSILON);
+        Self { phi: Phi { nuclear, frobenius: 0.0, price: 0.0, ..phi }, price: self.price }
+    }
+
     pub fn objective(&self, network: &Network, map: &DMatrix<f64>) -> Result<f64> {
         let values = eigenvalues(&network.scatter(map))?.map(|value| value.max(0.0));
         Ok(self.phi.value(Form::Relaxed, values.as_slice()) + self.price * network.misfit(map))
