@@ -6,7 +6,7 @@ import subprocess
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from . import defaults, exact, fits, limits, maps, programs, relaxation, report, scaling, tables
+from . import defaults, exact, fits, limits, maps, programs, relaxation, report, scaling, semidefinite, tables
 from .product import TARGET, Bench, Row
 
 
@@ -35,8 +35,10 @@ BENCHMARKS: dict[str, Callable[[Bench], Iterator[Row]]] = {
     "rank23-larger": exact.larger_higher_ranks,
     "rank23-long": exact.ten_minutes,
     "rank1-largest": exact.largest,
-    "sdplib": programs.semidefinite,
+    "sdplib": semidefinite.against_csdp,
+    "max-cut": semidefinite.cuts,
     "qplib": programs.quadratic,
+    "boxes": programs.boxes,
     "maps": maps.public,
     "large-maps": maps.large,
     "limits": limits.overruns,

@@ -70,6 +70,7 @@ def solves(bench: Bench) -> dict[str, str]:
         "outer approximation": f"complete {denser} --rank 2 --gamma 200 --exact --method single-tree",
         "linear program": f"solve {linear_program(folder / 'sparse.json', 40_000)}",
         "max-cut of order 2,000": f"solve {max_cut(folder / 'cut.dat-s', 2000)} --rank 1",
+        "max-cut of order 100,000": f"solve {max_cut(folder / 'large-cut.dat-s', 100_000)}",
         "1,500 binary variables": f"solve {binary_program(folder / 'binary.qplib', 1500)} --exact",
         "map of 900 points": f"embed {ranges(folder / 'small.csv', 900)} --exact",
         "map of 20,000 points": f"embed {ranges(folder / 'large.csv', 20_000)}",

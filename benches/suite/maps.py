@@ -36,7 +36,7 @@ def recover(bench: Bench, truth: Floats, reach: float, noisy: bool, seed: int) -
 
 
 def summary(result: Result) -> str:
-    return f"{result['seconds']['total']:.2f} s; {result['status']} with a gap of {100 * result['gap']:.2g}%"
+    return f"{result['cpu_seconds']:.2f} s; {result['status']} with a gap of {100 * result['gap']:.3g}%"
 
 
 def public(bench: Bench) -> Iterator[Row]:
@@ -52,11 +52,32 @@ def public(bench: Bench) -> Iterator[Row]:
     for path in bench.find("crambin-backbone.csv"):
         result = bench.on_cpu("embed", path, "--dim 3")
         yield Row("crambin: RMS error", result["train_rmse"], "angstrom", summary(result), at_most=1e-3)
+        table = np.loadtxt(path, delimiter=",", skiprows=1)
+        lengths = table[:, 2] * (1 + 0.01 * np.random.default_rng(0).standard_normal(len(table)))
+        edges = write_edges(bench.output / "edges.csv", table[:, :2].astype(np.intp), lengths)
+        result = bench.on_cpu("embed", edges, "--dim 3")
+        yield Row("crambin with 1% noise: gap", 100 * result["gap"], "%", summary(result))
 
 
 def large(bench: Bench) -> Iterator[Row]:
     for dimension, reach, noisy in [(2, 0.05, False), (2, 0.06, True), (3, 0.14, False)]:
         error, result = recover(bench, np.random.default_rng(0).random((2000, dimension)), reach, noisy, 0)
         name = f"2,000 points in {dimension} dimensions{', with noise' if noisy else ''}"
-        detail = f"{result['observed']} distances; relative error {error:.2g}"
+        detail = f"{result['observed']} distances; relative error {error:.2g}; {summary(result)}"
         yield Row(name, result["seconds"]["total"], "s", detail, at_most=60)
+    yield anchored(bench, 5000, 6)
+
+
+def anchored(bench: Bench, count: int, anchors: int) -> Row:
+    """Ranges with 1% noise to about 16 neighbours. The anchors fix the frame, so the error is taken as it is."""
+    random = np.random.default_rng(0)
+    truth, known, output = random.random((count, 2)), bench.output / "anchors.csv", bench.output / "map.csv"
+    pairs = KDTree(truth).query_pairs(np.sqrt(16 / np.pi / count), output_type="ndarray")
+    lengths = np.linalg.norm(truth[pairs[:, 0]] - truth[pairs[:, 1]], axis=1)
+    edges = write_edges(bench.output / "edges.csv", pairs, lengths * (1 + 0.01 * random.standard_normal(len(pairs))))
+    np.savetxt(known, np.c_[np.arange(anchors), truth[:anchors]], fmt="%d,%.17g,%.17g", header="id,x,y", comments="")
+    result = bench.on_cpu("embed", edges, "", f"--anchors={known}", f"--output={output}")
+    table = np.loadtxt(output, delimiter=",", skiprows=1)
+    error = np.linalg.norm(table[:, 1:] - truth[table[:, 0].astype(int)]) / np.linalg.norm(truth - truth.mean(axis=0))
+    detail = f"{result['observed']} distances; {summary(result)}"
+    return Row(f"{count:,} points with {anchors} anchors: relative error", float(error), "", detail, at_most=0.01)

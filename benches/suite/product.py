@@ -74,15 +74,17 @@ class Bench:
         return min(results, key=lambda result: result["seconds"]["solve"])
 
     def run(self, arguments: list[str]) -> Result:
-        """A command's JSON, with its peak memory in bytes added."""
+        """A command's JSON, with its peak memory in bytes and its CPU seconds added."""
         # The peak of a forked child starts at its parent's size, so a fresh interpreter does the forking.
         probe = (
             "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True);"
-            "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+            "used = resource.getrusage(resource.RUSAGE_CHILDREN); print(used.ru_maxrss, used.ru_utime + used.ru_stime)"
         )
         command = [sys.executable, "-S", "-c", probe, os.fspath(self.binary), *arguments, "--json"]
         done = subprocess.run(command, capture_output=True, text=True, check=False)
         if done.returncode != 0:
             raise RuntimeError(done.stderr)
-        text, peak = done.stdout.splitlines()
-        return {**json.loads(text), "peak_bytes": int(peak) * (1 if sys.platform == "darwin" else 1024)}
+        text, used = done.stdout.splitlines()
+        peak, seconds = used.split()
+        peak_bytes = int(peak) * (1 if sys.platform == "darwin" else 1024)
+        return {**json.loads(text), "peak_bytes": peak_bytes, "cpu_seconds": float(seconds)}

@@ -1,4 +1,4 @@
-"""SDPLIB files against their published values, and QPLIB files beside SCIP."""
+"""QPLIB files beside SCIP."""
 
 import time
 from collections.abc import Iterator
@@ -7,23 +7,6 @@ from pathlib import Path
 from .product import Bench, Row
 
 SECONDS = 25
-# SDPLIB's values. Its last digit is rounded, so a true bound may pass one by 1e-6 of it.
-VALUES = {"mcp100": 226.1574, "theta1": 23.0, "gpp100": -44.9435}
-# The status of the matrix form, which SDPA calls the dual.
-STATUSES = {"infp1": "unbounded", "infd1": "infeasible"}
-
-
-def semidefinite(bench: Bench) -> Iterator[Row]:
-    for path in bench.find("*.dat-s"):
-        result = bench.on_cpu("solve", path, f"--time-limit {SECONDS}")
-        detail = f"{result['status']} in {result['seconds']['solve']:.2f} s"
-        if value := VALUES.get(path.stem):
-            above = 100 * (result["bound"] - value) / abs(value)
-            yield Row(f"{path.stem}: bound above SDPLIB's value", above, "%", detail, at_least=-2e-4, at_most=0.2)
-        elif status := STATUSES.get(path.stem):
-            yield Row(f"{path.stem}: is {status}", float(result["status"] == status), "", detail, at_least=1)
-        else:
-            yield Row(path.stem, result["seconds"]["solve"], "s", f"{result['status']}; bound {result['bound']}")
 
 
 def scip(path: Path) -> tuple[float, float, float]:
@@ -84,3 +67,11 @@ def quadratic(bench: Bench) -> Iterator[Row]:
         detail = f"{result['status']}, {result['objective']:.7g} with bound {result['bound']:.7g} in "
         detail += f"{result['seconds']['solve']:.2f} s; SCIP {objective:.7g} with bound {bound:.7g} in {seconds:.2f} s"
         yield Row(f"{path.stem}: against SCIP", seconds / result["seconds"]["solve"], "times faster", detail)
+
+
+def boxes(bench: Bench) -> Iterator[Row]:
+    for name, seconds in [("spar100-050-1", 10), ("spar125-050-1", 60)]:
+        for path in bench.find(f"{name}.qplib"):
+            result = bench.on_cpu("solve", path, "--exact --time-limit 300")
+            detail = f"{result['status']}, {result['objective']:.7g} with bound {result['bound']:.7g}"
+            yield Row(name, result["cpu_seconds"], "s", f"{detail}; {result['search']['nodes']} nodes", at_most=seconds)

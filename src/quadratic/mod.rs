@@ -5,17 +5,19 @@
 //! | [`units`], [`stages`] | The way into solver units and back, and the steps at the root |
 //! | [`local`], [`flips`] | Solutions |
 //! | [`separation`], [`boxes`] | The cuts that a point breaks, and the tree's nodes |
-//! | [`triangles`], [`pool`], [`unconstrained`] | The same by the factored method, for a program with only limits |
+//! | [`triangles`], [`unconstrained`] | The same for a program with only limits |
+//! | [`uncut`], [`alternation`] | The solvers of such a program's lift, before its cuts and with them |
 //! | [`verify`] | Checks a solution with no solver |
 
+mod alternation;
 mod boxes;
 mod flips;
 mod local;
-mod pool;
 mod separation;
 mod stages;
 mod triangles;
 mod unconstrained;
+mod uncut;
 mod units;
 pub(crate) mod verify;
 
@@ -41,7 +43,7 @@ use stages::{FEW_SAMPLES, Stages};
 use unconstrained::Unconstrained;
 use units::{answer, in_solver_units};
 
-/// Up to this many variables, Clarabel solves the lift in a moment and to more digits than the factored method.
+/// Up to this many variables that are not fixed, Clarabel solves the lift in a moment and to its last digits.
 const FEW_VARIABLES: usize = 21;
 
 /// Solves a quadratic program, and bounds its optimum by the rank-one lift with RLT and triangle cuts.
@@ -94,7 +96,7 @@ fn pipeline(mut stages: Stages, solver: ConicSolver) -> Result<()> {
         return stages.round(&Spread::within(&limits), stages.restarts());
     }
     if settings.stop_after.is_none()
-        && limits.len() > FEW_VARIABLES
+        && limits.iter().filter(|(low, high)| low < high).count() > FEW_VARIABLES
         && Centred::suits(&scaled.program)
         && !solver.device.is_gpu()
     {
@@ -116,7 +118,11 @@ fn without_constraints(mut stages: Stages, solver: ConicSolver) -> Result<()> {
     let nodes = Unconstrained::new(stages.scaled, stages.improver, solver.monitor, stages.ledger.settings.seed);
     let root = stages.relax_unconstrained(&nodes)?;
     if stages.ledger.settings.exact.is_some() && !stages.ledger.is_done() {
-        stages.ledger.search(&nodes, vec![(stages.ledger.bound(), root)], f64::INFINITY)?;
+        let children: Vec<_> = root.split(0).into_iter().map(|child| (stages.ledger.bound(), child)).collect();
+        // A root that cannot be split keeps its bound.
+        if !children.is_empty() {
+            stages.ledger.search(&nodes, children, f64::INFINITY)?;
+        }
     }
     stages.ledger.standing.counts.cuts = nodes.cuts.into_inner();
     Ok(())

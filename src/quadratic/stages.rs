@@ -2,9 +2,10 @@
 
 use rayon::prelude::*;
 
+use super::alternation::STEPS;
 use super::boxes::{Boxes, Node};
 use super::local::{Improver, Spread};
-use super::unconstrained::{self, Unconstrained};
+use super::unconstrained::{Bounding, Unconstrained};
 use super::units::{answer, lifted_objective};
 use crate::certificate::conic::enclosure::tighten;
 use crate::certificate::quadratic::limits::{MOST_ROUNDS, adopt, is_open, lift, narrow_limits};
@@ -26,10 +27,11 @@ pub(super) const LIFT_TOLERANCE: f64 = 1e-3;
 const STALL_ROUNDS: usize = 3;
 const STALL_SHARE: f64 = 0.05;
 const RELAXATION_PATIENCE: f64 = 0.01;
-/// The factored method's rounds are far shorter. It has stalled at these shares, with and without a search to follow, and
-/// proves a bound and rounds its point once in so many.
-const FACTORED_ROUNDS: usize = 400;
-const FACTORED_SHARES: (f64, f64) = (0.05, 0.005);
+/// With only limits the rounds are far shorter. After the first few, they have stalled at these shares, with and without a search to
+/// follow. A bound is proved and the point is rounded once in so many.
+const SHORT_ROUNDS: usize = 300;
+const SETTLING_ROUNDS: usize = 6;
+const SHORT_SHARES: (f64, f64) = (0.1, 0.005);
 const PROOF_INTERVAL: usize = 10;
 /// The samples that are improved after the first and the last round, and before or between those.
 const SAMPLES: usize = 32;
@@ -141,33 +143,36 @@ impl Stages<'_> {
         Ok(root)
     }
 
-    /// The same by the factored method. Returns the root of the search.
-    pub fn relax_unconstrained(&mut self, nodes: &Unconstrained) -> Result<unconstrained::Node> {
-        let share = if self.ledger.settings.exact.is_some() {
-            knob("RSH", FACTORED_SHARES.0)
-        } else {
-            knob("RSH", FACTORED_SHARES.1)
-        };
-        let mut root = nodes.root();
-        for round in 0..FACTORED_ROUNDS {
+    /// The same for a program with only limits.
+    pub fn relax_unconstrained(&mut self, nodes: &Unconstrained) -> Result<Bounding> {
+        let share = knob("RSH", if self.ledger.settings.exact.is_some() { SHORT_SHARES.0 } else { SHORT_SHARES.1 });
+        let (mut root, proved) = nodes.root()?;
+        proved.into_iter().for_each(|(bound, witness)| self.ledger.certify(bound, witness));
+        self.ledger.standing.relaxed_to(root.objective(), self.ledger.bound(), 0, false);
+        self.round(&root.spread(), self.restarts())?;
+        for round in 1..=SHORT_ROUNDS {
+            if self.ledger.is_done() {
+                break;
+            }
+            nodes.advance(&mut root, Stage::Relax)?;
             let goal = nodes.goal(self.ledger.cutoff(self.ledger.objective()));
-            let is_last = root.has_stalled(goal, share) || round + 1 == FACTORED_ROUNDS;
-            let is_due = is_last || round.is_multiple_of(PROOF_INTERVAL);
-            nodes.round(&mut root, goal, is_due, Stage::Relax)?;
-            if let Some(witness) = root.witness.take() {
-                self.ledger.certify(nodes.bound(&root), witness);
+            let is_last =
+                root.has_stalled(goal, share, knob("SET", SETTLING_ROUNDS as f64) as usize) || round == SHORT_ROUNDS;
+            if is_last
+                || root.estimate() > goal
+                || round.is_multiple_of(PROOF_INTERVAL)
+                || self.ledger.monitor.stopped()
+            {
+                nodes.prove(&root)?.into_iter().for_each(|(bound, witness)| self.ledger.certify(bound, witness));
+                self.ledger.standing.relaxed_to(root.objective(), self.ledger.bound(), round * STEPS, false);
+                let count = if is_last { self.restarts() } else { FEW_SAMPLES };
+                self.round(&root.spread(), if self.ledger.is_done() { 0 } else { count })?;
             }
-            let converged = root.estimate() - root.bound <= self.ledger.settings.gap * root.estimate().abs();
-            self.ledger.standing.relaxed_to(root.estimate(), self.ledger.bound(), root.steps, is_last && converged);
-            if is_due && !self.ledger.is_done() {
-                let count = if round == 0 || is_last { self.restarts() } else { FEW_SAMPLES };
-                self.round(&root.pool.spread(&root.centred), count)?;
-            }
-            if is_last || self.ledger.is_done() {
+            if is_last {
                 break;
             }
         }
-        Ok(root.into_node())
+        Ok(root)
     }
 
     /// Returns the lift's point in place of a solution.

@@ -10,11 +10,6 @@ use crate::problem::quadratic::cuts::Triangle;
 /// The maxima that run side by side, so that they vectorise.
 const LANES: usize = 8;
 
-/// A cut's left side plus 1, which it keeps from being negative.
-pub(super) fn slack(cut: &Triangle, lift: &DMatrix<f64>) -> f64 {
-    cut.terms().iter().fold(1.0, |sum, &([row, column], sign)| sum + sign * lift[(row, column)])
-}
-
 /// At most `most` cuts that are not `known` and are broken by more than `least`, the worst first. Each pair of lines gives
 /// only its worst of either sign, which spreads the cuts over the matrix.
 pub(super) fn separate(

@@ -1,42 +1,40 @@
-//! Branch and cut for a quadratic program that has only limits. The factored method bounds each node's centred lift.
+//! Branch and cut for a quadratic program that has only limits. A node is a box of the variables, bounded by its centred lift.
 //!
-//! The cuts change after every round of the augmented Lagrangian method, and a node starts from its parent's factor, cuts and
-//! multipliers. So no program is solved to the end: the whole search is one descent.
+//! The cuts change after every few steps, and a node starts from its parent's point, cuts and multipliers. So no program is solved
+//! to its end: the whole search is one iteration.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
+use nalgebra::DMatrix;
+
+use super::alternation::{Alternation, Proposal};
 use super::boxes::enough;
-use super::local::Improver;
-use super::pool::Pool;
-use crate::certificate::blocks::Prover;
+use super::local::{Improver, Spread};
+use super::uncut;
+use crate::certificate::blocks::{Bound, Prover};
 use crate::certificate::quadratic::centred::Centred;
 use crate::certificate::quadratic::limits::rounded_up;
-use crate::convex::factored::warm::{Run, Standing};
 use crate::convex::tally::knob;
 use crate::error::Result;
 use crate::limits::monitor::Monitor;
-use crate::linalg::random::{Purpose, Random, stream};
+use crate::linalg::dense::outer;
+use crate::linalg::random::{Purpose, stream};
 use crate::problem::progress::Stage;
 use crate::problem::quadratic::scaled::Scaled;
 use crate::problem::solution::Certificate;
 use crate::problem::witness::Witness;
+use crate::search::termination::after_cuts;
 use crate::search::tree::{Branching, Expansion, descendant, split_point};
 
-/// A cut's penalty is this many times the root mean square of the lift's costs.
-const PENALTY: f64 = 0.5;
-/// A round descends to this share of the distance to the cutoff, relative to the objective's size, but for so many steps at most.
-const STATIONARITY_SHARE: f64 = 0.1;
-const LOOSEST_STATIONARITY: f64 = 3e-3;
-const ROUND_STEPS: usize = 50;
-/// A proof may give up this share of the distance to the cutoff.
-const PROOF_SHARE: f64 = 0.1;
-/// A node goes on while its last few rounds closed this share of what is left, and for so many rounds at most.
+/// Progress is judged over this many rounds. A node goes on while they close a share of what is left, up to a limit.
 const STALL_ROUNDS: usize = 3;
-const RISING_SHARE: f64 = 0.3;
+const RISING_SHARE: f64 = 0.15;
 const NODE_ROUNDS: usize = 60;
 /// A narrower interval is not split.
-const LEAST_WIDTH: f64 = 1e-9;
+const LEAST_RADIUS: f64 = 1e-9;
+/// Splitting an interval gains about this share of what fixing its variable would.
+const INTERVAL_SHARE: f64 = 0.5;
 /// A line counts as varying by at least this, so that there is always one to split.
 const LEAST_DEVIATION: f64 = 1e-6;
 
@@ -51,133 +49,70 @@ pub(super) struct Unconstrained<'a> {
 pub(super) struct Node {
     limits: Vec<(f64, f64)>,
     /// The parent's limits, and where it ended.
-    start: Arc<(Vec<(f64, f64)>, Pool)>,
+    start: Arc<(Vec<(f64, f64)>, Alternation)>,
     number: u64,
 }
 
 /// A node while it is bounded.
 pub(super) struct Bounding {
     limits: Vec<(f64, f64)>,
-    pub centred: Centred,
-    pub pool: Pool,
-    random: Random,
-    /// The estimate of the relaxation's value after each round.
+    centred: Centred,
+    state: Alternation,
+    /// What each round's multipliers should prove, and the last round's multipliers.
     pub estimates: Vec<f64>,
-    pub steps: usize,
-    /// The best so far, and what proves it.
-    pub bound: f64,
-    pub witness: Option<Witness>,
+    multipliers: Vec<f64>,
 }
 
 impl Bounding {
-    fn new(limits: Vec<(f64, f64)>, centred: Centred, pool: Pool, random: Random) -> Self {
-        Self { limits, centred, pool, random, estimates: Vec::new(), steps: 0, bound: f64::NEG_INFINITY, witness: None }
-    }
-
     pub fn estimate(&self) -> f64 {
         self.estimates.last().copied().unwrap_or(f64::NEG_INFINITY)
     }
 
-    /// Whether the last few rounds closed less than this share of the distance to the cutoff.
-    pub fn has_stalled(&self, cutoff: f64, share: f64) -> bool {
-        let earlier = self.estimates.iter().rev().nth(knob("SR", STALL_ROUNDS as f64) as usize);
-        earlier.is_some_and(|earlier| {
-            self.estimate() < cutoff && self.estimate() - earlier < share * (cutoff - self.estimate())
-        })
+    /// Whether the last few rounds closed less than this share of the distance to a goal. The new cuts of the first rounds
+    /// may set the estimate back, so those are left out.
+    pub fn has_stalled(&self, goal: f64, share: f64, settling: usize) -> bool {
+        let earlier = self.estimates.iter().skip(settling).rev().nth(knob("SR", STALL_ROUNDS as f64) as usize);
+        earlier.is_some_and(|earlier| self.estimate() - earlier < share * (goal - self.estimate()))
     }
 
-    /// The node that goes on from here.
-    pub fn into_node(self) -> Node {
-        Node { limits: self.limits.clone(), start: Arc::new((self.limits, self.pool)), number: 0 }
-    }
-}
-
-impl<'a> Unconstrained<'a> {
-    pub fn new(scaled: &'a Scaled, improver: &'a Improver<'a>, monitor: &'a Monitor, seed: u64) -> Self {
-        Self { scaled, improver, monitor, seed, cuts: 0.into() }
+    /// The objective of the point, which keeps the constraints only roughly.
+    pub fn objective(&self) -> f64 {
+        let lift = outer(&self.state.factor, &self.state.factor);
+        self.centred.offset + self.centred.cost.iter().map(|&([a, b], value)| value * lift[(a, b)]).sum::<f64>()
     }
 
-    pub fn root(&self) -> Bounding {
-        let (program, mut random) = (&self.scaled.program, stream(self.seed, Purpose::Solver, 1));
-        let centred = Centred::new(program, &program.limits);
-        let pool = Pool::random(centred.order(), &mut random);
-        Bounding::new(program.limits.clone(), centred, pool, random)
+    /// Each line's mean, and its part of the factor beside that.
+    fn moments(&self) -> (Vec<f64>, DMatrix<f64>) {
+        let factor = &self.state.factor;
+        let constant = factor.row(0) / factor.row(0).norm().max(f64::MIN_POSITIVE);
+        let means = factor * constant.transpose();
+        let deviations = factor - &means * constant;
+        (means.data.into(), deviations)
     }
 
-    /// The estimate that proves `cutoff`.
-    pub fn goal(&self, cutoff: f64) -> f64 {
-        enough(cutoff, self.scaled.step())
-    }
-
-    /// Renews the cuts and takes one round. It proves a bound if that may reach the `goal`, or if one is `wanted` anyway.
-    pub fn round(&self, node: &mut Bounding, goal: f64, wanted: bool, stage: Stage) -> Result<Standing> {
-        if !node.estimates.is_empty() || !node.pool.cuts.is_empty() && knob("FIRST", 0.0) > 0.0 {
-            self.cuts.fetch_add(node.pool.renew(self.monitor), Ordering::Relaxed);
+    /// The Gaussian of the point, in the program's variables.
+    pub fn spread(&self) -> Spread {
+        let (Centred { free, centres, radii, .. }, (means, deviations)) = (&self.centred, self.moments());
+        let (mut mean, mut root) = (centres.clone(), DMatrix::zeros(centres.len(), deviations.ncols()));
+        for (line, &variable) in (1..).zip(free) {
+            mean[variable] += radii[variable] * means[line];
+            root.set_row(variable, &(deviations.row(line) * radii[variable]));
         }
-        let (centred, blocks) = (&node.centred, node.centred.blocks(node.pool.cuts.keys()));
-        let (order, length) =
-            (centred.order() as f64, centred.cost.iter().map(|term| term.1 * term.1).sum::<f64>().sqrt());
-        let (distance, size) = ((goal - node.estimate()).abs(), (length * order.sqrt()).max(f64::MIN_POSITIVE));
-        let tolerance = (knob("SS2", STATIONARITY_SHARE) * distance / size).min(knob("LOOSE", LOOSEST_STATIONARITY));
-        let mut run = Run::new(&blocks, node.pool.warm(centred, knob("PEN", PENALTY) * size / order.powf(1.5)))?;
-        let mut standing = run.advance(tolerance, knob("RST", ROUND_STEPS as f64) as usize, stage, self.monitor)?;
-        for _ in 1..knob("INNER", 1.0) as usize {
-            standing = run.advance(tolerance, knob("RST", ROUND_STEPS as f64) as usize, stage, self.monitor)?;
-        }
-        if wanted || standing.estimate >= goal || self.monitor.stopped() {
-            let mut prover = Prover::new(&blocks, Some(Certificate::Deterministic), self.seed, self.monitor)?;
-            let allowed = PROOF_SHARE * (goal - standing.estimate).abs().min(LOOSEST_STATIONARITY * size);
-            if let Some(found) = run.prove(node.bound, allowed, &mut prover, &mut node.random) {
-                let cuts = node.pool.cuts.keys().copied().collect();
-                (node.bound, node.witness) = (found.value, Some(Witness::Centred { cuts, multipliers: found.witness }));
-            }
-        }
-        if knob("LOG", 0.0) > 1.0 {
-            eprintln!(
-                "  n {} cuts {} steps {} left {:.2e} proved {:.2e} stat {:.1e} viol {:.1e} t {:.3}",
-                centred.order(),
-                node.pool.cuts.len(),
-                standing.steps,
-                (goal - standing.estimate) / goal.abs(),
-                (goal - node.bound) / goal.abs(),
-                standing.stationarity,
-                standing.violation,
-                self.monitor.seconds()
-            );
-        }
-        node.pool.take(run.end());
-        node.estimates.push(standing.estimate);
-        node.steps += standing.steps;
-        Ok(standing)
-    }
-
-    /// The node's bound, rounded up to a value that the objective can take.
-    pub fn bound(&self, node: &Bounding) -> f64 {
-        rounded_up(node.bound, self.scaled.step())
+        Spread { mean: mean.into(), root }
     }
 
     /// Splits the variable whose products are furthest from the lift's, as the objective weighs them. One that has a minimum
     /// at a limit is fixed at each.
-    fn split(&self, node: Bounding, number: u64) -> Vec<Node> {
-        let (Bounding { limits, centred, pool, .. }, binary) = (node, &self.scaled.program.binary);
-        let ((means, deviations), mut scores) = (pool.moments(), vec![f64::MIN_POSITIVE; centred.order()]);
-        let covariances = &deviations * deviations.transpose();
+    pub fn split(self, number: u64) -> Vec<Node> {
+        let ((means, deviations), Self { limits, centred, state, .. }) = (self.moments(), self);
+        let (covariances, mut errors) = (outer(&deviations, &deviations), vec![f64::MIN_POSITIVE; centred.order()]);
         for &([first, second], value) in &centred.cost {
-            let error = if knob("BR", 0.0) == 1.0 {
-                value * covariances[(first, second)] * -1.0
-            } else {
-                (value * covariances[(first, second)]).abs()
-            };
-            [first, second].into_iter().for_each(|line| scores[line] += error);
+            [first, second].into_iter().for_each(|line| errors[line] += (value * covariances[(first, second)]).abs());
         }
-        let can_split = |&line: &usize| {
-            let variable = centred.free[line - 1];
-            binary[variable] || centred.is_sign[line] || centred.radii[variable] > LEAST_WIDTH
-        };
+        let can_split = |&line: &usize| centred.is_sign[line] || centred.radii[centred.free[line - 1]] > LEAST_RADIUS;
         let score = |line: usize| {
-            scores[line].max(0.0).powf(knob("BP", 1.0))
-                * (covariances[(line, line)].sqrt() + LEAST_DEVIATION)
-                * if centred.is_sign[line] { 1.0 } else { knob("BC", 0.5) }
+            let share = if centred.is_sign[line] { 1.0 } else { INTERVAL_SHARE };
+            share * errors[line] * (covariances[(line, line)].sqrt() + LEAST_DEVIATION)
         };
         let Some(line) = (1..centred.order()).filter(can_split).max_by(|&a, &b| score(a).total_cmp(&score(b))) else {
             return Vec::new();
@@ -186,7 +121,7 @@ impl<'a> Unconstrained<'a> {
         let ((low, high), middle) =
             (limits[at], split_point(limits[at], centred.centres[at] + centred.radii[at] * means[line]));
         let halves = if centred.is_sign[line] { [(low, low), (high, high)] } else { [(low, middle), (middle, high)] };
-        let start = Arc::new((limits, pool));
+        let start = Arc::new((limits, state));
         let child = |(side, half): (u64, (f64, f64))| {
             let mut child =
                 Node { limits: start.0.clone(), start: Arc::clone(&start), number: descendant(number, side) };
@@ -197,48 +132,103 @@ impl<'a> Unconstrained<'a> {
     }
 }
 
+impl<'a> Unconstrained<'a> {
+    pub fn new(scaled: &'a Scaled, improver: &'a Improver<'a>, monitor: &'a Monitor, seed: u64) -> Self {
+        Self { scaled, improver, monitor, seed, cuts: 0.into() }
+    }
+
+    /// The root before any cut, with its bound and what proves that.
+    pub fn root(&self) -> Result<(Bounding, Option<(f64, Witness)>)> {
+        let (limits, program) = (self.scaled.program.limits.clone(), &self.scaled.program);
+        let centred = Centred::new(program, &limits);
+        let (state, bound) = uncut::solve(&centred, self.seed, self.monitor)?;
+        let root = Bounding { limits, centred, state, estimates: Vec::new(), multipliers: Vec::new() };
+        let proved = bound.map(|bound| self.witnessed(&root, bound));
+        Ok((root, proved))
+    }
+
+    /// The estimate that proves `cutoff`.
+    pub fn goal(&self, cutoff: f64) -> f64 {
+        enough(cutoff, self.scaled.step())
+    }
+
+    /// Takes one round, with new cuts unless it is a child's first.
+    pub fn advance(&self, node: &mut Bounding, stage: Stage) -> Result<()> {
+        if !node.estimates.is_empty() || node.state.cuts.is_empty() {
+            self.cuts.fetch_add(node.state.renew_cuts(self.monitor), Ordering::Relaxed);
+        }
+        let Proposal { multipliers, estimate } = node.state.advance(&node.centred, self.monitor)?;
+        self.monitor.step(stage, Some(estimate));
+        if knob("LOG", 0.0) > 1.0 {
+            eprintln!(
+                "  n {} cuts {} est {estimate:.6e} t {:.3}",
+                node.centred.order(),
+                node.state.cuts.len(),
+                self.monitor.seconds()
+            );
+        }
+        node.multipliers = multipliers;
+        node.estimates.push(estimate);
+        Ok(())
+    }
+
+    /// The bound of the last round, and what proves it.
+    pub fn prove(&self, node: &Bounding) -> Result<Option<(f64, Witness)>> {
+        let blocks = node.centred.blocks(node.state.cuts.keys());
+        let mut prover = Prover::new(&blocks, Some(Certificate::Deterministic), self.seed, self.monitor)?;
+        Ok(prover.bound(&node.multipliers, 0.0).map(|bound| self.witnessed(node, bound)))
+    }
+
+    fn witnessed(&self, node: &Bounding, Bound { value, witness, .. }: Bound) -> (f64, Witness) {
+        let cuts = node.state.cuts.keys().copied().collect();
+        (rounded_up(value, self.scaled.step()), Witness::Centred { cuts, multipliers: witness })
+    }
+}
+
 impl Branching for Unconstrained<'_> {
     type Node = Node;
     type Solution = Vec<f64>;
     const ROUND: usize = 4;
 
     fn expand(&self, Node { limits, start, number }: &Node, cutoff: f64) -> Result<Expansion<Self>> {
-        let (program, mut random) = (&self.scaled.program, stream(self.seed, Purpose::Restart, number >> 8));
-        let (centred, goal) = (Centred::new(program, limits), self.goal(cutoff));
+        let (program, goal) = (&self.scaled.program, self.goal(cutoff));
+        let centred = Centred::new(program, limits);
+        let mut expansion = Expansion { bound: f64::NEG_INFINITY, children: Vec::new(), solutions: Vec::new() };
         if centred.free.is_empty() {
-            let solutions = Vec::from_iter(self.improver.checked(centred.centres));
-            return Ok(Expansion {
-                bound: rounded_up(centred.offset, self.scaled.step()),
-                children: Vec::new(),
-                solutions,
-            });
+            expansion.bound = rounded_up(centred.offset, self.scaled.step());
+            expansion.solutions.extend(self.improver.checked(centred.centres));
+            return Ok(expansion);
+        } else if self.monitor.stopped() {
+            return Ok(expansion);
         }
-        let pool = start.1.narrowed(&Centred::new(program, &start.0), &centred, &mut random);
-        let mut node = Bounding::new(limits.clone(), centred, pool, random);
-        let mut is_last = false;
-        while !is_last && node.bound < goal && !self.monitor.stopped() {
-            is_last = node.has_stalled(goal, knob("RISE", RISING_SHARE)) || node.estimates.len() + 1 == NODE_ROUNDS;
-            self.round(&mut node, goal, is_last, Stage::Search)?;
+        let state = start.1.narrowed(&Centred::new(program, &start.0), &centred);
+        let mut node =
+            Bounding { limits: limits.clone(), centred, state, estimates: Vec::new(), multipliers: Vec::new() };
+        for rounds in 1.. {
+            self.advance(&mut node, Stage::Search)?;
+            let tails_off = node.has_stalled(goal, knob("RISE", RISING_SHARE), knob("NSET", 0.0) as usize);
+            if node.estimate() > goal || self.monitor.stopped() || after_cuts(tails_off, rounds, NODE_ROUNDS).is_some()
+            {
+                break;
+            }
         }
-        let mut expansion = Expansion { bound: self.bound(&node), children: Vec::new(), solutions: Vec::new() };
+        expansion.bound = self.prove(&node)?.map_or(f64::NEG_INFINITY, |(bound, _)| bound);
         if knob("LOG", 0.0) > 0.0 {
             eprintln!(
-                "node n {} rounds {} steps {} cuts {} left {:.2e} proved {:.2e} t {:.2}",
+                "node n {} rounds {} left {:.2e} proved {:.2e} t {:.2}",
                 node.centred.order(),
                 node.estimates.len(),
-                node.steps,
-                node.pool.cuts.len(),
                 (goal - node.estimate()) / goal.abs(),
-                (goal - node.bound) / goal.abs(),
+                (goal - expansion.bound) / goal.abs(),
                 self.monitor.seconds()
             );
         }
         if expansion.bound < cutoff && !self.monitor.stopped() {
-            let (spread, random) = (node.pool.spread(&node.centred), &mut node.random);
+            let (spread, random) = (node.spread(), &mut stream(self.seed, Purpose::Restart, number >> 8));
             for (width, flips) in [(0.0, 0), (1.0, 2 * limits.len())] {
                 expansion.solutions.extend(self.improver.improve(spread.sample(width, random), flips, random)?);
             }
-            expansion.children = self.split(node, *number);
+            expansion.children = node.split(*number);
         }
         Ok(expansion)
     }

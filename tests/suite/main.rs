@@ -11,4 +11,5 @@ mod maps;
 mod programs;
 mod quadratic;
 mod released;
+mod semidefinite;
 mod support;

@@ -1,12 +1,14 @@
 //! Maps from distances, against the points that they were measured on and closed forms.
 
+use std::sync::atomic::{AtomicUsize, Ordering};
+
 use approx::assert_relative_eq;
 use mixproj::nalgebra::DMatrix;
-use mixproj::{Distances, EmbedOptions, Embedding, Method, Settings, Status, StopAfter};
+use mixproj::{Control, Distances, EmbedOptions, Embedding, Method, Progress, Settings, Stage, Status, StopAfter};
 use rand::RngExt;
 
 use crate::command::{json, run};
-use crate::support::{Scratch, assert_refused, gaussian, random};
+use crate::support::{Scratch, assert_refused, gaussian, random, stopped_at_many_moments};
 
 /// Points in the unit cube, one a row.
 fn scattered(points: usize, dimension: usize, seed: u64) -> DMatrix<f64> {
@@ -35,7 +37,9 @@ fn listed(points: usize, edges: &[(usize, usize, f64)]) -> Distances {
 fn embed(distances: &Distances, settings: &Settings, set: impl Fn(&mut EmbedOptions)) -> Embedding {
     let mut options = EmbedOptions::default();
     set(&mut options);
-    mixproj::embed(distances, &options, settings).unwrap()
+    let map = mixproj::embed(distances, &options, settings).unwrap();
+    mixproj::verify_map(distances, &options, &map.coordinates, &map.solution).unwrap();
+    map
 }
 
 /// The relative error after the best rigid motion.
@@ -75,6 +79,54 @@ fn noise_and_wild_ranges_do_not_bend_the_map() {
         assert!(map.not_euclidean && !map.fits && map.solution.bound.is_none());
         assert!(map.coordinates.ncols() == 2 && error(&map.coordinates, &truth) < 0.02);
     }
+}
+
+/// Ranges with 1% noise to about 16 neighbours each, with the first points as anchors.
+fn noisy(points: usize, anchors: usize) -> (DMatrix<f64>, Distances) {
+    let (truth, random) = (scattered(points, 2, 3), &mut random(3));
+    let mut distances =
+        within(&truth, (5.5 / points as f64).sqrt(), |length| length * (1.0 + 0.01 * gaussian(1, 1, random)[0]));
+    (0..anchors).for_each(|point| _ = distances.anchor(point, &[truth[(point, 0)], truth[(point, 1)]]).unwrap());
+    (truth, distances)
+}
+
+/// The model's objective by its definition, for points of any dimension of which the first are anchors.
+fn sensor_objective(distances: &Distances, map: &DMatrix<f64>, anchors: usize) -> f64 {
+    let centre = map.rows(0, if anchors > 0 { anchors } else { map.nrows() }).row_mean();
+    let trace: f64 = map.row_iter().skip(anchors).map(|point| (point - &centre).norm_squared()).sum();
+    let counted = distances.squares().filter(|&(from, to, _)| from.max(to) >= anchors);
+    let misfit: f64 =
+        counted.map(|(from, to, square)| ((map.row(from) - map.row(to)).norm_squared() - square).abs()).sum();
+    trace + 2.0 * (map.nrows() as f64).powi(2) * misfit
+}
+
+#[test]
+fn a_noisy_maps_bound_is_just_below_a_point_of_its_relaxation() {
+    // The smaller maps go to the interior-point method, and the larger to the factored one.
+    for (points, anchors, share) in [(60, 0, 0.999), (60, 4, 0.999), (420, 0, 0.8), (420, 4, 0.8)] {
+        let (_, distances) = noisy(points, anchors);
+        let settings = Settings::new().stop_after(StopAfter::Relax).restarts(0);
+        let map = embed(&distances, &settings, |options| options.dimension = Some(2));
+        let (bound, objective) = (map.solution.bound.unwrap(), sensor_objective(&distances, &map.coordinates, anchors));
+        assert!(map.solution.relaxed && share * objective < bound && bound <= objective, "{bound} and {objective}");
+    }
+}
+
+#[test]
+fn a_maps_bound_holds_whenever_it_is_stopped() {
+    let (truth, distances) = noisy(45, 3);
+    let maps = stopped_at_many_moments(|settings| embed(&distances, &settings.restarts(0), |_| {}));
+    let bounds: Vec<f64> = maps.iter().filter_map(|map| map.solution.bound).collect();
+    assert!(bounds.len() > 3 && bounds.iter().all(|&bound| bound <= sensor_objective(&distances, &truth, 3)));
+
+    let (truth, distances) = noisy(420, 4);
+    let reports = AtomicUsize::new(0);
+    let cancel = move |progress: &Progress| {
+        let is_late = progress.stage == Stage::Relax && reports.fetch_add(1, Ordering::SeqCst) > 22;
+        if is_late { Control::Cancel } else { Control::Continue }
+    };
+    let stopped = embed(&distances, &Settings::new().restarts(0).observer(cancel), |_| {}).solution;
+    assert!(stopped.status == Status::Interrupted && stopped.bound.unwrap() <= sensor_objective(&distances, &truth, 4));
 }
 
 #[test]
@@ -139,7 +191,8 @@ fn stopping_at_the_relaxation_keeps_the_map_when_one_piece_is_too_large() {
     let chain = (3..1_004).map(|point| (point, point + 1, 1.0));
     let edges: Vec<_> = [(0, 1, 1.0), (1, 2, 1.0), (0, 2, 1.0)].into_iter().chain(chain).collect();
     let settings = Settings::new().stop_after(StopAfter::Relax).restarts(0);
-    let map = embed(&listed(1_005, &edges), &settings, |options| options.dimension = Some(1));
+    let map =
+        embed(&listed(1_005, &edges), &settings, |options| (options.dimension, options.gamma) = (Some(1), Some(1e6)));
     assert!(map.coordinates.ncols() == 1 && map.solution.notes.iter().any(|note| note.contains("not solved")));
 }
 

@@ -27,9 +27,19 @@ fn exact() -> Settings {
     Settings::new().exact(Method::Auto)
 }
 
+/// Solves, and checks that the result verifies.
+#[track_caller]
+pub fn verified(program: &Program, settings: &Settings) -> Solution {
+    let solution = mixproj::solve(program, settings).unwrap();
+    if solution.status != Status::Unbounded {
+        mixproj::verify_program(program, &solution).unwrap();
+    }
+    solution
+}
+
 #[track_caller]
 fn assert_optimum(program: &Program, settings: &Settings, optimum: f64) -> Solution {
-    let solution = assert_proved(mixproj::solve(program, settings).unwrap(), optimum);
+    let solution = assert_proved(verified(program, settings), optimum);
     assert!(solution.factors.rank() <= program.current_penalty().rank.unwrap_or(usize::MAX));
     solution
 }
@@ -92,7 +102,7 @@ fn a_second_order_cone_gives_the_truncated_svd_with_no_regulariser() {
     let distance = program.scalar(FREE.0, FREE.1);
     program.second_order(scalar(distance), (0..6).map(|at| entry(at % 3, at / 3).constant(-target[at])));
     program.penalty(Penalty::new().rank(1)).minimize(scalar(distance));
-    let plain = mixproj::solve(&program, &Settings::new()).unwrap();
+    let plain = verified(&program, &Settings::new());
     assert!(
         plain.status == Status::Feasible && plain.bound.unwrap() <= 0.0 && plain.notes[0].contains("no spectral bound")
     );
@@ -157,7 +167,7 @@ fn feasibility_cuts_remove_projections_that_allow_no_point() {
     // At rank 1 the entry off the diagonal is 1 or -1, and the relaxation takes the limit instead.
     let mut program = correlations(2, 1);
     program.at_least(entry(0, 1), -0.5).minimize(entry(0, 1));
-    assert_relative_eq!(mixproj::solve(&program, &Settings::new()).unwrap().bound.unwrap(), -0.5, epsilon = 1e-6);
+    assert_relative_eq!(verified(&program, &Settings::new()).bound.unwrap(), -0.5, epsilon = 1e-6);
     let outer = Settings::new().exact(Method::SingleTree);
     assert!(assert_optimum(&program, &outer, 1.0).search.unwrap().feasibility_cuts > 0);
     assert_optimum(&program, &exact(), 1.0);
@@ -165,11 +175,11 @@ fn feasibility_cuts_remove_projections_that_allow_no_point() {
     // Three signs make this sum -1 or 3.
     let (sum, mut program) = (entry(0, 1).entry(0, 2, 1.0).entry(1, 2, 1.0), correlations(3, 1));
     program.between(-0.5, sum.clone(), 2.0).minimize(sum);
-    let alone = mixproj::solve(&program, &Settings::new()).unwrap();
+    let alone = verified(&program, &Settings::new());
     assert!(alone.status == Status::Unknown && alone.objective.is_none() && alone.violation.is_none());
     assert_relative_eq!(alone.bound.unwrap(), -0.5, epsilon = 1e-6);
     for settings in [outer, exact()] {
-        assert_eq!(mixproj::solve(&program, &settings).unwrap().status, Status::Infeasible);
+        assert_eq!(verified(&program, &settings).status, Status::Infeasible);
     }
 }
 
@@ -177,8 +187,7 @@ fn feasibility_cuts_remove_projections_that_allow_no_point() {
 fn a_completion_has_the_relaxation_that_another_solver_found() {
     let observed = case("noisy-12x9");
     for (_, penalty, value) in relaxations().into_iter().filter(|(name, ..)| *name == "noisy-12x9") {
-        let relaxed =
-            mixproj::solve(&completion(&observed, penalty), &Settings::new().stop_after(StopAfter::Relax)).unwrap();
+        let relaxed = verified(&completion(&observed, penalty), &Settings::new().stop_after(StopAfter::Relax));
         assert!(relaxed.relaxed && relaxed.bound.unwrap() <= value + 1e-6);
         assert_relative_eq!(relaxed.bound.unwrap(), value, max_relative = 1e-4);
     }
@@ -203,8 +212,7 @@ fn a_completion_has_the_bound_and_optimum_of_complete() {
 fn the_rounding_keeps_the_papers_guarantee() {
     let observed = case("noisy-12x9");
     for penalty in [Penalty::new().rank(1).gamma(2.0), Penalty::new().rank(1).spectral_bound(9.0)] {
-        let stage =
-            |stage| mixproj::solve(&completion(&observed, penalty), &Settings::new().stop_after(stage)).unwrap();
+        let stage = |stage| verified(&completion(&observed, penalty), &Settings::new().stop_after(stage));
         let (relaxed, rounded) = (stage(StopAfter::Relax), stage(StopAfter::Round));
         let (rounding, mut residual) = (Rounding::new(&relaxed.factors, &penalty).unwrap(), DMatrix::zeros(12, 9));
         assert_relative_eq!(rounding.basis.dot(&rounded.factors.u).abs(), 1.0, epsilon = 1e-6);
@@ -251,7 +259,7 @@ fn measurements_give_back_a_matrix_of_least_rank() {
 fn infeasible_and_unbounded_are_said_only_with_a_reason() {
     let status = |structure: Structure, rank: usize, build: &dyn Fn(&mut Program) -> &mut Program| {
         let mut program = Program::new(structure, 2, 2);
-        let solution = mixproj::solve(build(program.penalty(Penalty::new().rank(rank))), &Settings::new()).unwrap();
+        let solution = verified(build(program.penalty(Penalty::new().rank(rank))), &Settings::new());
         assert!(solution.status == Status::Optimal || solution.bound.is_none());
         solution.status
     };
@@ -288,7 +296,7 @@ fn the_first_order_method_proves_infeasibility() {
     let (half, mut program) = (gaussian(56, 56, &mut random(4)), Program::new(Structure::Semidefinite, 56, 56));
     let definite = DMatrix::identity(56, 56).add_scalar(0.5);
     program.equal(Linear::inner(&half), 1.0).equal(Linear::inner(&(definite - half)), -2.0);
-    assert_eq!(mixproj::solve(&program, &Settings::new()).unwrap().status, Status::Infeasible);
+    assert_eq!(verified(&program, &Settings::new()).status, Status::Infeasible);
 }
 
 #[test]
@@ -305,7 +313,7 @@ fn the_search_finds_the_best_signs_at_any_thread_count_and_stops_when_told() {
         (exact().time_limit(Duration::ZERO), Status::TimeLimit),
         (exact().observer(|_| Control::Cancel), Status::Interrupted),
     ] {
-        let solution = mixproj::solve(&program, &settings).unwrap();
+        let solution = verified(&program, &settings);
         assert!(solution.status == status && solution.bound.is_none_or(|bound| bound <= optimum));
     }
 }
@@ -323,7 +331,7 @@ fn large_terms_do_not_pass_a_gap_off_as_rounding() {
     let fixed = shifted.scalar(1e8, 1e8);
     shifted.minimize((0..5).fold(scalar(fixed).constant(-1e8), |sum, at| sum.entry(at, (at + 1) % 5, 1.0)));
     for (program, optimum) in [(priced, 4.5), (shifted, -3.0)] {
-        let solution = mixproj::solve(&program, &Settings::new()).unwrap();
+        let solution = verified(&program, &Settings::new());
         let (objective, bound) = (solution.objective.unwrap(), solution.bound.unwrap());
         assert!(
             bound <= optimum && (solution.status == Status::Feasible || objective - bound <= 1.1e-3 * optimum.abs())

@@ -5,7 +5,7 @@ use mixproj::nalgebra::{DMatrix, DVector};
 use mixproj::{Method, Quadratic, QuadraticProgram, Settings, Solution, Status, StopAfter};
 
 use crate::command::{json, run};
-use crate::support::{Scratch, assert_proved, assert_refused, gaussian, random};
+use crate::support::{Scratch, assert_proved, assert_refused, gaussian, random, stopped_at_many_moments};
 
 const INFINITY: f64 = f64::INFINITY;
 
@@ -26,9 +26,17 @@ fn continuous(count: usize, low: f64, high: f64) -> QuadraticProgram {
     program
 }
 
+/// Solves, and checks that the result verifies.
+#[track_caller]
+pub fn verified(program: &QuadraticProgram, settings: &Settings) -> Solution {
+    let solution = mixproj::solve_quadratic(program, settings).unwrap();
+    mixproj::verify_quadratic(program, &solution).unwrap();
+    solution
+}
+
 #[track_caller]
 fn assert_optimum(program: &QuadraticProgram, optimum: f64) -> Solution {
-    assert_proved(mixproj::solve_quadratic(program, &Settings::new().exact(Method::Auto).gap(1e-5)).unwrap(), optimum)
+    assert_proved(verified(program, &Settings::new().exact(Method::Auto).gap(1e-5)), optimum)
 }
 
 #[test]
@@ -51,26 +59,90 @@ fn binary_programs_with_constraints_match_enumeration() {
     assert!(nodes > 0);
 }
 
+/// The least of `x'Qx + c'x` over six variables between two limits: the best stationary point of any face.
+fn best_of_faces(square: &DMatrix<f64>, linear: &DMatrix<f64>, (low, high): (f64, f64)) -> f64 {
+    let faces = (0..729).filter_map(|code: usize| {
+        let side = |at: usize| code / 3_usize.pow(at as u32) % 3;
+        let system =
+            DMatrix::from_fn(
+                6,
+                6,
+                |row, at| if side(row) == 2 { 2.0 * square[(row, at)] } else { f64::from(row == at) },
+            );
+        system.lu().solve(&DVector::from_fn(6, |at, _| [low, high, -linear[at]][side(at)]))
+    });
+    let values = faces.map(|x| x.map(|value| value.clamp(low, high))).map(|x| (square * &x).dot(&x) + linear.dot(&x));
+    values.fold(INFINITY, f64::min)
+}
+
+const BOXES: [(f64, f64); 3] = [(0.0, 1.0), (-300.0, 100.0), (5.0, 5.5)];
+
 #[test]
 fn box_programs_match_the_best_stationary_point_of_every_face() {
     for seed in 0..6 {
-        let (random, (low, high)) = (&mut random(seed), [(0.0, 1.0), (-300.0, 100.0), (5.0, 5.5)][seed as usize % 3]);
+        let (random, (low, high)) = (&mut random(seed), BOXES[seed as usize % 3]);
         let (half, linear) = (gaussian(6, 6, random), gaussian(6, 1, random) * (high - low));
         let square = &half + half.transpose() + DMatrix::identity(6, 6);
-        let faces = (0..729).filter_map(|code: usize| {
-            let side = |at: usize| code / 3_usize.pow(at as u32) % 3;
-            let system =
-                DMatrix::from_fn(
-                    6,
-                    6,
-                    |row, at| if side(row) == 2 { 2.0 * square[(row, at)] } else { f64::from(row == at) },
-                );
-            system.lu().solve(&DVector::from_fn(6, |at, _| [low, high, -linear[at]][side(at)]))
-        });
-        let values =
-            faces.map(|x| x.map(|value| value.clamp(low, high))).map(|x| (&square * &x).dot(&x) + linear.dot(&x));
-        assert_optimum(continuous(6, low, high).minimize(form(&square, &linear)), values.fold(INFINITY, f64::min));
+        assert_optimum(
+            continuous(6, low, high).minimize(form(&square, &linear)),
+            best_of_faces(&square, &linear, (low, high)),
+        );
     }
+}
+
+/// Parts that share no variable, so that their minima add up: three of six continuous variables, one that is fixed, and the cuts of
+/// two complete graphs of five vertices. Those have 6 edges at most, where the lift has 6.25 with every triangle inequality.
+fn parts(seed: u64) -> (QuadraticProgram, f64) {
+    let (random, mut program, mut objective) = (&mut random(seed), QuadraticProgram::new(), Quadratic::new());
+    let mut optimum = 0.0;
+    for (low, high) in BOXES {
+        let (half, slopes) = (gaussian(6, 6, random), gaussian(6, 1, random) / (high - low));
+        let square = (&half + half.transpose() + DMatrix::identity(6, 6)) / (high - low).powi(2);
+        let linear = slopes - &square * DMatrix::repeat(6, 1, low + high);
+        let own = [(); 6].map(|()| program.continuous(low, high));
+        objective = (0..36).fold(objective, |sum, at| sum.product(own[at % 6], own[at / 6], square[at]));
+        // The constant makes the part zero at its box's centre.
+        let constant = 0.25 * square.sum() * (low + high).powi(2) + 0.5 * linear.sum() * (low + high);
+        objective = (0..6).fold(objective.constant(-constant), |sum, at| sum.linear(own[at], linear[at]));
+        optimum += best_of_faces(&square, &linear, (low, high)) - constant;
+    }
+    let fixed = program.continuous(3.0, 3.0);
+    (objective, optimum) = (objective.product(fixed, fixed, 0.5), optimum + 4.5);
+    for weight in [1.3, 0.7] {
+        let own = [(); 5].map(|()| program.binary());
+        for (first, second) in (0..5).flat_map(|first| (0..first).map(move |second| (own[first], own[second]))) {
+            objective = objective.linear(first, -weight).linear(second, -weight).product(first, second, 2.0 * weight);
+        }
+        optimum -= 6.0 * weight;
+    }
+    program.minimize(objective);
+    (program, optimum)
+}
+
+#[test]
+fn the_centred_lifts_nodes_close_what_triangles_leave_at_any_thread_count() {
+    for seed in 0..4 {
+        let (program, optimum) = parts(seed);
+        assert!(assert_optimum(&program, optimum).search.unwrap().nodes > 0);
+    }
+    let (program, _) = parts(0);
+    let [one, three] = [1, 3].map(|threads| verified(&program, &Settings::new().exact(Method::Auto).threads(threads)));
+    assert_eq!((one.bound, one.search, one.variables), (three.bound, three.search, three.variables));
+}
+
+#[test]
+fn the_centred_lifts_nodes_claim_only_what_is_true_whenever_they_are_stopped() {
+    let (program, optimum) = parts(5);
+    let solutions = stopped_at_many_moments(|settings| verified(&program, &settings.exact(Method::Auto)));
+    let bounds: Vec<f64> = solutions.iter().filter_map(|solution| solution.bound).collect();
+    assert!(bounds.len() > 6 && bounds.iter().all(|&bound| bound <= optimum + 1e-10), "{bounds:?} and {optimum}");
+}
+
+#[test]
+fn the_relaxed_point_verifies() {
+    let (program, optimum) = parts(6);
+    let relaxed = verified(&program, &Settings::new().stop_after(StopAfter::Relax));
+    assert!(relaxed.relaxed && relaxed.bound.unwrap() < optimum);
 }
 
 #[test]
@@ -80,12 +152,12 @@ fn triangle_cuts_close_what_the_plain_lift_leaves_of_an_odd_cycle() {
     for at in 0..27 {
         cut = cut.linear(program.binary(), 1.0 / 1.5).product(at, (at + 1) % 27, -1.0 / 1.5);
     }
-    let solution = mixproj::solve_quadratic(program.maximize(cut), &Settings::new().gap(0.01)).unwrap();
+    let solution = verified(program.maximize(cut), &Settings::new().gap(0.01));
     assert_eq!(solution.status, Status::Optimal);
     assert_relative_eq!(3.0 * solution.objective.unwrap(), 26.0, epsilon = 1e-9);
     assert!(3.0 * solution.bound.unwrap() >= 26.0 - 1e-9);
     for stage in [StopAfter::Local, StopAfter::Round] {
-        let early = mixproj::solve_quadratic(&program, &Settings::new().stop_after(stage)).unwrap();
+        let early = verified(&program, &Settings::new().stop_after(stage));
         assert!(3.0 * early.objective.unwrap() <= 26.0 + 1e-9 && early.bound.is_some() == (stage == StopAfter::Round));
     }
 }
@@ -131,12 +203,12 @@ fn the_tolerance_buys_no_false_verdict() {
     switched.at_most(sum(&[1.0, -1e8]), 0.0).minimize(sum(&[-1.0, 10.0]).constant(1.0));
     assert_optimum(&switched, 1.0);
     switched.at_least(sum(&[1.0]), 1.0).at_most(sum(&[0.0, 1.0]), 0.0);
-    assert_eq!(mixproj::solve_quadratic(&switched, &Settings::new()).unwrap().status, Status::Infeasible);
+    assert_eq!(verified(&switched, &Settings::new()).status, Status::Infeasible);
     // With x a hair below zero, x y would fall for ever.
     let mut level = continuous(1, -1.0, 1.0);
     level.continuous(0.0, INFINITY);
     level.at_least(sum(&[1.0]), 0.0).minimize(sum(&[1.0]).product(0, 1, 1.0));
-    assert!(mixproj::solve_quadratic(&level, &Settings::new()).unwrap().objective.unwrap().abs() < 1e-6);
+    assert!(verified(&level, &Settings::new()).objective.unwrap().abs() < 1e-6);
 }
 
 #[test]

@@ -2,10 +2,13 @@
 
 use std::io::Write;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::time::Duration;
 
 use mixproj::io::{Dataset, ReadOptions};
 use mixproj::nalgebra::DMatrix;
-use mixproj::{Device, Observations, Penalty, Settings, Solution};
+use mixproj::{Control, Device, Observations, Penalty, Settings, Solution};
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
@@ -71,6 +74,21 @@ pub fn assert_proved(solution: Solution, optimum: f64) -> Solution {
     assert!(sign * (bound.unwrap() - optimum) <= 1e-12 * optimum.abs(), "{bound:?} passes {optimum}");
     assert!(solution.violation.unwrap() <= Solution::TOLERANCE);
     solution
+}
+
+/// The results of a solve that has no time at all, and of those that are cancelled at about a dozen of its reports.
+pub fn stopped_at_many_moments<T>(solve: impl Fn(Settings) -> T) -> Vec<T> {
+    let cancelled_at = |last: usize| {
+        let seen = Arc::new(AtomicUsize::new(0));
+        let counter = Arc::clone(&seen);
+        let observer = move |_: &_| {
+            if counter.fetch_add(1, Ordering::SeqCst) < last { Control::Continue } else { Control::Cancel }
+        };
+        (solve(Settings::new().observer(observer)), seen.load(Ordering::SeqCst))
+    };
+    let (whole, reports) = cancelled_at(usize::MAX);
+    let early = (0..reports).step_by(reports.div_ceil(12)).map(|last| cancelled_at(last).0);
+    early.chain([whole, solve(Settings::new().time_limit(Duration::ZERO))]).collect()
 }
 
 /// The objective by its definition; infinite for a matrix that is not allowed.

@@ -5,6 +5,8 @@
 
 mod chebyshev;
 pub(crate) mod cholesky;
+#[cfg(test)]
+mod tests;
 
 use std::ops::Range;
 

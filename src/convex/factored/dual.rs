@@ -7,7 +7,9 @@
 use nalgebra::DMatrix;
 
 use super::lagrangian::{Iterate, Lagrangian, squares};
+use crate::certificate::blocks::cholesky::margin;
 use crate::certificate::blocks::{Bound, Prover};
+use crate::convex::tally::knob;
 use crate::error::Result;
 use crate::limits::monitor::Monitor;
 use crate::linalg::dense::{eigen, inner, orthonormal_basis, project_out, scale_rows, times, view};
@@ -16,6 +18,7 @@ use crate::linalg::random::{Random, gaussian};
 use crate::linalg::scalar::largest;
 use crate::linalg::sparse::Sparse;
 use crate::linalg::table::Table;
+use crate::linalg::vectors::{add_scaled, dot};
 use crate::problem::solution::Certificate;
 
 /// The estimate is settled when it falls by less than this share of itself, or of the shift that the gap allows.
@@ -29,6 +32,8 @@ const TRUSTED_ROOM: f64 = 0.7;
 /// After a proof that fails, the room grows by this factor.
 const ROOM_FACTOR: f64 = 4.0;
 const MOST_PROOFS: usize = 10;
+/// A null row's multiplier is so large that the proof's margin for rounding takes this share of the room.
+const NULL_ROOM: f64 = 0.1;
 /// The degree of the polynomial that brings out the lowest eigenvectors.
 const FILTER_DEGREE: usize = 80;
 /// It may stretch them by `exp` of this at most, which leaves digits for those that it stretches less.
@@ -39,6 +44,8 @@ pub(super) struct Dual {
     slack: Sparse,
     /// One over those roots.
     scales: Vec<f64>,
+    /// An orthonormal basis of the null vectors in those units. Their rows' multipliers can make the slack as large there as is needed.
+    nulls: DMatrix<f64>,
     /// How far each sphere's multiplier falls for a unit of shift.
     falls: Vec<f64>,
     shrinks: bool,
@@ -58,7 +65,7 @@ impl Dual {
         allowed: f64,
         random: &mut Random,
         monitor: &Monitor,
-    ) -> Self {
+    ) -> Result<Self> {
         let (layout, mut diagonal) = (&lagrangian.layout, lagrangian.scales(iterate));
         let mut falls = vec![0.0_f64; layout.spheres.len()];
         for (&(sphere, weight), scale) in
@@ -92,17 +99,24 @@ impl Dual {
         let (mut slack, scales): (_, Vec<f64>) =
             (lagrangian.slack(iterate), diagonal.iter().map(|entry| entry.sqrt().recip()).collect());
         slack.scale_lines(&scales);
-        let (steps, start) = (std::cell::Cell::new(0), gaussian(slack.lines(), 1, random).data.into());
+        let entry =
+            |line: usize, at: usize| layout.nulls[at].vector.get(line).map_or(0.0, |value| value * scales[line]);
+        let nulls = orthonormal_basis(&DMatrix::from_fn(slack.lines(), layout.nulls.len(), entry), 0.0)?;
+        let (steps, mut start) = (std::cell::Cell::new(0), gaussian(slack.lines(), 1, random));
+        project_out(&mut start, view(&nulls));
         let apply = |vector: &[f64], image: &mut [f64]| {
             steps.set(steps.get() + 1);
             slack.times_vector(vector, image);
+            for null in nulls.column_iter() {
+                add_scaled(image, -dot(null.as_slice(), image), null.as_slice());
+            }
         };
         let is_settled = |estimate: f64, fall: f64| {
             steps.get() >= LANCZOS_STEPS.0 && fall <= LANCZOS_ACCURACY * (-estimate).max(allowed / price)
                 || monitor.overdue()
         };
-        let shift = (-least_eigenvalue(apply, start, LANCZOS_STEPS.1, is_settled)).max(0.0);
-        Self { slack, scales, falls, shrinks, can_shift: is_covered || shrinks, price, shift }
+        let shift = (-least_eigenvalue(apply, start.data.into(), LANCZOS_STEPS.1, is_settled)).max(0.0);
+        Ok(Self { slack, scales, nulls, falls, shrinks, can_shift: is_covered || shrinks, price, shift })
     }
 
     /// What the bound is expected to lose.
@@ -140,6 +154,16 @@ impl Dual {
             for ((&row, radial), fall) in layout.spheres.iter().zip(&iterate.radial).zip(&self.falls) {
                 multipliers[row] = kept * (radial - shift * fall) / layout.problem.targets[row];
             }
+            for null in &layout.nulls {
+                let longest = null
+                    .vector
+                    .iter()
+                    .zip(&self.scales)
+                    .map(|(value, scale)| (value * scale).abs())
+                    .fold(0.0, f64::max);
+                multipliers[null.row] =
+                    -knob("NR", NULL_ROOM) * room / (margin(null.vector.len()) * longest * longest * null.scale);
+            }
             let is_of_use = layout.problem.dual_objective(&multipliers) > known && !prover.monitor.overdue();
             if !is_of_use {
                 break;
@@ -163,9 +187,14 @@ impl Dual {
         let (lines, slope) = (factor.nrows(), 2.0 / largest(&self.slack.magnitudes()).max(f64::MIN_POSITIVE));
         let degree = (MOST_STRETCH / (1.0 + slope * self.shift).acosh()).clamp(1.0, FILTER_DEGREE as f64) as usize;
         let (mut earlier, mut image) = (Table::zeros(lines, count), Table::zeros(lines, count));
-        let mut block = Table::from_matrix(&gaussian(lines, count, random));
+        let (mut start, nulls) = (gaussian(lines, count, random), Table::from_matrix(&self.nulls));
+        project_out(&mut start, view(&self.nulls));
+        let mut block = Table::from_matrix(&start);
         for step in 0..degree {
             lagrangian.kernels.product(&self.slack.values, &block, &mut image)?;
+            if nulls.width > 0 {
+                image.add_product(&nulls, &-nulls.inner(&image));
+            }
             let twice = if step == 0 { 1.0 } else { 2.0 };
             for ((next, now), image) in earlier.values_mut().iter_mut().zip(block.values()).zip(image.values()) {
                 *next = twice * (now - slope * image) - *next;

@@ -30,6 +30,9 @@ pub(super) struct Lagrangian<'a> {
     pub multipliers: Vec<f64>,
     pub penalties: Vec<f64>,
     limits: Vec<[f64; 2]>,
+    /// For each null row, a multiplier for each column. They share one penalty.
+    pub pulls: Vec<f64>,
+    pub stiffness: f64,
     /// At the point last evaluated: the entries of `S` on the whole pattern, without the spheres' part.
     slack: Vec<f64>,
     sampled: Vec<f64>,
@@ -48,6 +51,8 @@ pub(super) struct Iterate {
     /// For each penalised row, its value and the multiplier that it suggests.
     pub rows: Vec<f64>,
     pub suggested: Vec<f64>,
+    /// For each null row, its `R' v`.
+    pub images: Vec<f64>,
     /// For each sphere, its multiplier.
     pub radial: Vec<f64>,
 }
@@ -64,6 +69,8 @@ impl<'a> Lagrangian<'a> {
             cost_weight,
             multipliers: vec![0.0; count],
             penalties: vec![1.0; count],
+            pulls: Vec::new(),
+            stiffness: 1.0,
             limits: ends.map(|[low, high]| [limit(low, 1.0), limit(high, -1.0)]).collect(),
             slack: layout.patterns.whole.values.iter().map(|cost| cost_weight * cost).collect(),
             sampled: vec![0.0; layout.ends.len()],
@@ -79,8 +86,23 @@ impl<'a> Lagrangian<'a> {
         (per_column * width + TERM_WORK * (rows.count() + rows.lines())) as f64 / SPEED
     }
 
+    /// Whether any row is not a sphere.
+    pub fn penalises(&self) -> bool {
+        !self.multipliers.is_empty() || !self.layout.nulls.is_empty()
+    }
+
+    /// Takes the multipliers that an iterate suggests.
+    pub fn update(&mut self, iterate: &mut Iterate) -> Result<()> {
+        self.multipliers.copy_from_slice(&iterate.suggested);
+        add_scaled(&mut self.pulls, self.stiffness, &iterate.images);
+        self.evaluate(iterate)
+    }
+
+    /// The null rows' multipliers belong to a factor's columns, so they start again.
     pub fn iterate(&mut self, factor: Table<f64>) -> Result<Iterate> {
+        self.pulls = vec![0.0; self.layout.nulls.len() * factor.stride];
         let mut iterate = Iterate {
+            images: self.pulls.clone(),
             gradient: factor.clone(),
             factor,
             value: 0.0,
@@ -98,10 +120,27 @@ impl<'a> Lagrangian<'a> {
         self.retract(iterate);
         let (paired, proximal) = if self.multipliers.is_empty() { (0.0, 0.0) } else { self.penalise(iterate)? };
         self.kernels.product(&self.slack, &iterate.factor, &mut iterate.gradient)?;
-        let curved = self.project(iterate);
-        iterate.objective = self.cost_weight * self.layout.problem.offset + curved + paired;
-        iterate.value = curved + paired - proximal;
+        let (pulled, stretched) = self.hold_nulls(iterate);
+        let lagrangian = self.project(iterate) + paired + pulled;
+        iterate.objective = self.cost_weight * self.layout.problem.offset + lagrangian;
+        iterate.value = lagrangian - proximal - stretched;
         Ok(())
+    }
+
+    /// A null row with the image `u` suggests the multipliers `z = y + rho u`, and adds `2 z . u - rho u . u`. This adds to the
+    /// gradient, through which one `z . u` is counted, and returns the other and `rho u . u`.
+    fn hold_nulls(&self, Iterate { factor, gradient, images, .. }: &mut Iterate) -> (f64, f64) {
+        let (stride, mut pulled) = (factor.stride, 0.0);
+        for ((null, image), pull) in
+            self.layout.nulls.iter().zip(images.chunks_exact_mut(stride)).zip(self.pulls.chunks_exact(stride))
+        {
+            null.image(factor, image);
+            let suggested: Vec<f64> =
+                pull.iter().zip(&*image).map(|(pull, image)| pull + self.stiffness * image).collect();
+            null.add_pull(&suggested, gradient);
+            pulled += dot(&suggested, image);
+        }
+        (pulled, self.stiffness * dot(images, images))
     }
 
     fn retract(&self, Iterate { factor, radial: sums, .. }: &mut Iterate) {
@@ -180,9 +219,19 @@ impl<'a> Lagrangian<'a> {
         slack
     }
 
-    /// The size of each line of that slack.
+    /// The size of each line of that slack. A scalar on a sphere moves with that sphere's other lines, so it takes their size.
     pub fn scales(&self, iterate: &Iterate) -> Vec<f64> {
-        floored(self.slack(iterate).magnitudes())
+        let (mut scales, on_sphere) = (self.slack(iterate).magnitudes(), &self.layout.on_sphere);
+        let mut largest = vec![0.0_f64; self.layout.spheres.len()];
+        for (&(sphere, weight), scale) in
+            on_sphere.iter().zip(&scales).filter_map(|(own, scale)| Some((own.as_ref()?, scale)))
+        {
+            largest[sphere] = largest[sphere].max(scale / weight);
+        }
+        for (scale, own) in scales.iter_mut().zip(on_sphere).skip(self.layout.problem.scalar_lines().start) {
+            *scale = own.map_or(*scale, |(sphere, weight)| weight * largest[sphere]);
+        }
+        floored(scales)
     }
 
     /// Visits the squared length of each row of `A_i R` that may not be zero, with `i` and the row's number.
@@ -216,6 +265,12 @@ impl<'a> Lagrangian<'a> {
                 curvatures[line] += share * self.penalties[row] * square;
             }
         });
+        for null in &self.layout.nulls {
+            curvatures
+                .iter_mut()
+                .zip(&null.vector)
+                .for_each(|(curvature, value)| *curvature += self.stiffness * value * value);
+        }
         curvatures
     }
 

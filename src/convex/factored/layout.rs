@@ -1,10 +1,11 @@
 //! What the factored method makes of each row and line of a program.
 //!
 //! A row that fixes a weighted sum of diagonal entries puts those rows of `R` on a sphere, where they are kept exactly. The
-//! other rows are penalised. A scalar that stands only in one of those needs no row of `R`: it limits that row's multiplier.
+//! other rows, but for the [`Null`] ones, are penalised. A scalar that stands only in one of those needs no row of `R`: it limits that row's multiplier.
 
 use nalgebra::DMatrix;
 
+use super::nulls::Null;
 use crate::backend::pattern::Patterns;
 use crate::linalg::sparse::{Entry, Sparse};
 use crate::linalg::table::Table;
@@ -34,6 +35,7 @@ pub(super) struct Layout<'a> {
     pub spheres: Vec<usize>,
     /// For a row of `R`, its sphere and its weight. On a sphere, the weighted squared lengths add up to 1.
     pub on_sphere: Vec<Option<(usize, f64)>>,
+    pub nulls: Vec<Null>,
     pub penalised: Vec<Penalised>,
     /// The penalised rows' coefficients, by position in the sampled pattern.
     pub rows: Sparse,
@@ -66,6 +68,8 @@ impl<'a> Layout<'a> {
         };
         let mut is_penalised = vec![true; problem.targets.len()];
         spheres.iter().for_each(|&row| is_penalised[row] = false);
+        let nulls: Vec<Null> = (0..problem.targets.len()).filter_map(|row| Null::of(problem, row)).collect();
+        nulls.iter().for_each(|null| is_penalised[null.row] = false);
         let (mut penalised, mut is_sampled) = (Vec::new(), vec![false; problem.ends.len()]);
         for row in (0..problem.targets.len()).filter(|&row| is_penalised[row]) {
             let mut slacks = [None::<Slack>; 2];
@@ -84,7 +88,9 @@ impl<'a> Layout<'a> {
                 (0..problem.ends.len()).filter(|&place| has(place)).filter_map(entry)
             })
         };
-        let (sampled, mut whole) = (pattern(&|place| is_sampled[place]), pattern(&|_| true).mirrored());
+        let is_used =
+            |place: usize| is_sampled[place] || problem.places.values[place] != 0.0 || problem.share(place) == 1.0;
+        let (sampled, mut whole) = (pattern(&|place| is_sampled[place]), pattern(&is_used).mirrored());
         let mut positions = vec![None; problem.ends.len()];
         sampled.values.iter().enumerate().for_each(|(at, &place)| positions[place as usize] = Some(at as u32));
         let links =
@@ -105,7 +111,7 @@ impl<'a> Layout<'a> {
         });
         let ends = sampled.entries().map(|entry| [entry.index as usize, entry.line as usize]).collect();
         let (on_sphere, patterns) = (lines.iter().map(|&line| on_sphere[line]).collect(), Patterns { sampled, whole });
-        Self { problem, lines, spheres, on_sphere, penalised, rows, patterns, ends, links, diagonals }
+        Self { problem, lines, spheres, on_sphere, nulls, penalised, rows, patterns, ends, links, diagonals }
     }
 
     /// A penalised row's sampled positions and coefficients.

@@ -8,10 +8,10 @@ mod descent;
 mod dual;
 mod lagrangian;
 mod layout;
+mod nulls;
 mod restoring;
 mod rounds;
 mod termination;
-pub(crate) mod warm;
 
 use nalgebra::DMatrix;
 
@@ -19,14 +19,14 @@ use super::tally::{Tally, knob};
 use crate::error::Result;
 use crate::limits::memory;
 use crate::limits::monitor::Monitor;
-use crate::linalg::dense::{Eigen, eigen, inner, times};
+use crate::linalg::dense::{Eigen, eigen, inner, scale_rows, times};
 use crate::linalg::random::{Purpose, Random, gaussian, stream};
 use crate::linalg::table::Table;
 use crate::problem::blocks::{Blocks, Primal};
 use crate::problem::progress::Stage;
 use descent::Descent;
 use dual::Dual;
-use lagrangian::Lagrangian;
+use lagrangian::{Lagrangian, squares};
 use layout::Layout;
 pub(crate) use restoring::restore;
 use rounds::Rounds;
@@ -36,8 +36,9 @@ use termination::{Measures, Reason, termination};
 /// the second, which fills whole vectors.
 const SPARE_COLUMNS: f64 = 4.0;
 const WIDTH_STEP: usize = 4;
-/// The width grows by this factor.
-const GROWTH: f64 = 1.4;
+/// The width grows by the first factor. With no penalties, the bound's loss falls steadily with the width, which then grows by the
+/// root of the loss over what is allowed, up to the second.
+const GROWTH: (f64, f64) = (1.4, 2.5);
 /// A new column starts at this share of the weakest one's length.
 const NEW_LENGTH: f64 = 0.3;
 /// A direction whose squared length is below this share of the strongest one's is dying.
@@ -61,6 +62,11 @@ const CHECK_STEPS: f64 = 300.0;
 const KEPT_SECONDS: f64 = 1.0;
 /// Restoring feasibility may take this share of the work so far.
 const RESTORING_SHARE: f64 = 0.3;
+/// A point that stays infeasible gets this many columns of noise, which cost this share of what is left of the gap. Restoring that
+/// may take this many times the work so far.
+const WIDENING_COLUMNS: usize = 16;
+const WIDENING_ROOM: f64 = 0.7;
+const WIDENING_SHARE: f64 = 3.0;
 /// A check and its proof take about as long as this many steps.
 const FINISHING_STEPS: u64 = 80;
 /// The copies of the factor that a check and a solution take, beside the descent's.
@@ -81,9 +87,10 @@ pub(crate) struct Factored<'a> {
     last: [f64; 2],
     least_loss: f64,
     idle_checks: usize,
-    /// The work at the last check, and at the last proof.
+    /// The work at the last check, at the last proof, and when a point was last widened.
     checked: f64,
     proved: f64,
+    widened: f64,
 }
 
 impl<'a> Factored<'a> {
@@ -99,6 +106,7 @@ impl<'a> Factored<'a> {
             idle_checks: 0,
             checked: 0.0,
             proved: 0.0,
+            widened: 0.0,
         }
     }
 
@@ -108,7 +116,7 @@ impl<'a> Factored<'a> {
     }
 
     pub fn penalises(&self) -> bool {
-        !self.lagrangian.multipliers.is_empty()
+        self.lagrangian.penalises()
     }
 
     /// Goes on for about `seconds` of work.
@@ -153,7 +161,7 @@ impl<'a> Factored<'a> {
         if matches!(reason, Reason::Stalled | Reason::Stopped) && !tally.is_closed() {
             self.offer(&rounds, tally)?;
             let allowed = tally.gap * rounds.descent.iterate.objective.abs();
-            let dual = Dual::new(&self.lagrangian, &rounds.descent.iterate, allowed, &mut self.random, monitor);
+            let dual = Dual::new(&self.lagrangian, &rounds.descent.iterate, allowed, &mut self.random, monitor)?;
             let bound = dual.prove(&self.lagrangian, &rounds.descent.iterate, allowed, tally.bound, &mut tally.prover);
             tally.raise(bound);
         }
@@ -189,7 +197,7 @@ impl<'a> Factored<'a> {
         let (iterate, spent) = (&rounds.descent.iterate, self.lagrangian.seconds);
         let share = if spent < MOMENT { GAP_SHARES.0 } else { GAP_SHARES.1 };
         let allowed = share * tally.gap * iterate.objective.abs();
-        let dual = Dual::new(&self.lagrangian, iterate, allowed, &mut self.random, self.monitor);
+        let dual = Dual::new(&self.lagrangian, iterate, allowed, &mut self.random, self.monitor)?;
         let (loss, expected) = (dual.loss(), dual.proved_loss(allowed, tally.prover.kind()));
         if expected <= allowed || spent >= KEPT_SECONDS.max(CHECK_FACTOR * self.proved) {
             let bound = dual.prove(&self.lagrangian, iterate, allowed, tally.bound, &mut tally.prover);
@@ -221,17 +229,19 @@ impl<'a> Factored<'a> {
         self.tolerance = self.tolerance.min(error * (allowed / expected).max(TIGHTENING.0).min(TIGHTENING.1));
         (self.last, self.least_loss, self.checked) = ([error, loss], self.least_loss.min(loss), spent);
         if is_stubborn && expected > allowed {
-            self.grow(rounds, &dual)?;
+            let growth =
+                if self.penalises() { GROWTH.0 } else { (expected / allowed).sqrt().max(GROWTH.0).min(GROWTH.1) };
+            self.grow(rounds, &dual, growth)?;
             (self.tolerance, self.last) = (error, [f64::INFINITY; 2]);
         }
         Ok(false)
     }
 
     /// Replaces the dying directions, and adds more if there is room, with the slack's lowest eigenvectors.
-    fn grow(&mut self, rounds: &mut Rounds, dual: &Dual) -> Result<()> {
+    fn grow(&mut self, rounds: &mut Rounds, dual: &Dual, growth: f64) -> Result<()> {
         let (old_width, live) =
             (rounds.descent.iterate.factor.width, principal_axes(&rounds.descent.iterate.factor.to_matrix())?);
-        let wanted = self.width(GROWTH * live.ncols() as f64).max(old_width);
+        let wanted = self.width(growth * live.ncols() as f64).max(old_width);
         let width = if memory::fits(self.bytes(wanted)) { wanted } else { old_width };
         if width == live.ncols() || live.ncols() == 0 {
             return Ok(());
@@ -247,7 +257,7 @@ impl<'a> Factored<'a> {
         Ok(())
     }
 
-    fn offer(&self, rounds: &Rounds, tally: &mut Tally) -> Result<()> {
+    fn offer(&mut self, rounds: &Rounds, tally: &mut Tally) -> Result<()> {
         let (layout, iterate) = (&self.lagrangian.layout, &rounds.descent.iterate);
         let mut point = layout.point(&iterate.factor, &iterate.rows);
         point.factor = principal_axes(&point.factor)?;
@@ -255,7 +265,33 @@ impl<'a> Factored<'a> {
             point =
                 restore(layout.problem, &point, MOMENT.max(RESTORING_SHARE * self.lagrangian.seconds), self.monitor)?;
         }
-        tally.offer(point).map(drop)
+        let room = tally.bound + tally.gap * iterate.objective.abs() - iterate.objective;
+        if tally.offer(point.clone())?.is_some() || room <= 0.0 || self.lagrangian.seconds < CHECK_FACTOR * self.widened
+        {
+            return Ok(());
+        }
+        // At a degenerate optimum, a point of least rank is all but impossible to make feasible. One a little further inside
+        // the cone is not, and the gap has room for what that costs.
+        let slack = self.lagrangian.slack(iterate);
+        let costs =
+            squares(&iterate.factor).zip(&layout.diagonals).map(|(square, &at)| square * slack.values[at].abs());
+        let (share, added) = (
+            (knob("WR", WIDENING_ROOM) * room / costs.sum::<f64>()).min(tally.gap),
+            knob("WC", WIDENING_COLUMNS as f64) as usize,
+        );
+        let noise = gaussian(point.factor.nrows(), added, &mut self.random) * (share / added as f64).sqrt();
+        let noise = scale_rows(noise, |line| point.factor.row(line).norm());
+        point.factor.resize_horizontally_mut(point.factor.ncols() + added, 0.0);
+        point.factor.columns_range_mut(point.factor.ncols() - added..).copy_from(&noise);
+        self.widened = self.lagrangian.seconds;
+        tally
+            .offer(restore(
+                layout.problem,
+                &point,
+                knob("WS", WIDENING_SHARE) * self.widened.max(MOMENT),
+                self.monitor,
+            )?)
+            .map(drop)
     }
 }
 

@@ -7,13 +7,17 @@ use crate::convex::tally::knob;
 use crate::error::Result;
 use crate::limits::monitor::Monitor;
 use crate::linalg::table::Table;
+use crate::linalg::vectors::dot;
 use crate::problem::blocks::{Blocks, Primal};
 use crate::problem::tolerance::{Term, row_size};
 
 /// The violation at which a point is restored.
 const RESTORED: f64 = 1e-11;
-/// The rows are weighed again after a run of this many steps, which must leave less than a share of the violation.
-const RUN: usize = 60;
+/// Where each digit takes a long run, this one is enough, as it is inside the tolerance.
+const ENOUGH: f64 = 3e-8;
+/// The rows are weighed again after a run of steps, which must leave less than a share of the violation. The runs double in
+/// length within this range, as weighing forgets the curvature.
+const RUNS: (usize, usize) = (60, 480);
 const GAIN: f64 = 0.7;
 const MOST_IDLE_RUNS: usize = 2;
 const MEMORY: usize = 8;
@@ -28,8 +32,8 @@ enum Reason {
     Overdue,
 }
 
-fn termination(violation: f64, idle_runs: usize, seconds_left: f64, overdue: bool) -> Option<Reason> {
-    if violation <= RESTORED {
+fn termination(violation: f64, run: usize, idle_runs: usize, seconds_left: f64, overdue: bool) -> Option<Reason> {
+    if violation <= if run < RUNS.1 { RESTORED } else { ENOUGH } {
         Some(Reason::Restored)
     } else if idle_runs >= MOST_IDLE_RUNS {
         Some(Reason::Stalled)
@@ -67,8 +71,9 @@ pub(crate) fn restore(problem: &Blocks, point: &Primal, seconds: f64, monitor: &
 fn descend(lagrangian: &mut Lagrangian, start: Table<f64>, seconds: f64, monitor: &Monitor) -> Result<(f64, Iterate)> {
     let mut iterate = lagrangian.iterate(start)?;
     let (end, mut least, mut idle_runs) = (lagrangian.seconds + seconds, f64::INFINITY, 0);
+    let mut run = RUNS.0;
     let mut now = violation(lagrangian, &iterate, &sizes(lagrangian, &iterate));
-    while termination(now, idle_runs, end - lagrangian.seconds, monitor.overdue()).is_none() {
+    while termination(now, run, idle_runs, end - lagrangian.seconds, monitor.overdue()).is_none() {
         // With these penalties, each row counts as its distance from the point.
         let mut lengths = vec![0.0; lagrangian.penalties.len()];
         lagrangian.row_gradients(&iterate.factor, |row, _, square| lengths[row] += square);
@@ -79,8 +84,8 @@ fn descend(lagrangian: &mut Lagrangian, start: Table<f64>, seconds: f64, monitor
         let floor = curvatures.iter().sum::<f64>() / curvatures.len() as f64;
         let mut descent = Descent::new(iterate, MEMORY);
         descent.precondition(curvatures.into_iter().map(|curvature| curvature + floor));
-        for _ in 0..RUN {
-            if now <= RESTORED || monitor.overdue() || !descent.step(lagrangian)? {
+        for _ in 0..run {
+            if now <= RESTORED || lagrangian.seconds > end || monitor.overdue() || !descent.step(lagrangian)? {
                 break;
             }
             now = violation(lagrangian, &descent.iterate, &sizes);
@@ -89,6 +94,7 @@ fn descend(lagrangian: &mut Lagrangian, start: Table<f64>, seconds: f64, monitor
         if knob("LOG", 0.0) > 0.0 {
             eprintln!("  restoring {now:.1e} value {:.1e} width {}", iterate.value, iterate.factor.width);
         }
+        run = (2 * run).min(knob("RUN", RUNS.1 as f64) as usize);
         idle_runs = if now < GAIN * least { 0 } else { idle_runs + 1 };
         least = least.min(now);
     }
@@ -106,5 +112,9 @@ fn sizes(lagrangian: &Lagrangian, iterate: &Iterate) -> Vec<f64> {
 }
 
 fn violation(lagrangian: &Lagrangian, iterate: &Iterate, sizes: &[f64]) -> f64 {
-    lagrangian.residuals(iterate).zip(sizes).map(|(residual, size)| residual.abs() / size).fold(0.0, f64::max)
+    // A null row's value is the squared length of its image, and a term of it is about a row's over the number of rows.
+    let off_nulls = dot(&iterate.images, &iterate.images) * (iterate.factor.rows as f64).powi(2)
+        / squares(&iterate.factor).sum::<f64>();
+    let of_rows = lagrangian.residuals(iterate).zip(sizes).map(|(residual, size)| residual.abs() / size);
+    of_rows.chain((!iterate.images.is_empty()).then_some(off_nulls)).fold(0.0, f64::max)
 }

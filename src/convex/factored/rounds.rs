@@ -6,6 +6,7 @@ use crate::convex::tally::knob;
 use crate::error::Result;
 use crate::limits::monitor::Monitor;
 use crate::linalg::table::Table;
+use crate::linalg::vectors::dot;
 use crate::problem::progress::Stage;
 
 /// The steps that are remembered. With no penalty the curvature is mild, and more cost more passes than they save.
@@ -23,6 +24,8 @@ const FIRST_PENALTY: f64 = 1.0;
 const PENALTY_FACTOR: f64 = 2.0;
 const SLOW: f64 = 0.7;
 const STIFF: f64 = 3.0;
+/// A null row's penalty is at least this many times the size of a line of the slack.
+const NULL_STIFFNESS: f64 = 2.0;
 /// A factor with a larger entry has run away.
 const RUNAWAY: f64 = 1e11;
 
@@ -50,6 +53,7 @@ impl Rounds {
     /// Sets the first penalties, `firmness` times as high as usual.
     pub fn start(lagrangian: &mut Lagrangian, factor: Table<f64>, firmness: f64) -> Result<Self> {
         lagrangian.penalties.fill(f64::MIN_POSITIVE);
+        lagrangian.stiffness = 0.0;
         let iterate = lagrangian.iterate(factor)?;
         let size: f64 =
             squares(&iterate.factor).zip(lagrangian.scales(&iterate)).map(|(square, scale)| square * scale).sum();
@@ -59,6 +63,8 @@ impl Rounds {
             (0..rows.lines()).map(square).map(|square| if square.is_normal() { square.recip() } else { 1.0 }).collect();
         let level = firmness * knob("RHO", FIRST_PENALTY) * size / weighted_terms(lagrangian, &iterate.factor);
         lagrangian.penalties.iter_mut().for_each(|penalty| *penalty *= level);
+        lagrangian.stiffness =
+            firmness * knob("NS", NULL_STIFFNESS) * size / squares(&iterate.factor).sum::<f64>().max(f64::MIN_POSITIVE);
         Self::resume(lagrangian, iterate.factor)
     }
 
@@ -94,40 +100,21 @@ impl Rounds {
             .map(|(residual, penalty)| penalty * residual * residual)
             .sum();
         self.stationarity = (slope / size.max(f64::MIN_POSITIVE)).sqrt();
-        self.violation = (missed / weighted_terms(lagrangian, &iterate.factor)).sqrt();
+        let off_nulls =
+            dot(&iterate.images, &iterate.images) / squares(&iterate.factor).sum::<f64>().max(f64::MIN_POSITIVE);
+        self.violation = (missed / weighted_terms(lagrangian, &iterate.factor) + off_nulls).sqrt();
+    }
+
+    /// What outweighs the slack along a null vector.
+    fn least_stiffness(&self) -> f64 {
+        knob("NS", NULL_STIFFNESS) * self.scales.iter().sum::<f64>() / self.scales.len().max(1) as f64
     }
 
     pub fn has_diverged(&self) -> bool {
         !self.descent.iterate.factor.values().iter().all(|value| value.abs() < RUNAWAY)
     }
 
-    /// Descends until the stationarity is below a tolerance or a share of the violation, and returns whether it got there. A round
-    /// that follows another first takes its multipliers.
-    pub fn descend(
-        &mut self,
-        lagrangian: &mut Lagrangian,
-        [tolerance, share]: [f64; 2],
-        most_steps: usize,
-        monitor: &Monitor,
-    ) -> Result<bool> {
-        if self.steps > 0 && !lagrangian.multipliers.is_empty() {
-            lagrangian.multipliers.copy_from_slice(&self.descent.iterate.suggested);
-            lagrangian.evaluate(&mut self.descent.iterate)?;
-        }
-        let (first, mut is_finished) = (self.steps, false);
-        while !is_finished && self.steps < first + most_steps && !monitor.stopped() {
-            is_finished = !self.descent.step(lagrangian)?;
-            (self.is_stuck, self.steps) = (is_finished && self.steps == first, self.steps + 1);
-            if (self.steps - first).is_multiple_of(LOOK_INTERVAL) {
-                self.measure(lagrangian);
-                is_finished |= self.stationarity <= tolerance.max(share * self.violation);
-            }
-        }
-        self.measure(lagrangian);
-        Ok(is_finished)
-    }
-
-    /// Descends, but to a stationarity of `tolerance` at most, and then adapts the penalties.
+    /// Descends, but to a stationarity of `tolerance` at most. A round that follows another first takes its multipliers.
     pub fn advance(
         &mut self,
         lagrangian: &mut Lagrangian,
@@ -135,13 +122,19 @@ impl Rounds {
         stage: Stage,
         monitor: &Monitor,
     ) -> Result<()> {
-        let before = self.violation;
-        let is_finished = self.descend(
-            lagrangian,
-            [tolerance, knob("IS", INNER_SHARE)],
-            knob("RS", ROUND_STEPS as f64) as usize,
-            monitor,
-        )?;
+        let (before, first, mut is_finished) = (self.violation, self.steps, false);
+        if self.steps > 0 && lagrangian.penalises() {
+            lagrangian.update(&mut self.descent.iterate)?;
+        }
+        while !is_finished && self.steps < first + knob("RS", ROUND_STEPS as f64) as usize && !monitor.stopped() {
+            is_finished = !self.descent.step(lagrangian)?;
+            (self.is_stuck, self.steps) = (is_finished && self.steps == first, self.steps + 1);
+            if (self.steps - first).is_multiple_of(LOOK_INTERVAL) {
+                self.measure(lagrangian);
+                is_finished |= self.stationarity <= tolerance.max(knob("IS", INNER_SHARE) * self.violation);
+            }
+        }
+        self.measure(lagrangian);
         monitor.step(stage, Some(self.descent.iterate.objective));
         let factor = if is_finished && self.violation > knob("SLOW", SLOW) * before && self.violation > tolerance {
             PENALTY_FACTOR
@@ -150,7 +143,8 @@ impl Rounds {
         } else {
             1.0
         };
-        if factor != 1.0 && !lagrangian.multipliers.is_empty() {
+        if factor != 1.0 && lagrangian.penalises() {
+            lagrangian.stiffness = (factor * lagrangian.stiffness).max(self.least_stiffness());
             lagrangian.penalties.iter_mut().for_each(|penalty| *penalty *= factor);
             self.precondition(lagrangian);
         }

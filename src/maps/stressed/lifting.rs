@@ -7,7 +7,6 @@
 use nalgebra::DMatrix;
 
 use super::laplacian::Laplacian;
-use crate::convex::tally::knob;
 use crate::descent::preconditioned::descend;
 use crate::limits::monitor::Monitor;
 use crate::linalg::random::{Random, gaussian};
@@ -16,9 +15,9 @@ use crate::linalg::sparse_cholesky::Factor;
 use crate::linalg::vectors::{inner, vectorised};
 use crate::problem::maps::network::{Model, square};
 
-/// The rounds, of which the first so many keep the penalty. Each later one multiplies it by a factor.
-pub(super) const ROUNDS: usize = 30;
-const LEVEL_ROUNDS: usize = 12;
+/// The rounds that keep the penalty, and the later ones, each of which multiplies it by a factor.
+pub(super) const LEVEL_ROUNDS: usize = 12;
+pub(super) const FALLING_ROUNDS: usize = 18;
 const PENALTY_FACTOR: f64 = 0.7;
 /// The steps of a round may take this many multiply-adds, which is about a second, within a range.
 const ROUND_WORK: f64 = 2e9;
@@ -60,7 +59,7 @@ impl<'a> Lifting<'a> {
         random: &mut Random,
     ) -> Option<Self> {
         let (network, dimension) = (laplacian.network, map.nrows());
-        let width = (dimension + knob("EXTRA", EXTRA_DIMENSIONS as f64) as usize).next_multiple_of(WIDTH_STEP);
+        let width = (dimension + EXTRA_DIMENSIONS).next_multiple_of(WIDTH_STEP);
         let mut lifted = gaussian(width, network.points(), random) * NOISE;
         for (mut point, &is_free) in lifted.column_iter_mut().zip(&laplacian.is_free) {
             point *= f64::from(is_free);
@@ -72,9 +71,9 @@ impl<'a> Lifting<'a> {
         let error = median(errors.collect())?;
         let spread = model.phi.nuclear * network.scatter(map).trace() / network.edges.len() as f64;
         let penalty = if model.price * error > spread {
-            knob("EP", ERROR_PULL) * model.price / error
+            ERROR_PULL * model.price / error
         } else {
-            knob("TP", TRACE_PULL) * spread.max(model.phi.nuclear)
+            TRACE_PULL * spread.max(model.phi.nuclear)
         };
         let preconditioner = laplacian.factor(trace / penalty, &laplacian.weights, 0.0)?;
         let (coordinates, tensions) = (lifted.data.into(), vec![0.0; network.edges.len()]);
@@ -86,10 +85,10 @@ impl<'a> Lifting<'a> {
     }
 
     /// Descends, and then takes the tensions that the errors suggest. Returns the steps that it was given.
-    pub fn advance(&mut self, round: usize, monitor: &Monitor) -> usize {
+    pub fn advance(&mut self, monitor: &Monitor) -> usize {
         let (mut coordinates, mut suggested) = (self.coordinates.clone(), self.tensions.clone());
         let per_column = 3.0 * self.tensions.len() as f64 + 2.0 * self.laplacian.cholesky.fill.entries;
-        let steps = (ROUND_WORK / (per_column * self.width as f64)).clamp(STEPS.0, knob("ST", STEPS.1)) as usize;
+        let steps = (ROUND_WORK / (per_column * self.width as f64)).clamp(STEPS.0, STEPS.1) as usize;
         let scales = self.scales();
         let precondition = |gradient: &mut [f64]| {
             self.preconditioner.solve_rows(gradient, self.width);
@@ -109,10 +108,11 @@ impl<'a> Lifting<'a> {
             self.evaluate(&coordinates, &mut vec![0.0; coordinates.len()], &mut suggested);
             (self.coordinates, self.tensions) = (coordinates, suggested);
         }
-        if round >= knob("LR", LEVEL_ROUNDS as f64) as usize {
-            self.penalty *= knob("PF", PENALTY_FACTOR);
-        }
         steps
+    }
+
+    pub fn lower_penalty(&mut self) {
+        self.penalty *= PENALTY_FACTOR;
     }
 
     /// For each axis, one over the objective's curvature along it, in Laplacians.

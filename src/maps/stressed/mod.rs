@@ -26,7 +26,7 @@ use crate::problem::settings::Settings;
 use crate::problem::solution::Certificate;
 use crate::problem::witness::PieceWitness;
 use laplacian::Laplacian;
-use lifting::{Lifting, ROUNDS};
+use lifting::{FALLING_ROUNDS, LEVEL_ROUNDS, Lifting};
 use repair::Repair;
 
 /// The interior-point method is far the more accurate, so it may take this long. Past this many distances it cannot be so quick.
@@ -39,7 +39,9 @@ const MOST_EDGES: usize = 500_000;
 const BYTES_PER_EDGE: f64 = 900.0;
 const BYTES_PER_POINT: f64 = 4_000.0;
 /// The stresses are repaired and proved after every this many rounds, so that a solve which is stopped has a bound.
-const PROOF_INTERVAL: usize = 6;
+const PROOF_INTERVAL: usize = 3;
+/// With their proofs, and with the clock's noise, the later rounds are expected to take this many times as long as the first.
+const TIME_FACTOR: f64 = 1.3;
 
 pub(super) struct Stressed {
     pub bound: f64,
@@ -116,10 +118,22 @@ impl<'a> Found<'a> {
         let random = &mut stream(settings.seed, Purpose::Solver, 0);
         let Some(mut lifting) = Lifting::new(laplacian, &model, stresses.trace, map, random) else { return Ok(()) };
         let mut repair = Repair::new(laplacian, stresses, model.price, is_noisy(network, &model, map));
-        for round in 1..=ROUNDS {
-            self.result.iterations += lifting.advance(round, monitor);
+        for _ in 0..LEVEL_ROUNDS {
+            let left = monitor.remaining();
+            self.result.iterations += lifting.advance(monitor);
             monitor.step(Stage::Relax, None);
-            let is_last = round == ROUNDS || monitor.stopped();
+            // Only the later rounds make the tensions feasible, so they must have their time.
+            if monitor.stopped()
+                || monitor.remaining() < TIME_FACTOR * FALLING_ROUNDS as f64 * (left - monitor.remaining())
+            {
+                break;
+            }
+        }
+        for round in 1..=FALLING_ROUNDS {
+            lifting.lower_penalty();
+            self.result.iterations += lifting.advance(monitor);
+            monitor.step(Stage::Relax, None);
+            let is_last = round == FALLING_ROUNDS || monitor.stopped();
             if (is_last || round.is_multiple_of(PROOF_INTERVAL)) && !monitor.overdue() {
                 self.take(lifting.map())?;
                 let multipliers = repair.multipliers(&lifting.tensions, monitor);

@@ -8,7 +8,6 @@ use nalgebra::DMatrix;
 use super::laplacian::Laplacian;
 use crate::certificate::blocks::cholesky::margin;
 use crate::certificate::maps::stresses::Stresses;
-use crate::convex::tally::knob;
 use crate::limits::monitor::Monitor;
 use crate::linalg::dense::outer;
 use crate::linalg::packed::triangle;
@@ -61,9 +60,6 @@ impl<'a> Repair<'a> {
                 }
             }
             factor = factor.sqrt();
-        }
-        if knob("LOG", 0.0) > 0.0 {
-            eprintln!("dose {:.2e} bound {:.5e} t {:.2}", best.1, best.0, monitor.seconds());
         }
         self.dose = best.1;
         Some(best.2)

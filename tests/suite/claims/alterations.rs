@@ -32,12 +32,12 @@ fn is_accepted(arrays: &Arrays, observed: &Observations) -> bool {
 }
 
 /// Where the values of a `.npy` array begin.
-fn header_length(array: &[u8]) -> usize {
+pub fn header_length(array: &[u8]) -> usize {
     10 + usize::from(u16::from_le_bytes([array[8], array[9]]))
 }
 
 /// The array with its largest number raised by a twentieth, or its last whole number by one.
-fn raised(array: &[u8]) -> Vec<u8> {
+pub fn raised(array: &[u8]) -> Vec<u8> {
     let (mut array, start) = (array.to_vec(), header_length(array));
     if String::from_utf8_lossy(&array[..start]).contains("f8") {
         let number = |bytes: &[u8]| f64::from_le_bytes(bytes.try_into().unwrap());
@@ -49,7 +49,7 @@ fn raised(array: &[u8]) -> Vec<u8> {
     array
 }
 
-fn text_array(text: String) -> Vec<u8> {
+pub fn text_array(text: String) -> Vec<u8> {
     let header = format!("{{'descr': '|u1', 'fortran_order': False, 'shape': ({},), }}\n", text.len());
     [b"\x93NUMPY\x01\x00", &(header.len() as u16).to_le_bytes()[..], header.as_bytes(), text.as_bytes()].concat()
 }

@@ -65,11 +65,12 @@ fn a_memory_cap_gives_a_cheaper_method_or_the_figure() {
     let said = String::from_utf8_lossy(&refused.stderr);
     assert!(refused.status.code() == Some(1) && said.contains("certificate needs about 384 MB"), "{said}");
 
-    // The relaxation of order 1,500 does not fit, but local search does.
+    // With a spectral bound the relaxation of order 1,500 is dense and does not fit, but local search does.
     let diagonal: String = (1..=1500).map(|at| format!("{at} 1 {at} {at} 1\n")).collect();
     scratch.write("cut.dat-s", format!("1500\n1\n1500\n{}\n0 1 1 2 1\n{diagonal}", "1 ".repeat(1500)));
-    let output = capped("solve cut.dat-s --rank 1 --restarts 1");
-    let result: serde_json::Value = serde_json::from_slice(&output.stdout).unwrap();
+    let solve = |line: &str| serde_json::from_slice::<serde_json::Value>(&capped(line).stdout).unwrap();
+    assert_eq!(solve("solve cut.dat-s --rank 1")["status"], "optimal");
+    let result = solve("solve cut.dat-s --rank 1 --spectral-bound 2000 --restarts 1");
     assert!(result["bound"].is_null() && result["notes"].to_string().contains("MB"), "{result}");
     approx::assert_relative_eq!(result["objective"].as_f64().unwrap().abs(), 2.0, epsilon = 1e-5);
 }

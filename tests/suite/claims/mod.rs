@@ -3,4 +3,5 @@
 mod alterations;
 mod cases;
 mod limits;
+mod saved;
 mod units;

@@ -68,7 +68,7 @@ fn conic_claims_hold_in_any_unit() {
         }
         let points = (0..8).map(|bits| signs(bits, 3, [-1.0, 1.0]));
         let optimum = points.map(|x| (&cost * &x).dot(&x) + 10.0).fold(f64::INFINITY, f64::min) * changes.objective;
-        let solution = mixproj::solve(&program, &Settings::new().exact(Method::Auto)).unwrap();
+        let solution = crate::programs::verified(&program, &Settings::new().exact(Method::Auto));
         proved += u64::from(is_proved(&solution, optimum, &changes));
     }
     assert!(proved >= CASES - 2, "{proved}");
@@ -92,7 +92,7 @@ fn quadratic_claims_hold_in_any_unit() {
             program.at_least(Quadratic::new().linear(unrelated, 1.0), size);
         }
         let values = (0..16).map(|bits| signs(bits, 4, [0.0, 1.0])).map(|x| (&cost * &x).dot(&x) - 2.0 * x[0] - 1.0);
-        let solution = mixproj::solve_quadratic(&program, &Settings::new().exact(Method::Auto)).unwrap();
+        let solution = crate::quadratic::verified(&program, &Settings::new().exact(Method::Auto));
         proved += u64::from(is_proved(&solution, values.fold(f64::INFINITY, f64::min) * changes.objective, &changes));
         assert!(solution.variables[0] == 1.0 || solution.variables[amount] == 0.0, "{changes:?}");
     }

@@ -20,7 +20,11 @@ pub type Arrays = Vec<(String, Vec<u8>)>;
 pub fn unpack(model: &Model) -> Arrays {
     let scratch = Scratch::new();
     model.save(scratch.path("model")).unwrap();
-    let mut archive = zip::ZipArchive::new(std::fs::File::open(scratch.path("model")).unwrap()).unwrap();
+    unpack_file(&scratch.path("model"))
+}
+
+pub fn unpack_file(path: &std::path::Path) -> Arrays {
+    let mut archive = zip::ZipArchive::new(std::fs::File::open(path).unwrap()).unwrap();
     let array = |index: usize| {
         let (mut entry, mut bytes) = (archive.by_index(index).ok()?, Vec::new());
         entry.read_to_end(&mut bytes).unwrap();
