@@ -21,19 +21,22 @@
 //! | A conic program relaxes a completion | Every matrix of the rank extends to its lift | `completion/lift/mod.rs` |
 //! | It relaxes a program with a rank limit | Every solution extends to the perspective, with `Y` the projection on its columns | `programs/perspective.rs` |
 //! | It relaxes a quadratic program | `X = x x'` keeps `[1 x'; x X] >= 0`, the products of its limits, and the triangle inequalities | `quadratic/moments.rs` |
-//! | It relaxes a map; or else the points' degrees bound it | A map's Gram matrix is semidefinite, and a short trace cannot span long distances | `maps/sensor.rs` |
+//! | The block form relaxes one with only limits | The same in variables moved to `[-1, 1]`; along a concave one, some minimum is at a limit | `quadratic/centred.rs` |
+//! | The block form relaxes a map | It drops the rank limit, and costs that are not negative | `maps/stresses.rs` |
+//! | A conic program relaxes a map; or else the points' degrees bound it | A map's Gram matrix is semidefinite, and a short trace cannot span long distances | `maps/sensor.rs` |
 //!
 //! # Bounds that are put together
 //!
-//! These rest on the above, and leave no certificate of their own. Their files are relative to `src`.
+//! These rest on the above. Those of a search leave no certificate. Their files are relative to `src`.
 //!
 //! | Claim | Why it holds | Proved in |
 //! |---|---|---|
 //! | No solution is below a tree's bound | The least bound over regions that cover all better solutions; a node that fails keeps its parent's | `search/tree.rs` |
-//! | A node's children cover it | A null vector lies in some box; a number lies in one half of its interval, below the secant | `search/nullspace.rs`, `completion/exact/lifted.rs`, `completion/exact/master.rs`, `quadratic/boxes.rs` |
+//! | A node's children cover it | A null vector lies in some box; a number lies in one half of its interval, below the secant | `search/nullspace.rs`, `completion/exact/lifted.rs`, `completion/exact/master.rs`, `quadratic/boxes.rs`, `quadratic/unconstrained.rs` |
 //! | A program's cut holds at every projection | Weak duality with `Y` fixed | `programs/benders.rs` |
-//! | A bound from ranges that hold only below a ceiling | It is capped at that ceiling | `convex/enclosure.rs` |
-//! | A map's bound is the sum of its pieces' | The priced, relaxed Frobenius term is superadditive | `maps/bounds.rs` |
+//! | A bound from ranges that hold only below a ceiling | It is capped at that ceiling | `certificate/conic/enclosure.rs`, `certificate/quadratic/limits.rs` |
+//! | A bound under a rank price | Any matrix but zero pays it once | `certificate/programs/roots.rs` |
+//! | A map's bound is the sum of its pieces' | The priced, relaxed Frobenius term is superadditive | `certificate/maps/pieces.rs` |
 //!
 //! # Statuses and sentences
 //!
@@ -45,7 +48,7 @@
 //! | `unbounded`, which holds only to a tolerance | A solution, and an improving ray that keeps the constraints and the rank | `programs/points.rs`, `quadratic/local.rs` |
 //! | No map of a dimension fits | A clique's Gram matrix has too many eigenvalues beyond the tolerance (Weyl), or the fitting program is infeasible | `maps/cliques.rs`, `maps/dimension.rs` |
 //! | A printed bound or gap | It is rounded away from the claim | `problem/figures.rs` |
-//! | A model is verified | Its objective, bound, gap and status are computed again from the data | `completion/verify.rs` |
+//! | A model is verified | Its objective, bound, gap and status are computed again from the data | `completion/verify.rs`; for the other classes `claims.rs`, after their own `verify.rs` |
 //!
 //! All four problem classes report through `search/ledger.rs`, whose standing `search/standing.rs` takes to [`verdict`].
 
