@@ -25,6 +25,7 @@ mod probe;
 mod product_tests;
 pub(crate) mod products;
 pub(crate) mod run;
+pub(crate) mod pattern;
 pub(crate) mod shared;
 pub(crate) mod tally;
 #[cfg(test)]

@@ -23,6 +23,7 @@ mod solving;
 mod summary;
 mod terminal;
 mod verify;
+mod verify_saved;
 
 use std::ffi::OsString;
 use std::process::ExitCode;

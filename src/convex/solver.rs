@@ -1,7 +1,7 @@
 //! Solves a conic program with the solver that suits its size.
 
 use super::interior;
-use super::solved::{Hint, Solved, bound_by_ranges};
+use super::solved::{Hint, Solved};
 use super::splitting::{Splitting, State};
 use super::termination::{Criteria, Measures, Reason, at_ray, termination};
 use crate::backend::shared::Shared;
@@ -68,11 +68,9 @@ impl<'a> ConicSolver<'a> {
     }
 
     fn is_interior(&self, problem: &Conic) -> bool {
-        let cones = problem.cones.iter().filter(|cone| matches!(cone.kind, Kind::Semidefinite(_)));
-        let work: f64 = cones.map(|cone| (cone.rows.len() as f64).powi(3)).sum();
         let order =
             if self.device.is_gpu() { self.interior_order.min(GPU_INTERIOR_ORDER) } else { self.interior_order };
-        work.cbrt() <= (order * (order + 1) / 2) as f64 + 0.5 && interior::is_affordable(problem, self.monitor)
+        cost_at_most(problem.semidefinite_orders(), order) && interior::is_affordable(problem, self.monitor)
     }
 
     /// The bound holds for the points within the program's ranges. `start` is used by the first-order method.
@@ -91,7 +89,8 @@ impl<'a> ConicSolver<'a> {
     fn split(&self, problem: &Conic, start: State) -> Result<Solved> {
         let criteria = Criteria { accuracy: self.accuracy, cutoff: self.cutoff, most_steps: self.most_steps };
         let mut solver = Splitting::new(problem, start, self.monitor)?;
-        let (mut best, mut dual) = (bound_by_ranges(problem)?, solver.dual().to_vec());
+        let (mut best_dual, mut dual) = (vec![0.0; problem.rows()], solver.dual().to_vec());
+        let mut best = bound(problem, &best_dual)?;
         let reason = loop {
             self.advance(&mut solver)?;
             let (objective, residual, steps) = (problem.objective(&solver.point), solver.residual(), solver.steps);
@@ -105,7 +104,11 @@ impl<'a> ConicSolver<'a> {
                 }
             }
             dual.copy_from_slice(solver.dual());
-            best = best.max(bound(problem, &dual)?);
+            let proved = bound(problem, &dual)?;
+            if proved >= best {
+                best = proved;
+                best_dual.copy_from_slice(&dual);
+            }
             // With no ranges there is no bound, and the dual objective shows how near the end is.
             let paired: f64 = dual.iter().zip(&problem.constants).map(|(z, constant)| z * constant).sum();
             let gap = (objective - if problem.is_enclosed() { best } else { problem.offset - paired }).abs();
@@ -118,6 +121,7 @@ impl<'a> ConicSolver<'a> {
         };
         Ok(Solved {
             point: solver.point,
+            earlier: (best_dual != dual).then_some(best_dual),
             dual,
             bound: best,
             hint: if reason == Reason::Diverged { Hint::Unbounded } else { Hint::Point },
@@ -138,6 +142,17 @@ impl<'a> ConicSolver<'a> {
             self.monitor.step(self.stage, None);
         }
     }
+}
+
+/// Whether semidefinite cones of these orders are small enough for Clarabel at a root.
+pub(crate) fn suits_clarabel(orders: impl Iterator<Item = usize>) -> bool {
+    cost_at_most(orders, ROOT_INTERIOR_ORDER)
+}
+
+/// Whether cones of these orders cost Clarabel no more than one of order `most`.
+fn cost_at_most(orders: impl Iterator<Item = usize>, most: usize) -> bool {
+    let rows = |order: usize| 0.5 * order as f64 * (order + 1) as f64;
+    orders.map(|order| rows(order).powi(3)).sum::<f64>().cbrt() <= rows(most) + 0.5
 }
 
 /// Whether a change of the dual point gains objective at no cost, as it does for ever when nothing is feasible.

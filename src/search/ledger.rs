@@ -14,6 +14,7 @@ use crate::problem::progress::Stage;
 use crate::problem::settings::Settings;
 use crate::problem::solution::DeviceReport;
 use crate::problem::tolerance::RoundingLevel;
+use crate::problem::witness::Witness;
 
 /// A point that passes the bound by more than this share only passes for feasible, thanks to the constraints' tolerance.
 const MOST_OVERSHOOT: f64 = 1e-3;
@@ -147,6 +148,14 @@ impl<T: Clone + Send + 'static> Ledger<T> {
         if bound.is_finite() {
             self.monitor.bound(bound.min(self.objective()));
         }
+    }
+
+    /// Takes a bound with what proves it.
+    pub fn certify(&mut self, bound: f64, witness: Witness) {
+        if bound >= self.standing.certified {
+            (self.standing.certified, self.standing.witness) = (bound, Some(Arc::new(witness)));
+        }
+        self.raise(bound);
     }
 
     /// Whether an objective is so far below a bound that its point cannot be feasible.

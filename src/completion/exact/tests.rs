@@ -148,12 +148,12 @@ fn with_rank_one_problems(count: usize, check: impl Fn(&SearchContext, &mut Rand
         }
         let observed = Observations::from_weighted_cells(5, 6, cells).unwrap();
         let frobenius = 10_f64.powf(random.random_range(-3.0..0.0));
-        let mut engine = Engine::on(&observed, None, true);
+        let hardware = Hardware::default();
         let context = SearchContext {
             observed: &observed,
             phi: Phi { rank: 1, full_rank: 5, frobenius, nuclear: 0.0, price: 0.0, cap: f64::INFINITY },
             monitor: &monitor,
-            device: Shared::new(&mut engine),
+            device: Shared::on(&hardware),
             rounding: 0.0,
             tolerance: Tolerance { relative: 1e-3, absolute: 0.0 },
             best_lift: &Mutex::new(None),
