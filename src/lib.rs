@@ -97,6 +97,6 @@ pub use problem::solution::{Certificate, DeviceKind, DeviceReport, Relaxation, S
 pub use programs::solve;
 pub use programs::verify::verify_program;
 pub use quadratic::solve_quadratic;
+pub use quadratic::verify::verify_quadratic;
 #[doc(hidden)]
 pub use team::Team;
-pub use quadratic::verify::verify_quadratic;

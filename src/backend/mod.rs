@@ -10,6 +10,7 @@
 //! | [`choice`], [`probe`] | What `auto` measures, and decides from that |
 //! | [`engine`] | The sweeps of one matrix, on the fastest tier that works |
 //! | [`products`] | Every other pass over the cells |
+//! | [`pattern`], [`pattern_engine`] | The sparse kernels of a program's factored method |
 //! | [`batch`], [`shared`], [`cuts`] | Batches of decompositions, projections and cuts |
 //! | [`cpu`], [`gpu`] | The kernels |
 
@@ -20,12 +21,13 @@ pub(crate) mod cuts;
 pub(crate) mod engine;
 pub(crate) mod gpu;
 pub(crate) mod hardware;
+pub(crate) mod pattern;
+pub(crate) mod pattern_engine;
 mod probe;
 #[cfg(test)]
 mod product_tests;
 pub(crate) mod products;
 pub(crate) mod run;
-pub(crate) mod pattern;
 pub(crate) mod shared;
 pub(crate) mod tally;
 #[cfg(test)]

@@ -18,4 +18,8 @@ pub(crate) trait PatternKernels {
     fn entries(&mut self, factor: &Table<f64>, entries: &mut [f64]) -> Result<()>;
     /// Writes `S * factor`, where `S` has `values` at the positions of [`Patterns::whole`].
     fn product(&mut self, values: &[f64], factor: &Table<f64>, product: &mut Table<f64>) -> Result<()>;
+    /// Goes on in `f64`. Returns whether that is a change.
+    fn sharpen(&mut self) -> bool {
+        false
+    }
 }

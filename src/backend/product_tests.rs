@@ -6,9 +6,12 @@ use super::batch::{self, SWEEPS};
 use super::engine::{Engine, Tier};
 use super::gpu::{Sabotage, for_test};
 use super::hardware::Hardware;
+use super::pattern::{PatternKernels, Patterns};
+use super::pattern_engine::PatternEngine;
 use super::tests::{bases, distance, limited, weighted};
 use crate::Error;
 use crate::linalg::random::{Purpose, gaussian, stream};
+use crate::linalg::sparse::Entry;
 use crate::linalg::table::Table;
 use crate::problem::completion::metric::Metric;
 use crate::problem::completion::observations::Observations;
@@ -97,4 +100,23 @@ fn a_decomposition_notices_lost_work() {
             assert!(matches!(batch::svd(Some(&mut gpu), matrix, SWEEPS), Err(Error::Device(_))), "it stays failed");
         }
     }
+}
+
+#[test]
+fn the_factored_methods_kernels_match_dense_products() {
+    let (Some(hardware), observed) = (limited(|_| {}), weighted(50, 50, 0.2)) else { return };
+    let (cells, [values, _]) = (observed.lines(Side::Rows), dense(&observed));
+    let mut kernels = PatternEngine::new(&Patterns { sampled: cells.clone(), whole: cells.clone() }, &hardware);
+    for width in [3, 12] {
+        let factor = gaussian(50, width, &mut stream(0, Purpose::Instance, 0)) * 1e20;
+        let (table, square) = (Table::from_matrix(&factor), &factor * factor.transpose());
+        let (mut entries, mut product, before) =
+            (vec![0.0; cells.count()], table.clone(), hardware.counts().round_trips);
+        kernels.entries(&table, &mut entries).unwrap();
+        kernels.product(&cells.values, &table, &mut product).unwrap();
+        let error = |(entry, found): (Entry, f64)| (square[(entry.line as usize, entry.index as usize)] - found).abs();
+        assert!(cells.entries().zip(entries).map(error).all(|error| error < 1e-5 * square.amax()));
+        assert!(distance(&product.to_matrix(), &(&values * &factor)) < 1e-5 && hardware.counts().round_trips > before);
+    }
+    assert!(kernels.sharpen() && !kernels.sharpen());
 }

@@ -20,6 +20,7 @@ pub(crate) fn solve(schur: &Schur, tally: &mut Tally) -> Result<()> {
     let (problem, monitor) = (tally.problem, tally.monitor);
     tally.prove(&vec![0.0; problem.targets.len()]);
     let (mut factored, seconds) = (Factored::new(problem, tally.seed, monitor), schur.seconds());
+    tally.hardware = factored.use_device(tally.device)?;
     let is_done = |tally: &Tally| tally.is_closed() || monitor.stopped();
     if knob("ONLY", 0.0) == 1.0 {
         return factored.solve(knob("SECS", 10.0), tally);

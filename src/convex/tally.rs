@@ -1,10 +1,11 @@
 //! The best bound and point of a program in block form, which its solvers share.
 
+use crate::backend::hardware::Hardware;
 use crate::certificate::blocks::{Bound, Prover};
 use crate::error::Result;
 use crate::limits::monitor::Monitor;
 use crate::problem::blocks::{Blocks, Primal};
-use crate::problem::settings::Settings;
+use crate::problem::settings::{Device, Settings};
 
 /// Aiming at this share of the gap keeps the reported one inside it.
 const INSIDE_GAP: f64 = 0.999;
@@ -32,6 +33,9 @@ pub(crate) struct Tally<'a> {
     /// That point, or else the last that was offered.
     pub point: Option<Primal>,
     pub iterations: usize,
+    /// The device that was asked for, and what the factored method took.
+    pub device: Device,
+    pub hardware: Hardware,
 }
 
 impl<'a> Tally<'a> {
@@ -47,6 +51,8 @@ impl<'a> Tally<'a> {
             objective: f64::INFINITY,
             point: None,
             iterations: 0,
+            device: settings.device,
+            hardware: Hardware::default(),
         }
     }
 

@@ -152,7 +152,8 @@ impl Semidefinite {
         } else {
             monitor.within(RELAXATION_SHARE, || choice::solve(schur, &mut tally))?;
         }
-        let (is_solved, Tally { objective, bound, point, iterations, .. }) = (tally.is_closed(), tally);
+        let (is_solved, Tally { objective, bound, point, iterations, hardware, .. }) = (tally.is_closed(), tally);
+        ledger.standing.device = hardware.report();
         ledger.standing.relaxed_to(objective, bound, iterations, is_solved);
         Ok((point, is_solved))
     }

@@ -167,6 +167,13 @@ impl Resident {
         Plane::compute(&mut self.gpu, placed, tables, true)
     }
 
+    /// Sends `number(position)` for each cell of a pattern, ready for products with blocks of this width.
+    pub fn plane(&mut self, cells: &Sparse, width: usize, number: impl Fn(usize) -> f32) -> Result<Plane> {
+        let placed = self.pattern(cells, length_of(width), self.panel_for(&[cells], length_of(width))?)?;
+        let of_tile = |tile: &Tile| self.gpu.upload(&Vec::from_iter(tile.positions().map(&number)));
+        Ok(Plane { buffers: placed.tiles.tiles.iter().map(of_tile).collect::<Result<_>>()?, placed })
+    }
+
     /// The entries of `own * other'` on a pattern, in its order.
     pub fn entries(&mut self, cells: &Sparse, tables: [&Table<f32>; 2]) -> Result<Vec<f32>> {
         let length = length_of(tables[0].width);

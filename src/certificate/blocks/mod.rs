@@ -173,5 +173,12 @@ fn block(problem: &Blocks, lines: &Range<usize>, entries: &[f64]) -> Sparse {
     let indices =
         problem.places.indices[places.clone()].iter().map(|&row| row - lines.start as u32).collect::<Vec<_>>();
     let starts = problem.places.starts[lines.start..=lines.end].iter().map(|start| start - places.start).collect();
-    Sparse { width: lines.len(), starts, indices: indices.into(), values: entries[places].to_vec(), weights: None }
+    Sparse {
+        width: lines.len(),
+        starts,
+        indices: indices.into(),
+        values: entries[places].to_vec(),
+        weights: None,
+        share: Default::default(),
+    }
 }

@@ -16,6 +16,8 @@ mod termination;
 use nalgebra::DMatrix;
 
 use super::tally::{Tally, knob};
+use crate::backend::hardware::Hardware;
+use crate::backend::pattern_engine::PatternEngine;
 use crate::error::Result;
 use crate::limits::memory;
 use crate::limits::monitor::Monitor;
@@ -24,6 +26,7 @@ use crate::linalg::random::{Purpose, Random, gaussian, stream};
 use crate::linalg::table::Table;
 use crate::problem::blocks::{Blocks, Primal};
 use crate::problem::progress::Stage;
+use crate::problem::settings::Device;
 use descent::Descent;
 use dual::Dual;
 use lagrangian::{Lagrangian, squares};
@@ -110,6 +113,16 @@ impl<'a> Factored<'a> {
         }
     }
 
+    /// Runs the sparse kernels on a GPU if `device` leads to one.
+    pub fn use_device(&mut self, device: Device) -> Result<Hardware> {
+        let patterns = &self.lagrangian.layout.patterns;
+        let hardware = Hardware::for_patterns(device, patterns)?;
+        if hardware.has_gpu() {
+            self.lagrangian.kernels = Box::new(PatternEngine::new(patterns, &hardware));
+        }
+        Ok(hardware)
+    }
+
     /// Whether every row of the factor is on a sphere.
     pub fn fixes_trace(&self) -> bool {
         self.lagrangian.layout.on_sphere.iter().all(Option::is_some)
@@ -131,6 +144,11 @@ impl<'a> Factored<'a> {
                 ((rounds.steps - steps) as u64, outcome)
             })?;
             tally.iterations += rounds.steps - steps;
+            if (rounds.is_stuck || self.idle_checks > 1) && self.lagrangian.kernels.sharpen() {
+                rounds = Rounds::resume(&mut self.lagrangian, rounds.descent.iterate.factor.clone())?;
+                self.idle_checks = 0;
+                continue;
+            }
             if knob("LOG", 0.0) > 1.0 {
                 eprintln!(
                     "  {} obj {:.7e} stat {:.1e} viol {:.1e} rho {:.1e}",
