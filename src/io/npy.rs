@@ -115,18 +115,13 @@ pub(super) fn read(path: &Path, stream: Stream, options: &ReadOptions) -> Result
 /// Writes an array of no dimensions that holds one ASCII word.
 pub(super) fn write_word(mut output: impl Write, word: &str) -> io::Result<()> {
     let header = format!("{{'descr': '|S{}', 'fortran_order': False, 'shape': (), }}", word.len());
-    write_header(&mut output, &header)?;
-    output.write_all(word.as_bytes())
-}
-
-/// What comes before the values of a vector of this type.
-pub(super) fn write_list_header(output: &mut dyn Write, kind: &str, count: usize) -> io::Result<()> {
-    write_header(output, &format!("{{'descr': '{kind}', 'fortran_order': False, 'shape': ({count},), }}"))
-}
-
-fn write_header(output: &mut dyn Write, header: &str) -> io::Result<()> {
     output.write_all(b"\x93NUMPY\x01\x00\x76\x00")?;
-    writeln!(output, "{header:<117}")
+    write!(output, "{header:<117}\n{word}")
+}
+
+/// What comes before the values of a vector of `u32`.
+pub(super) fn write_list_header(output: &mut dyn Write, count: usize) -> io::Result<()> {
+    npyz::WriteOptions::<u32>::new().default_dtype().shape(&[count as u64]).writer(output).begin_nd().map(drop)
 }
 
 pub(super) fn write<T: npyz::AutoSerialize>(

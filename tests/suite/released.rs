@@ -1,4 +1,4 @@
-//! What version 0.1.0 wrote must keep working. The files in `tests/released` are never rewritten.
+//! What a release wrote must keep working. The files in `tests/released` are never rewritten.
 
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
@@ -20,8 +20,13 @@ fn results(command: &str) -> (Scratch, Vec<(String, Value)>) {
     for file in std::fs::read_dir(released("")).unwrap().map(Result::unwrap) {
         std::fs::copy(file.path(), scratch.path("").join(file.file_name())).unwrap();
     }
-    let all: serde_json::Map<_, _> = serde_json::from_slice(&std::fs::read(released("results.json")).unwrap()).unwrap();
-    let lines: Vec<_> = all.into_iter().filter(|(line, _)| line.starts_with(command)).collect();
+    let of_release =
+        |name| -> serde_json::Map<_, _> { serde_json::from_slice(&std::fs::read(released(name)).unwrap()).unwrap() };
+    let lines: Vec<_> = ["results.json", "results-2.json"]
+        .into_iter()
+        .flat_map(of_release)
+        .filter(|(line, _)| line.starts_with(command))
+        .collect();
     assert!(!lines.is_empty());
     (scratch, lines)
 }
@@ -67,14 +72,14 @@ fn solves_keep_their_options_fields_and_optima() {
 }
 
 #[test]
-fn version_1_models_predict_and_verify_as_they_did() {
+fn models_predict_and_verify_as_they_did() {
     for (scratch, lines) in ["predict", "verify"].map(results) {
         lines.iter().for_each(|(line, old)| assert_kept(old, &json(&scratch, line), Some(1e-9), line));
     }
 }
 
 #[test]
-fn version_1_models_open_whole() {
+fn models_of_completions_open_whole() {
     let arrays = |path: &Path| {
         let mut archive = zip::ZipArchive::new(std::fs::File::open(path).unwrap()).unwrap();
         let count = archive.len();
@@ -88,7 +93,7 @@ fn version_1_models_open_whole() {
     let metadata = |npy: &[u8]| {
         serde_json::from_slice::<Value>(&npy[10 + usize::from(u16::from_le_bytes([npy[8], npy[9]]))..]).unwrap()
     };
-    for name in ["validated.npz", "lifted.npz"] {
+    for name in ["validated.npz", "lifted.npz", "learnt.npz", "covariance.npz"] {
         let scratch = Scratch::new();
         Model::load(released(name)).unwrap().save(scratch.path(name)).unwrap();
         let again = arrays(&scratch.path(name));

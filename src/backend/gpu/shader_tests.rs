@@ -13,6 +13,10 @@ use super::kernels::{KERNELS, LAYOUTS, room};
 const LEAST_MEMORY: usize = 16_384;
 
 fn shaders() -> Vec<(String, Module, ModuleInfo)> {
+    shaders_with(LEAST_MEMORY)
+}
+
+fn shaders_with(memory: usize) -> Vec<(String, Module, ModuleInfo)> {
     let files = std::fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/shaders")).unwrap();
     let compile = |source: String| {
         let module =
@@ -20,7 +24,7 @@ fn shaders() -> Vec<(String, Module, ModuleInfo)> {
         let info = Validator::new(ValidationFlags::all(), Capabilities::empty()).validate(&module);
         let info = info.unwrap_or_else(|error| panic!("{}", error.emit_to_string(&source)));
         let has_room = !module.overrides.is_empty();
-        let constants = has_room.then(|| ("ROOM".to_owned(), room(LEAST_MEMORY) as f64)).into_iter().collect();
+        let constants = has_room.then(|| ("ROOM".to_owned(), room(memory) as f64)).into_iter().collect();
         let (module, info) = process_overrides(&module, &info, None, &constants).unwrap();
         (source, module.into_owned(), info.into_owned())
     };
@@ -38,6 +42,26 @@ fn shaders_translate_to_spirv_msl_and_hlsl() {
             hlsl::Writer::new(&mut text, &Default::default(), &Default::default()).write(&module, &info, None).unwrap();
         assert_eq!(metal.entry_point_names.iter().flatten().count(), module.entry_points.len());
         assert_eq!(direct.entry_point_names.iter().flatten().count(), module.entry_points.len());
+    }
+}
+
+/// `benches/registers/run` names a folder for these, and compiles them for a real card.
+#[test]
+fn each_entry_point_translates_alone_with_a_large_cards_memory() {
+    use naga::proc::{BoundsCheckPolicies, BoundsCheckPolicy::Restrict};
+    let options = spv::Options {
+        bounds_check_policies: BoundsCheckPolicies { index: Restrict, ..Default::default() },
+        ..Default::default()
+    };
+    for (_, module, info) in shaders_with(4 * LEAST_MEMORY) {
+        for entry in &module.entry_points {
+            let only = spv::PipelineOptions { shader_stage: entry.stage, entry_point: entry.name.clone() };
+            let words = spv::write_vec(&module, &info, &options, Some(&only)).unwrap();
+            assert_eq!(words[0], 0x0723_0203);
+            if let Some(folder) = std::env::var_os("MIXPROJ_SPIRV").map(std::path::PathBuf::from) {
+                std::fs::write(folder.join(&entry.name), bytemuck::cast_slice(&words)).unwrap();
+            }
+        }
     }
 }
 

@@ -80,9 +80,9 @@ impl Model {
     }
 
     fn write_seen_columns(&self, output: &mut dyn Write) -> io::Result<()> {
-        npy::write_list_header(output, "<u4", self.seen.listed())?;
+        npy::write_list_header(output, self.seen.listed())?;
         let write_own = |output: &mut dyn Write| {
-            self.seen.columns.iter().try_for_each(|column| output.write_all(&column.to_le_bytes()))
+            self.seen.columns.iter().try_for_each(|column| output.write_all(&column.to_ne_bytes()))
         };
         self.seen.holders.funnel(output, write_own)
     }
