@@ -13,8 +13,15 @@ import numpy as np
 from scipy import sparse
 
 from ._arrays import Floats
+from ._squares import split
 
 Function = dict[str, Any]
+# Coefficients that differ by this share are one number, computed in two ways.
+ROUNDING = 4 * np.finfo(float).eps
+# The scalar that is at least the sum of the objective's squares.
+SQUARES = "_squares"
+# The limits of a scalar that has none.
+FREE: dict[str, float] = {}
 
 
 def _find_matrix(problem: Any, matrix: Any) -> Any:
@@ -44,6 +51,8 @@ def _refuse_unsupported(problem: Any) -> None:
     for constraint in problem.constraints:
         if isinstance(constraint, cvxpy.FiniteSet):
             raise ValueError("FiniteSet constraints are not supported")
+    if not problem.is_dcp():
+        raise ValueError("apart from its rank limit, the problem must follow CVXPY's DCP rules")
     for parameter in problem.parameters():
         if parameter.value is None:
             raise ValueError(f"the parameter {parameter.name()} has no value")
@@ -56,8 +65,10 @@ class Translation:
         _refuse_unsupported(problem)
         self._problem, matrix = problem, _find_matrix(problem, matrix)
         self._shape: tuple[int, int] = matrix.shape
-        probes = [cvxpy.vec(expression, order="F") >= 0 for expression in [matrix, *problem.variables()]]
-        probed = cvxpy.Problem(problem.objective, [*probes, *problem.constraints])
+        parts, variables = split(problem.objective), problem.variables()
+        expressions = [matrix, *variables, *(base for base, _ in parts.squares)]
+        probes = [cvxpy.vec(expression, order="F") >= 0 for expression in expressions]
+        probed = cvxpy.Problem(cvxpy.Minimize(parts.rest), [*probes, *problem.constraints])
         try:
             data, _, inverse = probed.get_problem_data(
                 cvxpy.CLARABEL, ignore_dpp=True, solver_opts={"use_quad_obj": False}
@@ -69,8 +80,11 @@ class Translation:
         self._coefficients.sum_duplicates()
         self._coefficients.eliminate_zeros()
         self._check_cones(data)
-        self._matrix_rows, *self._variable_rows = self._find_rows(data["param_prob"].constraints, probes)
-        self._grid = self._matrix_rows.reshape(self._shape, order="F")
+        rows = self._find_rows(data["param_prob"].constraints, probes)
+        self._probe_rows, self._variable_rows = np.concatenate(rows), rows[1 : 1 + len(variables)]
+        self._square_rows = np.concatenate([np.empty(0, int), *rows[1 + len(variables) :]])
+        self._square_weights = np.concatenate([[], *(weights.ravel("F") for _, weights in parts.squares)])
+        self._grid = rows[0].reshape(self._shape, order="F")
         self._is_symmetric = self._shape[0] == self._shape[1] and self._are_equal(self._grid, self._grid.T)
         self._entries, self._ties = self._find_entries()
         self._names = self._name_scalars()
@@ -100,7 +114,7 @@ class Translation:
         own, other = (
             sparse.hstack([self._coefficients[at], self._constants[at, None]]).tocsr() for at in (rows, others)
         )
-        excess = abs(own - sparse.diags_array(scales) @ other) - 4 * np.finfo(float).eps * abs(own)
+        excess = abs(own - sparse.diags_array(scales) @ other) - ROUNDING * abs(own)
         return bool(excess.max() <= 0)
 
     def _variable_of(self, row: int) -> int | None:
@@ -125,7 +139,7 @@ class Translation:
     def _name_scalars(self) -> dict[int, str]:
         """The other entries of x are called after the user's variables, or else numbered."""
         names = {place: f"_{place}" for place in range(len(self._cost)) if place not in self._entries}
-        taken = set(names.values())
+        taken = {SQUARES, *names.values()}
         for variable, rows in zip(self._problem.variables(), self._variable_rows, strict=True):
             for at, row in enumerate(rows):
                 if (place := self._variable_of(row)) in names:
@@ -161,9 +175,7 @@ class Translation:
             yield tie
         for row in range(self._cones.zero):
             yield self._linear(row, "equals")
-        rows = np.setdiff1d(
-            self._cones.zero + np.arange(self._cones.nonneg), np.r_[self._matrix_rows, *self._variable_rows]
-        )
+        rows = np.setdiff1d(self._cones.zero + np.arange(self._cones.nonneg), self._probe_rows)
         for row in rows[self._constants[rows] != np.inf].tolist():
             yield self._linear(row, "at_least")
 
@@ -185,7 +197,8 @@ class Translation:
     def _triple(self, start: int) -> dict[str, Any]:
         return {name: self._function(start + at) for at, name in enumerate("xyz")}
 
-    def model(self) -> dict[str, Any]:
+    def model(self, may_state_gamma: bool) -> dict[str, Any]:
+        """The JSON model. Its `gamma` is a part of the objective, so the command must not be given another."""
         structure = "symmetric" if self._is_symmetric else "rectangular"
         constraints, start = list(self._linear_constraints()), self._cones.zero + self._cones.nonneg
         for size in self._cones.soc:
@@ -204,15 +217,54 @@ class Translation:
         for exponent in self._cones.p3d:
             constraints.append({"power": self._triple(start) | {"exponent": exponent}})
             start += 3
-        # CVXPY minimises the negative of what is to be maximised.
-        sense, sign = ("maximize", -1) if isinstance(self._problem.objective, cvxpy.Maximize) else ("minimize", 1)
-        priced = np.flatnonzero(self._cost)
+        strength, moved = self._frobenius_part() if may_state_gamma else (0.0, np.zeros(len(self._square_rows)))
+        objective, scalars = self._objective(moved), {name: FREE for name in self._names.values()}
+        if lengths := self._squares(self._square_weights - moved):
+            # The sum of squares is at most t if the length of (t - 1, 2 * each) is at most t + 1.
+            limit, first = ({"scalars": {SQUARES: 1.0}, "constant": constant} for constant in (1.0, -1.0))
+            constraints.append({"second_order": {"limit": limit, "vector": [first, *lengths]}})
+            objective.setdefault("scalars", {})[SQUARES] = self._sign
+            scalars[SQUARES] = FREE
         return {
             "matrix": {"rows": self._shape[0], "columns": self._shape[1], "structure": structure},
-            "scalars": {name: {} for name in self._names.values()},
-            sense: self._terms(priced, sign * self._cost[priced], sign * self._offset),
+            "scalars": scalars,
+            "minimize" if self._sign > 0 else "maximize": objective,
+            "gamma": 1 / (2 * strength) if strength else None,
             "constraints": constraints,
         }
+
+    @property
+    def _sign(self) -> float:
+        return -1.0 if isinstance(self._problem.objective, cvxpy.Maximize) else 1.0
+
+    def _frobenius_part(self) -> tuple[float, Floats]:
+        """The largest multiple of the matrix's squared norm that the squares hold, and each one's weight in that."""
+        squares, moved = self._coefficients[self._square_rows], np.zeros(len(self._square_rows))
+        if self._ties or not self._entries:
+            return 0.0, moved
+        alone = np.flatnonzero(np.diff(squares.indptr) == 1)
+        places, slopes = squares.indices[squares.indptr[alone]], squares.data[squares.indptr[alone]]
+        curvatures = np.bincount(places, self._square_weights[alone] * slopes**2, len(self._cost))
+        # How often each entry of x stands in the matrix.
+        counts = np.zeros(len(self._cost))
+        counts[list(self._entries)] = [1 + (self._is_symmetric and i != j) for i, j in self._entries.values()]
+        ratios = np.divide(curvatures, counts, out=np.full(len(counts), np.inf), where=counts > 0)
+        if strength := float(ratios.min()):
+            shares = strength / ratios[places]
+            moved[alone] = self._square_weights[alone] * np.where(shares > 1 - ROUNDING, 1.0, shares)
+        return strength, moved
+
+    def _objective(self, moved: Floats) -> Function:
+        """The linear part, with what is left of `weight * (a x + b)^2` once `weight * (a x)^2` is gamma's."""
+        constants = self._constants[self._square_rows]
+        cost = self._cost + self._coefficients[self._square_rows].T @ (2 * moved * constants)
+        offset, priced = math.fsum([self._offset, *(moved * constants**2)]), np.flatnonzero(cost)
+        return self._terms(priced, self._sign * cost[priced], self._sign * offset)
+
+    def _squares(self, weights: Floats) -> list[Function]:
+        """Twice each function that is squared, with its weight."""
+        weighted = zip(self._square_rows.tolist(), weights.tolist(), strict=True)
+        return [self._function(row, 0.5 / math.sqrt(weight)) for row, weight in weighted if weight > 0]
 
     def set_values(self, status: str, matrix: Floats | None, scalars: dict[str, float] | None, relaxed: bool) -> None:
         """Gives the variables their values, and the problem its value and status. Only a proof makes that optimal."""

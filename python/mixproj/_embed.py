@@ -117,7 +117,7 @@ def _add_matrix(call: Call, matrix: Any) -> range | None:
 def _add_frame(call: Call, frame: Frame) -> list[Any] | None:
     """Returns the points of a square frame."""
     check_size(frame, "distances")
-    if len(frame.index_names()) == 2 and len(frame.names) < len(frame):
+    if len(frame.index_names()) + len(frame.names) == len(ROLES) and len(frame.names) < min(len(frame), len(ROLES)):
         frame = frame.flattened()
     values = [column_of(frame, position) for position in range(len(frame.names))]
     columns, points = list(zip(headers(frame.names), values, strict=True)), None

@@ -60,11 +60,15 @@ def solve(
     """
     call = Call("solve", given({"rank": rank} | keywords))
     cvxpy, translation = sys.modules.get("cvxpy"), None
+    notes: list[str] = []
     if cvxpy is not None and isinstance(problem, cvxpy.Problem):
         from ._cvxpy import Translation
 
         translation = Translation(problem, matrix)
-        call.add_input(_model_input(translation.model()), "problem")
+        model = translation.model(may_state_gamma="gamma" not in call.keywords)
+        if model["gamma"] is not None:
+            notes.append("the gamma is not added: it states the squared Frobenius norm that the objective holds")
+        call.add_input(_model_input(model), "problem")
     elif not is_path(problem) and not isinstance(problem, Mapping):
         raise TypeError(f"problem must be a CVXPY problem, a path or a dict, not {type(problem).__name__}")
     elif matrix is not None:
@@ -75,6 +79,7 @@ def solve(
         call.add_paths([problem])
 
     def make(solved: _core.Solved, result: dict[str, Any]) -> Solution:
+        result["notes"] += notes
         solution = Solution(solved, result, os.fspath(problem) if is_path(problem) else "Program")
         if translation is not None:
             translation.set_values(solution.status, solution.matrix, solution.scalars, solution.relaxed)

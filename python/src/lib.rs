@@ -2,6 +2,7 @@
 //!
 //! `python/mixproj/_core.pyi` describes each item as Python sees it.
 
+mod allocator;
 mod buffer;
 mod completion;
 mod error;
@@ -19,9 +20,6 @@ use std::process::ExitCode;
 
 use mixproj::command;
 use pyo3::prelude::*;
-
-#[global_allocator]
-static ALLOCATOR: command::Reporting = command::Reporting;
 
 #[pyfunction]
 fn main(py: Python<'_>, words: Vec<OsString>) -> u8 {

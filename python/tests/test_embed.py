@@ -27,6 +27,7 @@ FORMS = {
     "array of edges": (np.array(EDGES), range(12)),
     "named edges": (NAMED_EDGES, NAMES),
     "frame of edges": (pd.DataFrame(NAMED_EDGES, columns=["a", "b", "metres"])[::-1], NAMES),
+    "indexed edges": (pd.DataFrame(NAMED_EDGES, columns=["a", "b", "metres"]).set_index("a"), NAMES),
     "polars edges": (pl.DataFrame(EDGES, ["source", "target", "distance"], orient="row"), range(12)),
 }
 

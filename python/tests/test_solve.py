@@ -29,7 +29,14 @@ def test_the_largest_cut_is_that_of_enumeration():
         assert len(problem.constraints) == 1 + more
 
 
-@pytest.mark.parametrize("loss", [cp.sum_squares, lambda errors: cp.norm(errors, "fro") ** 2])
+@pytest.mark.parametrize(
+    "loss",
+    [
+        cp.sum_squares,
+        lambda errors: cp.norm(errors, "fro") ** 2,
+        lambda errors: cp.sum(cp.square(2 * errors) / 8) + 0.5 * cp.sum_squares(errors.T),
+    ],
+)
 @pytest.mark.parametrize("rank", [1, 2])
 def test_the_nearest_matrix_of_a_rank_is_the_truncated_svd(loss, rank):
     X, target = cp.Variable((4, 3)), cp.Parameter((4, 3), value=TARGET)
@@ -37,11 +44,27 @@ def test_the_nearest_matrix_of_a_rank_is_the_truncated_svd(loss, rank):
     found = mixproj.solve(problem, rank=rank)
     left, sizes, right = np.linalg.svd(TARGET, full_matrices=False)
     best = np.sum(sizes[rank:] ** 2)
-    assert found.bound <= best + 1e-9
+    assert best * 0.999 <= found.bound <= best + 1e-12
     assert (found.objective, problem.value) == pytest.approx((best, best), rel=1e-4)
     np.testing.assert_allclose(X.value, (left[:, :rank] * sizes[:rank]) @ right[:rank], atol=2e-2)
     assert np.linalg.matrix_rank(X.value, 1e-9) == rank
-    assert (problem.status == cp.OPTIMAL) == (found.status == "optimal")
+    assert (found.status, problem.status) == ("optimal", cp.OPTIMAL)
+
+
+def test_a_gamma_of_ones_own_is_added_to_the_objective():
+    X = cp.Variable((4, 3))
+    problem = cp.Problem(cp.Minimize(cp.sum_squares(X - TARGET)))
+    found = mixproj.solve(problem, rank=1, gamma=0.5)
+    sizes = np.linalg.svd(TARGET, compute_uv=False)
+    assert found.objective == pytest.approx(np.sum(sizes**2) - sizes[0] ** 2 / 2, rel=1e-4)
+    assert found.objective == pytest.approx(problem.value + np.sum(X.value**2), rel=1e-4)
+
+
+def test_a_solution_with_no_proof_is_not_called_optimal():
+    X = cp.Variable((4, 3))
+    problem = cp.Problem(cp.Minimize(cp.norm(X - TARGET, "fro")))
+    assert mixproj.solve(problem, rank=1, stop_after="local").status == "feasible"
+    assert problem.status == cp.USER_LIMIT
 
 
 def convex_problems():
@@ -56,10 +79,15 @@ def convex_problems():
     yield S, cp.Maximize(cp.log_det(S)), [S << np.eye(3) * 6 + square, S[0, 1] == 0.5]
     yield D, cp.Minimize(cp.norm(D - square, "fro")), [cp.trace(D) <= 0]
     yield N, cp.Minimize(cp.norm(N - square, "fro")), []
+    weights = np.arange(1, 13).reshape(4, 3) / 4
+    yield X, cp.Minimize(cp.sum(cp.multiply(weights, (X - TARGET) ** 2)) + cp.sum_squares(X[0] - y) + cp.sum(y)), []
+    yield S, cp.Maximize(2 - cp.sum_squares(3 * S - TARGET[:3]) / 4 - t**2 + t - cp.abs(S[0, 1])), [S[0, 0] == t]
+    yield X, cp.Minimize(cp.quad_over_lin(X[:2] - TARGET[:2], 3) + cp.sum(cp.pos(X - 1) ** 2)), [cp.sum(X) == 15]
+    yield D, cp.Minimize(cp.sum_squares(D - square)), []
     yield cp.bmat([[t, y[0]], [y[1], 1]]), cp.Minimize(cp.abs(t - 3) + cp.sum(y)), [t <= 2]
 
 
-@pytest.mark.parametrize("case", range(8))
+@pytest.mark.parametrize("case", range(12))
 def test_with_a_limit_that_does_not_bind_every_cone_gives_cvxpys_own_optimum(case):
     matrix, objective, constraints = list(convex_problems())[case]
     problem = cp.Problem(objective, constraints)
