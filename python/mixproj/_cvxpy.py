@@ -20,6 +20,10 @@ Function = dict[str, Any]
 ROUNDING = 4 * np.finfo(float).eps
 # The scalar that is at least the sum of the objective's squares.
 SQUARES = "_squares"
+# A bound is good to about 1e-8 of the squares' sum at x = 0, so below the root of that it says nothing.
+SMALL_LENGTH = 1e-4
+# A unit below this share of the data would only scale up the solver's own tolerance.
+LEAST_LENGTH = 1e-7
 # The limits of a scalar that has none.
 FREE: dict[str, float] = {}
 
@@ -197,8 +201,11 @@ class Translation:
     def _triple(self, start: int) -> dict[str, Any]:
         return {name: self._function(start + at) for at, name in enumerate("xyz")}
 
-    def model(self, may_state_gamma: bool) -> dict[str, Any]:
-        """The JSON model. Its `gamma` is a part of the objective, so the command must not be given another."""
+    def model(self, may_state_gamma: bool, length: float | None = None) -> dict[str, Any]:
+        """The JSON model. Its `gamma` is a part of the objective, so the command must not be given another.
+
+        `length` is the root of the squares' sum at a good solution, if one is known.
+        """
         structure = "symmetric" if self._is_symmetric else "rectangular"
         constraints, start = list(self._linear_constraints()), self._cones.zero + self._cones.nonneg
         for size in self._cones.soc:
@@ -219,10 +226,8 @@ class Translation:
             start += 3
         strength, moved = self._frobenius_part() if may_state_gamma else (0.0, np.zeros(len(self._square_rows)))
         objective, scalars = self._objective(moved), {name: FREE for name in self._names.values()}
-        if lengths := self._squares(self._square_weights - moved):
-            # The sum of squares is at most t if the length of (t - 1, 2 * each) is at most t + 1.
-            limit, first = ({"scalars": {SQUARES: 1.0}, "constant": constant} for constant in (1.0, -1.0))
-            constraints.append({"second_order": {"limit": limit, "vector": [first, *lengths]}})
+        if (weights := self._square_weights - moved).any():
+            constraints.append(self._squares(weights, length))
             objective.setdefault("scalars", {})[SQUARES] = self._sign
             scalars[SQUARES] = FREE
         return {
@@ -261,26 +266,42 @@ class Translation:
         offset, priced = math.fsum([self._offset, *(moved * constants**2)]), np.flatnonzero(cost)
         return self._terms(priced, self._sign * cost[priced], self._sign * offset)
 
-    def _squares(self, weights: Floats) -> list[Function]:
-        """Twice each function that is squared, with its weight."""
+    def _squares(self, weights: Floats, length: float | None) -> dict[str, Any]:
+        """The sum of the squares is at most t if the length of (t / L - L, 2 * each) is at most t / L + L."""
+        # The cone is well scaled if L is near the root of that sum. With no better guess, that is taken at x = 0.
+        at_zero = math.sqrt(weights @ self._constants[self._square_rows] ** 2) or 1.0
+        unit = 2.0 ** round(math.log2(at_zero if length is None else max(length, LEAST_LENGTH * at_zero)))
+        limit, first = ({"scalars": {SQUARES: 1 / unit}, "constant": constant} for constant in (unit, -unit))
         weighted = zip(self._square_rows.tolist(), weights.tolist(), strict=True)
-        return [self._function(row, 0.5 / math.sqrt(weight)) for row, weight in weighted if weight > 0]
+        each = [self._function(row, 0.5 / math.sqrt(weight)) for row, weight in weighted if weight > 0]
+        return {"second_order": {"limit": limit, "vector": [first, *each]}}
 
-    def set_values(self, status: str, matrix: Floats | None, scalars: dict[str, float] | None, relaxed: bool) -> None:
+    def _point(self, matrix: Floats, scalars: dict[str, float]) -> Floats:
+        point = np.zeros(len(self._cost))
+        point[list(self._names)] = [scalars[name] for name in self._names.values()]
+        point[list(self._entries)] = [matrix[place] for place in self._entries.values()]
+        return point
+
+    def small_length(self, matrix: Floats, scalars: dict[str, float]) -> float | None:
+        """The root of the squares' sum at a solution, if it is too small for a model that was scaled at x = 0."""
+        constants = self._constants[self._square_rows]
+        errors = self._coefficients[self._square_rows] @ self._point(matrix, scalars) + constants
+        length, at_zero = (math.sqrt(self._square_weights @ values**2) for values in (errors, constants))
+        return length if length < SMALL_LENGTH * at_zero else None
+
+    def set_values(self, solution: Any) -> None:
         """Gives the variables their values, and the problem its value and status. Only a proof makes that optimal."""
         self._problem._clear_solution()
-        values, value = {}, None
+        status, matrix, values, value = solution.status, solution.matrix, {}, None
         if status in ("infeasible", "unbounded"):
             is_worst = (status == "infeasible") == isinstance(self._problem.objective, cvxpy.Minimize)
             value = np.inf if is_worst else -np.inf
-        elif matrix is None or scalars is None:
+        elif matrix is None:
             return
         else:
-            point = np.zeros(len(self._cost))
-            point[list(self._names)] = [scalars[name] for name in self._names.values()]
-            point[list(self._entries)] = [matrix[place] for place in self._entries.values()]
+            point = self._point(matrix, solution.scalars)
             for variable, rows in zip(self._problem.variables(), self._variable_rows, strict=True):
                 entries = self._coefficients[rows] @ point + self._constants[rows]
                 values[variable.id] = entries.reshape(variable.shape, order="F")
-            status = cvxpy.OPTIMAL if status == "optimal" and not relaxed else cvxpy.USER_LIMIT
+            status = cvxpy.OPTIMAL if status == "optimal" and not solution.relaxed else cvxpy.USER_LIMIT
         self._problem.unpack(cvxpy.reductions.solution.Solution(status, value, values, {}, {}))

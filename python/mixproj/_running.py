@@ -20,6 +20,10 @@ POLL_SECONDS = 0.1
 # The library's limit. It refuses more in its own words, once the command runs.
 MOST_THREADS = 1024
 
+# Outside a desktop, Mesa's device-selection layer prints errors about the missing display.
+if sys.platform == "linux" and "XDG_RUNTIME_DIR" not in os.environ:
+    os.environ.setdefault("NODEVICE_SELECT", "1")
+
 
 class MixprojWarning(UserWarning):
     """Something about the data or the result that the user should check."""

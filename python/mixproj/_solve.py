@@ -14,6 +14,8 @@ from ._options import documented, given, is_path
 from ._result import Reported
 from ._running import Call
 
+TITLE = "Program"
+
 
 class Solution(Reported):
     """What `solve` found. Its attributes are the fields of the command's JSON, which `result` holds.
@@ -59,33 +61,52 @@ def solve(
     1.0
     """
     call = Call("solve", given({"rank": rank} | keywords))
-    cvxpy, translation = sys.modules.get("cvxpy"), None
-    notes: list[str] = []
+    cvxpy = sys.modules.get("cvxpy")
     if cvxpy is not None and isinstance(problem, cvxpy.Problem):
-        from ._cvxpy import Translation
-
-        translation = Translation(problem, matrix)
-        model = translation.model(may_state_gamma="gamma" not in call.keywords)
-        if model["gamma"] is not None:
-            notes.append("the gamma is not added: it states the squared Frobenius norm that the objective holds")
-        call.add_input(_model_input(model), "problem")
-    elif not is_path(problem) and not isinstance(problem, Mapping):
+        return _solve_cvxpy(problem, matrix, call.keywords, progress)
+    if not is_path(problem) and not isinstance(problem, Mapping):
         raise TypeError(f"problem must be a CVXPY problem, a path or a dict, not {type(problem).__name__}")
-    elif matrix is not None:
+    if matrix is not None:
         raise TypeError("matrix goes with a CVXPY problem; block= picks the block of an SDPA file")
-    elif isinstance(problem, Mapping):
+    if isinstance(problem, Mapping):
         call.add_input(_model_input(problem), "problem")
     else:
         call.add_paths([problem])
+    title = os.fspath(problem) if is_path(problem) else TITLE
+    return call.run(progress).deliver(lambda solved, result: Solution(solved, result, title))
 
-    def make(solved: _core.Solved, result: dict[str, Any]) -> Solution:
-        result["notes"] += notes
-        solution = Solution(solved, result, os.fspath(problem) if is_path(problem) else "Program")
-        if translation is not None:
-            translation.set_values(solution.status, solution.matrix, solution.scalars, solution.relaxed)
-        return solution
 
-    return call.run(progress).deliver(make)
+def _solve_cvxpy(problem: Any, matrix: Any, keywords: dict[str, Any], progress: bool | None) -> Solution:
+    from ._cvxpy import Translation
+
+    translation = Translation(problem, matrix)
+
+    def attempt(model: dict[str, Any], keywords: dict[str, Any]) -> Solution:
+        def make(solved: _core.Solved, result: dict[str, Any]) -> Solution:
+            if model["gamma"] is not None:
+                result["notes"].append("the gamma is not added: it states the Frobenius term that the objective holds")
+            solution = Solution(solved, result, TITLE)
+            translation.set_values(solution)
+            return solution
+
+        call = Call("solve", keywords)
+        call.add_input(_model_input(model), "problem")
+        return call.run(progress).deliver(make)
+
+    first = attempt(translation.model(may_state_gamma="gamma" not in keywords), keywords)
+    if first.status != "feasible" or first.matrix is None:
+        return first
+    # Where the fit is nearly exact, the objective was a small difference of large terms.
+    length = translation.small_length(first.matrix, first.scalars)
+    if length is None:
+        return first
+    if "time_limit" in keywords:
+        keywords = keywords | {"time_limit": max(0.0, float(keywords["time_limit"]) - first.seconds["total"])}
+    second = attempt(translation.model(may_state_gamma=False, length=length), keywords)
+    if second.matrix is not None:
+        return second
+    translation.set_values(first)
+    return first
 
 
 def _model_input(model: Mapping[str, Any]) -> _core.Input:

@@ -150,3 +150,15 @@ def test_a_file_or_its_dict_gives_the_commands_result():
         assert 'class="verdict"' in found._repr_html_()
     quadratic = ROOT / "tests/released/choice.qplib"
     assert mixproj.solve(quadratic).x == command("solve", quadratic)["x"]
+
+
+@pytest.mark.parametrize("size, noise", [(1e-6, 1e-7), (1e6, 1e6), (1e6, 1), (1e8, 1)])
+@pytest.mark.parametrize("loss", [cp.sum_squares, lambda errors: cp.sum_squares(errors[:3])])
+def test_the_objective_is_right_in_any_unit_and_where_the_fit_is_nearly_exact(size, noise, loss):
+    target = size * np.outer([1, 2, 3, 4], [1, -1, 2]) + noise * TARGET
+    X = cp.Variable((4, 3))
+    problem = cp.Problem(cp.Minimize(loss(X - target)))
+    found = mixproj.solve(problem, rank=1)
+    best = np.sum(np.linalg.svd(target if loss is cp.sum_squares else target[:3], compute_uv=False)[1:] ** 2)
+    assert (found.objective, problem.value) == pytest.approx((best, best), rel=1e-3, abs=0)
+    assert found.bound <= best
