@@ -6,7 +6,22 @@ import subprocess
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from . import defaults, exact, fits, limits, maps, outer, programs, relaxation, report, scaling, semidefinite, tables
+from . import (
+    cluster,
+    defaults,
+    exact,
+    fits,
+    gpu,
+    limits,
+    maps,
+    outer,
+    programs,
+    relaxation,
+    report,
+    scaling,
+    semidefinite,
+    tables,
+)
 from .product import TARGET, Bench, Row
 
 
@@ -42,10 +57,13 @@ BENCHMARKS: dict[str, Callable[[Bench], Iterator[Row]]] = {
     "boxes": programs.boxes,
     "maps": maps.public,
     "large-maps": maps.large,
+    "gpu-share": gpu.share,
+    "gpu-traffic": gpu.traffic,
+    "cluster": cluster.two_processes,
     "limits": limits.overruns,
 }
 # These take long, or much memory and disk, and run only when named.
-ON_REQUEST = {"huge", "hundred-million", "rank1", "rank23-long", "rank1-largest"}
+ON_REQUEST = {"cluster", "gpu-share", "huge", "hundred-million", "rank1", "rank23-long", "rank1-largest"}
 
 
 def main() -> None:

@@ -1,0 +1,40 @@
+"""Two MPI processes of one thread against one, on this machine. It needs Open MPI and a build with the feature `mpi`."""
+
+import json
+import os
+import subprocess
+from collections.abc import Iterator
+from pathlib import Path
+
+from . import stars
+from .defaults import TEN_MILLION
+from .product import Bench, Result, Row
+
+
+def on_processes(bench: Bench, processes: int, train: Path, options: str) -> Result:
+    """The JSON, with the peak memory of the largest process."""
+    peaks = bench.output / "peaks.txt"
+    peaks.unlink(missing_ok=True)
+    launcher = ["mpirun", "--mca", "btl", "self,vader", "-n", str(processes)]
+    launcher += ["--allow-run-as-root"] if os.geteuid() == 0 else []
+    timed = ["/usr/bin/time", "--append", f"--output={peaks}", "--format=%M", str(bench.binary)]
+    words = ["complete", str(train), *options.split(), "--threads=1", "--device=cpu", "--json"]
+    done = subprocess.run([*launcher, *timed, *words], capture_output=True, text=True, check=True)
+    result: Result = json.loads(done.stdout)
+    if result["processes"] != processes:
+        raise RuntimeError("this mixproj was built without the feature `mpi`")
+    return result | {"peak_bytes": 1024 * max(map(int, peaks.read_text().split()))}
+
+
+def two_processes(bench: Bench) -> Iterator[Row]:
+    train, _ = stars.write(bench.output / "instances", *TEN_MILLION)
+    for task, options in [("no options", ""), ("a given penalty", "--rank 10 --nuclear 130 --center mean")]:
+        one, two = (on_processes(bench, processes, train, options) for processes in (1, 2))
+        name, seconds = f"10M ratings, {task}, 2 processes", [run["seconds"]["total"] for run in (one, two)]
+        detail = f"{seconds[1]:.1f} s against {seconds[0]:.1f} s, reading included; {two['status']}"
+        yield Row(f"{name}: time", seconds[0] / seconds[1], "times faster", detail, at_least=1.6)
+        share, detail = two["peak_bytes"] / one["peak_bytes"], f"{two['peak_bytes'] / 1e6:.0f} MB"
+        yield Row(f"{name}: memory of each", share, "of one's", detail, at_most=0.65)
+        difference = abs(two["objective"] / one["objective"] - 1)
+        yield Row(f"{name}: objective", difference, "from one's", f"rank {two['rank']}", at_most=1e-3)
+        yield Row(f"{name}: exchanged", two["exchanged"]["bytes"] / 1e6, "MB", json.dumps(two["exchanged"]))
