@@ -76,16 +76,17 @@ fn brute_force(cells: &Cells, penalty: &Penalty) -> f64 {
 fn check_tiny(device: Device, methods: &[(Method, RootCuts)]) {
     let (cells, off) = (tiny(), Penalty::new());
     let observed = Observations::from_weighted_cells(3, 4, cells.clone()).unwrap();
-    for penalty in [
-        off.rank(1).gamma(4.0),
-        off.rank(1).spectral_bound(2.0),
-        off.gamma(5.0).rank_price(0.6),
-        off.spectral_bound(2.5).rank_price(0.5),
-        off.rank(2).gamma(8.0).rank_price(0.1).spectral_bound(3.0),
+    // Each gap is one that the root's cuts leave open.
+    for (penalty, gap) in [
+        (off.rank(1).gamma(4.0), 0.01),
+        (off.rank(1).spectral_bound(2.0), 0.01),
+        (off.gamma(5.0).rank_price(0.6), 0.0007),
+        (off.spectral_bound(2.5).rank_price(0.5), 0.01),
+        (off.rank(2).gamma(8.0).rank_price(0.1).spectral_bound(3.0), 0.01),
     ] {
         let optimum = brute_force(&cells, &penalty);
         for &(method, root_cuts) in methods {
-            let settings = Settings::new().device(device).exact(method).root_cuts(root_cuts).gap(0.01).restarts(0);
+            let settings = Settings::new().device(device).exact(method).root_cuts(root_cuts).gap(gap).restarts(0);
             let (solution, name) =
                 (solve(&observed, penalty, &settings), format!("{method:?} {root_cuts:?} {penalty:?}"));
             let search = solution.search.unwrap();
@@ -202,7 +203,7 @@ fn a_model_file_carries_the_lifted_certificate() {
 #[test]
 fn verify_says_how_much_of_a_tree_bound_it_checked() {
     let scratch = with_case("rank1-10-a");
-    let line = "complete case.mtx --rank 1 --gamma 100 --exact --method single-tree --gap 0.055 --model model.npz";
+    let line = "complete case.mtx --rank 1 --gamma 100 --exact --method single-tree --gap 0.001 --model model.npz";
     assert!(
         String::from_utf8_lossy(&run(&scratch, line).stderr).contains("nodes       incumbent           bound      gap")
     );
@@ -221,7 +222,7 @@ fn the_search_does_not_depend_on_the_thread_count() {
             solve(
                 &observed,
                 Penalty::new().gamma(5.0).rank_price(0.6),
-                &Settings::new().exact(method).gap(0.01).threads(threads),
+                &Settings::new().exact(method).gap(0.0007).threads(threads),
             )
         });
         assert_eq!((one.bound, one.search, one.factors), (three.bound, three.search, three.factors));
