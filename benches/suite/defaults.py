@@ -118,7 +118,10 @@ def against_path(bench: Bench) -> Iterator[Row]:
         ("Very sparse", stars.write(folder, *VERY_SPARSE), 10),
         *(("Jester", table_as_split(path, folder), 5) for path in bench.find("jester.csv*")),
     ]:
-        ours, theirs = bench.complete(train, f"--test {test}", 3), earlier.complete(train, f"--test {test} {options}", 2)
+        ours, theirs = (
+            bench.complete(train, f"--test {test}", 3),
+            earlier.complete(train, f"--test {test} {options}", 2),
+        )
         ratio, detail = theirs["seconds"]["solve"] / ours["seconds"]["solve"], f"{outcome(ours)}; {outcome(theirs)}"
         yield Row(f"{name}: time", ratio, "times faster", detail, at_least=speed if bench.earlier else None)
         if name == "Jester":

@@ -113,6 +113,8 @@ def sizes(bench: Bench) -> Iterator[Row]:
     detail = f"{peaks[1] / 1e6:.0f} MB and {peaks[0] / 1e6:.0f} MB"
     yield Row("100,000 x 200 against 10,000 rows: memory", peaks[1] / peaks[0], "times", detail, at_most=12)
     wide, wide_error = synthetic(bench, 200, 20_000)
-    detail = f"{wide['seconds']['total']:.1f} s, {wide['peak_bytes'] / 1e6:.0f} MB; {wide['status']}, error {wide_error:.3f}"
+    detail = (
+        f"{wide['seconds']['total']:.1f} s, {wide['peak_bytes'] / 1e6:.0f} MB; {wide['status']}, error {wide_error:.3f}"
+    )
     square = np.float32().nbytes * 20_000**2
     yield Row("200 x 20,000: peak memory", wide["peak_bytes"] / square, "of one square in f32", detail, at_most=0.5)

@@ -73,7 +73,7 @@ def convex_problems():
     D, N = cp.Variable((3, 3), diag=True), cp.Variable((3, 3), NSD=True)
     square = TARGET[:3] + TARGET[:3].T
     yield X, cp.Maximize(cp.sum(cp.multiply(TARGET, X)) + cp.sum(cp.log(y))), [X <= 1, cp.sum(X, axis=0) + y <= 2]
-    yield X, cp.Maximize(t - cp.sum(X[0])), [cp.PowCone3D(X[0, 1], X[2, 0], t, 0.3), X <= 3, X <= np.inf]
+    yield X, cp.Maximize(t - cp.sum(X[0])), [cp.PowCone3D(X[0, 1], X[2, 0], t, 0.3), X <= 3, np.inf >= X]
     yield X, cp.Minimize(cp.sum(cp.norm(X - TARGET, axis=1)) + cp.sum(cp.exp(y))), [X[:3, 0] == y, X <= 5]
     yield S, cp.Minimize(cp.lambda_max(S - square) + 3), [cp.trace(S) == 1, cp.abs(S) <= 0.4]
     yield S, cp.Maximize(cp.log_det(S)), [S << np.eye(3) * 6 + square, S[0, 1] == 0.5]
@@ -110,7 +110,7 @@ def test_with_no_solution_the_values_are_cleared():
     assert mixproj.solve(problem, X, 1).status == problem.status == "infeasible"
     assert (X.value, problem.value) == (None, np.inf)
     X.value = np.eye(2)
-    found = mixproj.solve(cp.Problem(cp.Minimize(X[0, 1]), [X == np.eye(2)]), X, 1)
+    found = mixproj.solve(cp.Problem(cp.Minimize(X[0, 1]), [np.eye(2) == X]), X, 1)
     assert found.status in ("infeasible", "unknown")
     assert X.value is None and found.matrix is None
 
