@@ -50,8 +50,8 @@ def add_data(call: Call, data: object, name: str = "data") -> Form:
         return Form()
     if (frame := as_frame(data)) is not None:
         sheet = Sheet(frame, call.keywords, name)
-        call.keywords.setdefault("layout", sheet.layout)
         call.add_input(sheet.input(), name)
+        sheet.adjust(call.keywords)
         return Form(sheet)
     matrix = as_matrix(data, name)
     _refuse_table_keywords(call.keywords)

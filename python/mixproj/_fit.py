@@ -220,7 +220,7 @@ class Fit(Result):
 
     def _keywords_for(self, data: Any) -> dict[str, Any]:
         """What a frame's layout is decided by. The command takes the rest of the reading options from the model."""
-        if as_frame(data) is None or self._form.shape is not None:
+        if as_frame(data) is None or self._axes[1].is_numbered:
             return {}
         return given({keyword: self._reading[keyword] for keyword in ["layout", *PICKS]})
 

@@ -3,6 +3,7 @@
 import sys
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -71,6 +72,13 @@ class PandasFrame(Frame):
         self.native = native
         self._index_levels = list(index_levels)
 
+    @cached_property
+    def _columns(self) -> list[Any]:
+        return [column for _, column in self.native.items()]
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_columns"}
+
     def index(self) -> list[Any] | None:
         import pandas as pd
 
@@ -88,7 +96,9 @@ class PandasFrame(Frame):
     def numbers(self, position: int) -> NDArray[Any] | None:
         import pandas as pd
 
-        column = self.native.iloc[:, position]
+        column = self._columns[position]
+        if column.dtype == np.float64:
+            return np.ascontiguousarray(column.to_numpy())
         if self.is_categorical(position):
             return None
         kind = column.dtype.kind
@@ -105,7 +115,7 @@ class PandasFrame(Frame):
         return np.ascontiguousarray(column.to_numpy(np.float32 if is_single else np.float64, na_value=np.nan))
 
     def levels(self, position: int) -> tuple[NDArray[np.int64], list[Any]]:
-        column = self.native.iloc[:, position]
+        column = self._columns[position]
         try:
             codes, values = column.factorize()
         except (TypeError, NotImplementedError):
@@ -116,17 +126,17 @@ class PandasFrame(Frame):
     def is_categorical(self, position: int) -> bool:
         import pandas as pd
 
-        return isinstance(self.native.iloc[:, position].dtype, pd.CategoricalDtype)
+        return isinstance(self._columns[position].dtype, pd.CategoricalDtype)
 
     def like(self, position: int, values: NDArray[Any]) -> Any:
         import pandas as pd
 
-        dtype = self.native.iloc[:, position].dtype
+        dtype = self._columns[position].dtype
         plain = getattr(dtype, "numpy_dtype", dtype)
         if values.dtype == bool or not isinstance(plain, np.dtype) or plain.kind not in "iuf":
             return values
         if plain.kind == "f" and plain.itemsize >= 4 or plain.kind != "f" and _fit_integers(values, plain):
-            return pd.Series(values.astype(plain)).astype(dtype).array
+            return values.astype(plain) if dtype is plain else pd.array(values.astype(plain), dtype)
         if isinstance(dtype, np.dtype):
             return values
         return pd.array(values, "double[pyarrow]" if isinstance(dtype, pd.ArrowDtype) else "Float64")
@@ -134,7 +144,7 @@ class PandasFrame(Frame):
     def taken(self, position: int, lines: NDArray[np.int64], more: Sequence[Any] = ()) -> Any:
         import pandas as pd
 
-        column = self.native.iloc[:, position]
+        column = self._columns[position]
         if more and self.is_categorical(position):
             column = column.cat.add_categories([value for value in more if value not in column.cat.categories])
             column = pd.concat([column, pd.Series(more, dtype=column.dtype)])
@@ -149,9 +159,11 @@ class PandasFrame(Frame):
     def rebuilt(self, columns: Mapping[int, Any]) -> Any:
         import pandas as pd
 
-        own = self.native.reset_index(drop=True)
-        parts = [pd.Series(columns[at]) if at in columns else own.iloc[:, at].copy() for at in range(own.shape[1])]
-        frame = pd.concat(parts, axis=1, ignore_index=True)
+        # A series keeps its type, where pandas would infer one for an array of objects.
+        parts = {
+            at: columns[at] if at in columns else own.reset_index(drop=True) for at, own in enumerate(self._columns)
+        }
+        frame = pd.DataFrame(parts, copy=True)
         frame.columns, frame.index = self.native.columns, self._index_of(len(frame))
         frame.attrs = dict(self.native.attrs)
         return frame.set_index(self._index_levels) if self._index_levels else frame

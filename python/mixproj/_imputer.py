@@ -16,7 +16,7 @@ except ImportError as error:
 
 from ._complete import complete
 from ._options import given
-from ._running import Interrupted
+from ._running import Interrupted, warn
 
 # The parameters that are not keywords of `complete`.
 OWN_PARAMETERS = ("missing_values", "add_indicator", "keep_empty_features", "random_state", "options")
@@ -113,6 +113,9 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # 
         self._has_values = ~holes.all(axis=0)
         if not self._has_values.any():
             raise ValueError("no cell is observed")
+        if not self.keep_empty_features and not self._has_values.all():
+            empty = super().get_feature_names_out()[~self._has_values]
+            warn(f"{len(empty)} feature(s), such as {empty[0]!r}, are empty and are dropped; see keep_empty_features")
         self.indicator_ = MissingIndicator(error_on_new=False).fit(values) if self.add_indicator else None
         fit = complete(values[:, self._has_values], **self._keywords())
         self.fit_ = fit._without_data()

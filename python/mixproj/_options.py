@@ -74,7 +74,7 @@ def words_of(command: str, keywords: Mapping[str, Any]) -> list[str]:
             words += _flag(keyword, value, options)
         elif option.takes_files:
             words += _files(keyword, value, option)
-        elif option.repeats and _is_list(value):
+        elif option.repeats and is_list(value):
             words += [f"--{option.name}={_text(item, option)}" for item in _not_empty(keyword, value)]
         else:
             words.append(f"--{option.name}={_text(value, option)}")
@@ -98,7 +98,7 @@ def _files(keyword: str, value: Any, option: Option) -> list[str]:
     return [f"--{option.name}", *map(os.path.abspath, paths)]
 
 
-def _is_list(value: object) -> bool:
+def is_list(value: object) -> bool:
     return isinstance(value, Iterable) and not isinstance(value, str) and getattr(value, "ndim", 1) > 0
 
 
@@ -115,7 +115,7 @@ def _text(value: Any, option: Option) -> str:
         return spell(value)
     if isinstance(value, Mapping):
         return ",".join(f"{name.replace('_', '-')}={_text(part, option)}" for name, part in value.items()) or "none"
-    if _is_list(value):
+    if is_list(value):
         return ",".join("" if part is None else _text(part, option) for part in value)
     return repr(float(value)) if isinstance(value, float) else str(value)
 

@@ -2,6 +2,7 @@
 
 import os
 import tempfile
+from collections.abc import Iterator
 from functools import cached_property
 from html import escape
 from pathlib import Path
@@ -18,6 +19,9 @@ class Fields:
 
     def __getitem__(self, name: str) -> Any:
         return self.result[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.result)
 
     def __getattr__(self, name: str) -> Any:
         try:

@@ -10,7 +10,7 @@ from . import _core
 from ._columns import INDEX, check_size, column_of, headers, is_empty, label_column
 from ._frames import Frame, PandasFrame
 from ._labels import Axis, are_integers, spell
-from ._options import ROLES
+from ._options import ROLES, is_list
 
 PICKS = [*ROLES.values(), "weight_column"]
 # The command takes a table with the usual names for long up to this width, whatever it holds.
@@ -42,6 +42,26 @@ def _with_index_roles(frame: Frame, keywords: Mapping[str, Any]) -> Frame:
     return frame.flattened() if levels and (len(levels) > 1 or is_picked or is_needed) else frame
 
 
+def _needed(names: list[str], keywords: Mapping[str, Any]) -> list[int]:
+    """The columns of a long frame that may have a role. Spelling the others, such as times, would only take long."""
+    picked = {names.index(spell(keywords[pick])) for pick in PICKS if pick in keywords}
+    roles, needed = sum(role in keywords for role in ROLES.values()), list(range(len(names)))
+    if roles == len(ROLES):
+        return sorted(picked)
+    if roles > 0:
+        return needed
+    # The first column with a usual name has each role.
+    for position in reversed(range(len(names))):
+        others = [names[at] for at in needed if at != position and at not in picked]
+        if position not in picked and _core.has_long_names(others):
+            needed.remove(position)
+    return needed
+
+
+def _listed(value: Any) -> list[Any]:
+    return list(value) if is_list(value) else [value]
+
+
 class Sheet:
     """A frame, and which of its columns the command is shown."""
 
@@ -55,16 +75,23 @@ class Sheet:
         self._fitted: list[int] = []
         names = headers(self.frame.names)
         picks = [keywords[pick] for pick in PICKS if pick in keywords]
-        for pick in picks:
+        passed = [label for key in ("columns", "text_column") if key in keywords for label in _listed(keywords[key])]
+        for pick in picks + passed:
             # The command would count it from 1, which nobody expects in Python.
             if not isinstance(pick, str) and spell(pick) not in names:
                 raise ValueError(f"{name}: there is no column {pick!r}; the columns are {', '.join(names[:8])}")
-        if self.is_long and all(role in keywords for role in ROLES.values()) and set(map(spell, picks)) <= set(names):
-            self._shown = sorted({names.index(spell(pick)) for pick in picks})
+        if self.is_long and set(map(spell, picks)) <= set(names):
+            self._shown = _needed(names, keywords)
 
-    @property
-    def layout(self) -> str:
-        return "long" if self.is_long else "wide"
+    def adjust(self, keywords: dict[str, Any]) -> None:
+        """Makes the keywords true of what `input` gave the command."""
+        keywords.setdefault("layout", "long" if self.is_long else "wide")
+        if self._index is None:
+            return
+        # These speak of the frame's first column, and the command's is the index.
+        keywords.pop("no_row_labels", None)
+        if keywords.pop("row_labels", False):
+            keywords["text_column"] = [*_listed(keywords.get("text_column", [])), headers(self.frame.names)[0]]
 
     def input(self) -> _core.Input:
         names = headers(self.frame.names)
@@ -84,6 +111,8 @@ class Sheet:
         """The frame's columns that hold the matrix."""
         if not self._fitted:
             skipped = 0 if self._index is None else 1
+            if skipped and 0 in table.positions:
+                raise ValueError("a frame's index cannot be fitted; make it a column with reset_index()")
             self._fitted = [self._shown[position - skipped] for position in table.positions]
         return self._fitted
 

@@ -265,3 +265,22 @@ def test_new_rows_are_filled_as_the_command_fills_them():
     long = ratings()[0]
     fit = mixproj.complete(long[long["who"] != 107], **ROLES, **STATED)
     assert sorted(fit.filled(long[long["who"] == 107])["what"]) == sorted(fit.column_ids)
+
+
+def test_keywords_speak_of_a_frames_columns_and_not_of_its_index():
+    frame = wide(np.arange(60) * 0.5)[0]
+    assert mixproj.complete(frame, row_labels=False, **STATED).column_ids == list("abcdef")
+    with pytest.warns(mixproj.MixprojWarning, match='holes in text columns were left, in "a"'):
+        assert mixproj.complete(frame, row_labels=True, **STATED).column_ids == list("bcdef")
+    with pytest.raises(ValueError, match="there is no column 2"):
+        mixproj.complete(frame, columns=[2, 3])
+
+
+def test_usual_names_give_the_roles_among_other_columns():
+    frame = ratings()[0]
+    expected = mixproj.complete(frame, **ROLES, **STATED)
+    named = frame.rename(columns={"who": "userId", "what": "movieId"})[["stars", "movieId", "userId"]]
+    named.insert(0, "when", pd.date_range("2020", periods=len(frame)))
+    fit = mixproj.complete(named.assign(customer="other", score=1.5), **STATED)
+    assert_same(fit.result, expected.result)
+    np.testing.assert_array_equal(fit.filled()["stars"], expected.filled()["stars"])

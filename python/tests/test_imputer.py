@@ -64,6 +64,7 @@ def test_new_rows_are_filled_with_no_refit():
     assert imputer.fit_.objective == mixproj.complete(values[:200]).objective
 
 
+@pytest.mark.filterwarnings("ignore:.*(are empty and are dropped|Skipping features)")
 @pytest.mark.parametrize("keep", [False, True])
 def test_names_indicators_and_empty_features_are_those_of_scikit_learns_own(keep):
     frame = pd.DataFrame(low_rank(60, 5)[0], np.arange(60) * 2, list("abcde")).assign(b=np.nan, f=np.arange(60.0))

@@ -24,6 +24,14 @@ ENDLESS = {"rank": 3, "gamma": 100, "exact": True, "gap": 1e-9, "threads": 1}
 NOISE = low_rank(30, 30, rank=30, holes=0.6)[0]
 
 
+@pytest.fixture(autouse=True)
+def with_pythons_own_ctrl_c():
+    """A shell starts its background jobs with that signal ignored."""
+    earlier = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, earlier)
+
+
 class Presser:
     """A standard error that presses Ctrl-C at its first sight of a solve."""
 
