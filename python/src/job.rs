@@ -18,6 +18,7 @@ use crate::table::Table;
 use crate::threads::on_pool;
 
 #[derive(IntoPyObject)]
+#[allow(clippy::large_enum_variant, reason = "a job makes one, and Python boxes it")]
 enum Product {
     Completion(Completion),
     Solved(Solved),

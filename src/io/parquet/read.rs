@@ -7,6 +7,7 @@ use super::text::Rows;
 use crate::error::{Error, Result};
 use crate::io::options::{Decimal, Layout, ReadOptions};
 use crate::io::parsed::Parsed;
+use crate::io::source::quote;
 use crate::io::table::{self, Original};
 use crate::io::text::Text;
 
@@ -36,6 +37,9 @@ pub(in crate::io) fn read(path: &Path, table: &Table, given: &ReadOptions) -> Re
     let mut options = options(&table.columns, given);
     let mut outcome = read(&options);
     let strays = strays(&table.columns, &outcome, given);
+    // After a refusal every column of text is a stray, and only the one that it names is known to hold numbers.
+    let refusal = outcome.as_ref().err().map(Error::to_string);
+    let has_numbers = |name: &str| refusal.as_ref().is_none_or(|text| text.contains(&quote(name.trim().as_bytes())));
     if !strays.is_empty() {
         drop(outcome);
         options.layout = Some(Layout::Wide);
@@ -49,7 +53,7 @@ pub(in crate::io) fn read(path: &Path, table: &Table, given: &ReadOptions) -> Re
     }
     let (mut parsed, original) = check_nested(path, &table.columns, outcome.map_err(locate))?;
     for column in strays.iter().filter(|&&position| position > 0).map(|&position| &table.columns[position]) {
-        if column.is_text() && !column.is_label {
+        if column.is_text() && !column.is_label && has_numbers(&column.name) {
             parsed.warnings.push(format!("column {:?} holds numbers as strings, so it passes through", column.name));
         }
     }
