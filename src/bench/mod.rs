@@ -3,6 +3,7 @@
 
 mod dense;
 mod peaks;
+mod scale;
 mod solves;
 mod sparse;
 mod timing;
@@ -12,26 +13,9 @@ pub use crate::backend::gpu::{Cost, Counts};
 use crate::backend::hardware::Hardware;
 use crate::error::Result;
 use crate::problem::solution::DeviceReport;
+pub use scale::Scale;
 pub use solves::{Answer, Solve, solves};
 pub use timing::Record;
-
-/// How large the measured problems are.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Scale {
-    /// Small enough for a software adapter to finish in seconds.
-    Quick,
-    /// Large enough to fill a real GPU. A software adapter still gets the quick sizes.
-    Full,
-    /// The full sizes on software adapters too, which takes many minutes.
-    Everywhere,
-}
-
-impl Scale {
-    fn is_full(self, software: bool) -> bool {
-        self == Self::Everywhere || self == Self::Full && !software
-    }
-}
 
 /// Runs the kernels' benchmark, calling `each` with every record as it is measured.
 pub fn kernels(scale: Scale, mut each: impl FnMut(&Record)) -> Result<Vec<Record>> {

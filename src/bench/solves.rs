@@ -4,7 +4,7 @@ use std::time::Instant;
 
 use serde::Serialize;
 
-use super::Scale;
+use super::scale::Scale;
 use crate::backend::gpu::{Counts, open_all};
 use crate::backend::hardware::Hardware;
 use crate::completion::fit::features::Features;

@@ -72,7 +72,8 @@ impl Fills<'_> {
 
     /// The fill of a cell, counted from 0.
     pub fn get(&self, row: usize, column: usize) -> f64 {
-        self.round(column, self.unrounded(row, column))
+        let value = self.unrounded(row, column);
+        if self.fit.transform.is_fixed(row) { value } else { self.round(column, value) }
     }
 
     /// How many of the holes of `observed` have a fill that a limit changed.

@@ -320,10 +320,16 @@ impl Transform {
         self.lists.column_log_shifts.get(column).copied().unwrap_or(NOT_LOGGED)
     }
 
-    /// A value within its row's range, and then its column's.
+    /// A value within its column's range, and then its row's.
     pub fn limit(&self, row: Option<usize>, column: usize, value: f64) -> f64 {
         let range = row.and_then(|row| self.lists.row_lows.get(row).zip(self.lists.row_highs.get(row)));
-        self.clip(column, range.map_or(value, |(&low, &high)| value.max(low).min(high)))
+        let value = self.clip(column, value);
+        range.map_or(value, |(&low, &high)| value.max(low).min(high))
+    }
+
+    /// Whether a row's range is one value.
+    pub fn is_fixed(&self, row: usize) -> bool {
+        self.lists.row_lows.get(row).is_some_and(|low| Some(low) == self.lists.row_highs.get(row))
     }
 
     /// A value within its column's range.
@@ -388,6 +394,6 @@ impl Transform {
         }
         (self.lists.column_lows, self.lists.column_highs) = columns.into_iter().unzip();
         let rows = if natural_limits { ranges::of_rows(observed) } else { Vec::new() };
-        (self.lists.row_lows, self.lists.row_highs) = rows.into_iter().unzip();
+        (self.lists.row_lows, self.lists.row_highs) = rows.into_iter().map(|(low, high)| (allowed(low), allowed(high))).unzip();
     }
 }

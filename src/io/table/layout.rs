@@ -61,8 +61,11 @@ pub(super) fn find(table: &Table, body: &[&Row], options: &ReadOptions) -> Resul
     for role in (0..3).filter(|&role| role == 2 || named[0].is_some() && named[1].is_some()) {
         places[role] = places[role].or(named[role].filter(|place| !places.contains(&Some(*place))));
     }
+    // A data frame saves its row numbers in front, with no name.
+    let needed = 3 + usize::from(places[3].is_some());
+    let first = usize::from(table.width > needed && table.names.as_ref().is_some_and(|names| names[0].is_empty()));
     for role in 0..3 {
-        places[role] = places[role].or((0..table.width).find(|place| !places.contains(&Some(*place))));
+        places[role] = places[role].or((first..table.width).find(|place| !places.contains(&Some(*place))));
     }
     let [Some(row), Some(column), Some(value), weight] = places else {
         return Err(Error::input(table.path, None, format!("a long table needs more than {} columns", table.width)));

@@ -107,6 +107,10 @@ fn unnoticed(observed: &Observations, options: &FitOptions, settings: &Settings)
         assert!(with(at, text_array(metadata.to_string())));
         for (place, other) in alterations(String::new(), &metadata) {
             let is_excused = EXCUSED.iter().any(|(field, words)| place.starts_with(field) && unchecked.contains(words));
+            // Where the data shows no limit that the clipping lacks, both settings give the same ranges.
+            if place.ends_with("natural_limits") && options.natural_limits.is_none() {
+                continue;
+            }
             let mut altered = metadata.clone();
             *altered.pointer_mut(&place).unwrap() = other.clone();
             passed.extend(

@@ -78,13 +78,13 @@ fn the_printed_options_repeat_the_fit_and_the_report_keeps_text_as_text() {
     assert!(again["validation"].is_null() && again["objective"] == chosen["objective"]);
     assert_eq!(std::fs::read(scratch.path("first.csv")).unwrap(), std::fs::read(scratch.path("second.csv")).unwrap());
     assert_eq!(json(&scratch, "verify table.csv model.npz")["objective"], chosen["objective"]);
-    let warm = json(
-        &scratch,
-        &format!("complete table.csv --warm-start model.npz --time-limit 0 {}", chosen["options"].as_str().unwrap()),
-    );
+    // With no time there is none to estimate a covariance in, so the warm start is tried on a plain penalty.
+    let plain = "complete table.csv --nuclear 2 --center columns --scale columns";
+    let cold = json(&scratch, &format!("{plain} --model plain.npz"));
+    let warm = json(&scratch, &format!("{plain} --warm-start plain.npz --time-limit 0"));
     assert_relative_eq!(
         warm["objective"].as_f64().unwrap(),
-        chosen["objective"].as_f64().unwrap(),
+        cold["objective"].as_f64().unwrap(),
         max_relative = 1e-9
     );
 
