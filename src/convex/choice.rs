@@ -2,7 +2,7 @@
 
 use super::factored::Factored;
 use super::schur::Schur;
-use super::tally::{Tally, knob};
+use super::tally::Tally;
 use crate::error::Result;
 
 /// The interior-point method goes first if it is expected to take no more seconds than this. It is the surer of the two.
@@ -21,10 +21,7 @@ pub(crate) fn solve(schur: &Schur, tally: &mut Tally) -> Result<()> {
     tally.prove(&vec![0.0; problem.targets.len()]);
     let (mut factored, seconds) = (Factored::new(problem, tally.seed, monitor), schur.seconds());
     let is_done = |tally: &Tally| tally.is_closed() || monitor.stopped();
-    if knob("ONLY", 0.0) == 1.0 {
-        return factored.solve(knob("SECS", 10.0), tally);
-    }
-    if knob("ONLY", 0.0) == 0.0 && seconds > if factored.fixes_trace() { QUICK_SECONDS } else { LONG_SECONDS } {
+    if seconds > if factored.fixes_trace() { QUICK_SECONDS } else { LONG_SECONDS } {
         factored.solve(if factored.penalises() { TRIAL_SHARE * seconds } else { seconds }, tally)?;
     }
     // The factored method's points are of use at any moment, but the other's only near its end.

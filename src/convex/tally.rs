@@ -91,7 +91,3 @@ impl<'a> Tally<'a> {
         self.is_within(1.0)
     }
 }
-
-pub(crate) fn knob(name: &str, usual: f64) -> f64 {
-    std::env::var(name).ok().and_then(|text| text.parse().ok()).unwrap_or(usual)
-}

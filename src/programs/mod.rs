@@ -54,7 +54,7 @@ pub fn solve(program: &Program, settings: &Settings) -> Result<Solution> {
         let (started, stated) = (Instant::now(), Stated::new(program)?);
         let standard = match &stated {
             Stated::Dense(standard) => standard,
-            Stated::Blocks(semidefinite, _) => &semidefinite.patterned.standard,
+            Stated::Semidefinite(patterned, _) => &patterned.standard,
         };
         let (unit, scalar_units, objective_unit) =
             (standard.unit, standard.scalar_units.clone(), standard.objective_unit);
@@ -74,47 +74,60 @@ pub fn solve(program: &Program, settings: &Settings) -> Result<Solution> {
 
 /// A program in solver units.
 enum Stated {
-    Dense(Box<Standard>),
+    Dense(Standard),
     /// With the program itself, if it is small enough for the dense stages to follow.
-    Blocks(Box<Semidefinite>, Option<Box<Program>>),
+    Semidefinite(Patterned, Option<Box<Program>>),
 }
 
 impl Stated {
     fn new(program: &Program) -> Result<Self> {
-        let (order, is_semidefinite) = (program.shape.0, program.structure == Structure::Semidefinite);
-        let is_small = order <= MOST_DENSE_ORDER;
-        if is_semidefinite && let Some(semidefinite) = Semidefinite::new(Patterned::new(program)) {
-            return Ok(Self::Blocks(Box::new(semidefinite), is_small.then(|| Box::new(program.clone()))));
-        } else if !is_small {
-            return Err(Error::Invalid(format!(
-                "past the limit of order {MOST_DENSE_ORDER}, a program can have only linear and semidefinite constraints, scalars of one \
-                 sign, a nuclear term and a rank limit"
-            )));
+        if program.structure != Structure::Semidefinite {
+            return dense(program).map(Self::Dense);
         }
-        memory::require("a local search", dense_bytes(program))?;
-        Ok(Self::Dense(Box::new(Standard::new(program))))
+        memory::require("stating the program", Patterned::bytes(program))?;
+        let is_small = program.shape.0 <= MOST_DENSE_ORDER;
+        Ok(Self::Semidefinite(Patterned::new(program), is_small.then(|| Box::new(program.clone()))))
     }
 }
 
-fn dense_bytes(program: &Program) -> f64 {
-    BYTES_PER_ENTRY * (program.shape.0 * program.shape.1) as f64
+fn dense(program: &Program) -> Result<Standard> {
+    memory::require("a local search", BYTES_PER_ENTRY * (program.shape.0 * program.shape.1) as f64)?;
+    Ok(Standard::new(program))
+}
+
+/// Runs the stages of the block form, if there is one. Returns the program for the dense stages unless those have nothing to add,
+/// and the relaxation's point if they need only look for solutions.
+fn run_semidefinite(
+    patterned: Patterned,
+    program: Option<&Program>,
+    ledger: &mut Ledger<Point>,
+) -> Result<Option<(Standard, Option<Point>)>> {
+    let Some(semidefinite) = Semidefinite::new(patterned) else {
+        let cause = format!(
+            "past the limit of order {MOST_DENSE_ORDER}, a program can have only linear and semidefinite constraints, scalars of \
+             one sign, a nuclear term and a rank limit"
+        );
+        return Ok(Some((dense(program.ok_or(Error::Invalid(cause))?)?, None)));
+    };
+    let left = semidefinite.run(ledger)?;
+    let standard = || program.and_then(|program| dense(program).ok());
+    let rest = match left {
+        Left::Everything => standard().map(|standard| (standard, None)),
+        Left::Solutions(relaxed) => standard().map(|standard| (standard, Some(relaxed))),
+        Left::Nothing => None,
+    };
+    if rest.is_none() {
+        semidefinite.explain(ledger);
+    }
+    Ok(rest)
 }
 
 fn run(stated: Stated, ledger: &mut Ledger<Point>) -> Result<DeviceReport> {
-    let (standard, relaxed) = match stated {
-        Stated::Dense(standard) => (*standard, None),
-        Stated::Blocks(semidefinite, program) => {
-            let left = semidefinite.run(ledger)?;
-            match (left, program.filter(|program| memory::fits(dense_bytes(program)))) {
-                (Left::Everything, Some(program)) => (Standard::new(&program), None),
-                (Left::Solutions(relaxed), Some(program)) => (Standard::new(&program), Some(relaxed)),
-                _ => {
-                    semidefinite.explain(ledger);
-                    return Ok(ledger.standing.device.clone());
-                }
-            }
-        }
+    let rest = match stated {
+        Stated::Dense(standard) => Some((standard, None)),
+        Stated::Semidefinite(patterned, program) => run_semidefinite(patterned, program.as_deref(), ledger)?,
     };
+    let Some((standard, relaxed)) = rest else { return Ok(ledger.standing.device.clone()) };
     let (monitor, (rows, columns)) = (ledger.monitor.clone(), standard.entries.shape());
     let mut decomposer = Decomposer::for_order(ledger.settings.device, rows.max(columns))?;
     let (device, mut variables) = (Shared::new(&mut decomposer), vec![0.0; standard.conic.cost.len()]);

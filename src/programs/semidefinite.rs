@@ -22,7 +22,7 @@ use crate::problem::programs::program::MOST_DENSE_ORDER;
 use crate::problem::programs::standard::Point;
 use crate::problem::progress::Stage;
 use crate::problem::settings::StopAfter;
-use crate::problem::solution::{Certificate, Solution};
+use crate::problem::solution::Solution;
 use crate::problem::witness::Witness;
 use crate::search::ledger::Ledger;
 
@@ -47,7 +47,7 @@ pub(super) enum Left {
 }
 
 pub(super) struct Semidefinite {
-    pub patterned: Patterned,
+    patterned: Patterned,
     form: BlockForm,
 }
 
@@ -59,8 +59,7 @@ struct Relaying<'a> {
 
 impl Judge for Relaying<'_> {
     fn raise(&mut self, Bound { value, kind, witness }: Bound) {
-        // Once a probabilistic bound has counted, all later ones may rest on it.
-        if value >= self.ledger.bound() && kind == Certificate::Probabilistic {
+        if value >= self.ledger.bound() {
             self.ledger.standing.certificate = kind;
         }
         self.ledger.certify(value, Witness::Blocks(witness));

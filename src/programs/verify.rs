@@ -35,6 +35,7 @@ use crate::problem::witness::Witness;
 /// ```
 pub fn verify_program(program: &Program, solution: &Solution) -> Result<Verification> {
     program.check()?;
+    memory::require("stating the program", Patterned::bytes(program))?;
     let patterned = (program.structure == Structure::Semidefinite).then(|| Patterned::new(program));
     let (mut bound, mut kind, mut implied_cap) = (f64::NEG_INFINITY, Certificate::Deterministic, f64::INFINITY);
     match solution.proof.witness.as_deref() {

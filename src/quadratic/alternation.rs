@@ -11,7 +11,6 @@ use nalgebra::DMatrix;
 use super::triangles::separate;
 use crate::certificate::blocks::cholesky::margin;
 use crate::certificate::quadratic::centred::Centred;
-use crate::convex::tally::knob;
 use crate::error::Result;
 use crate::limits::monitor::Monitor;
 use crate::linalg::dense::{Eigen, eigen, eigenvalues, inner, outer, scale_columns, times};
@@ -61,7 +60,7 @@ impl Alternation {
     /// From a solution with no cuts: its factor, and the multipliers of the diagonal.
     pub fn new(centred: &Centred, factor: DMatrix<f64>, diagonal: &[f64]) -> Self {
         let mut slack = cost_matrix(centred);
-        let penalty = (knob("RHO0", FIRST_PENALTY) * slack.norm() / centred.order() as f64).max(LEAST_PENALTY);
+        let penalty = (FIRST_PENALTY * slack.norm() / centred.order() as f64).max(LEAST_PENALTY);
         diagonal.iter().enumerate().for_each(|(line, multiplier)| slack[(line, line)] -= multiplier);
         Self { factor, slack, cuts: IndexMap::new(), penalty }
     }
@@ -129,9 +128,9 @@ impl Alternation {
         let room = MARGINS * margin(order) * (slack.amax() + cost.amax() + self.penalty);
         let shift = (room - eigenvalues(&slack)?.min()).max(0.0);
         let (loss, apart) = (shift * order as f64, (primal - dual).abs());
-        if loss > knob("HI", BALANCE.1) * apart {
+        if loss > BALANCE.1 * apart {
             self.penalty = (self.penalty / PENALTY_FACTOR).max(LEAST_PENALTY);
-        } else if loss < knob("LO", BALANCE.0) * apart {
+        } else if loss < BALANCE.0 * apart {
             self.penalty *= PENALTY_FACTOR;
         }
         let of_diagonal = (0..order).map(|line| paired[(line, line)] - shift);

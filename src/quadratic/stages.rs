@@ -11,7 +11,6 @@ use crate::certificate::conic::enclosure::tighten;
 use crate::certificate::quadratic::limits::{MOST_ROUNDS, adopt, is_open, lift, narrow_limits};
 use crate::convex::solved::Solved;
 use crate::convex::solver::ConicSolver;
-use crate::convex::tally::knob;
 use crate::error::Result;
 use crate::linalg::random::{Purpose, stream};
 use crate::problem::progress::Stage;
@@ -145,7 +144,7 @@ impl Stages<'_> {
 
     /// The same for a program with only limits.
     pub fn relax_unconstrained(&mut self, nodes: &Unconstrained) -> Result<Bounding> {
-        let share = knob("RSH", if self.ledger.settings.exact.is_some() { SHORT_SHARES.0 } else { SHORT_SHARES.1 });
+        let share = if self.ledger.settings.exact.is_some() { SHORT_SHARES.0 } else { SHORT_SHARES.1 };
         let (mut root, proved) = nodes.root()?;
         proved.into_iter().for_each(|(bound, witness)| self.ledger.certify(bound, witness));
         self.ledger.standing.relaxed_to(root.objective(), self.ledger.bound(), 0, false);
@@ -156,8 +155,7 @@ impl Stages<'_> {
             }
             nodes.advance(&mut root, Stage::Relax)?;
             let goal = nodes.goal(self.ledger.cutoff(self.ledger.objective()));
-            let is_last =
-                root.has_stalled(goal, share, knob("SET", SETTLING_ROUNDS as f64) as usize) || round == SHORT_ROUNDS;
+            let is_last = root.has_stalled(goal, share, SETTLING_ROUNDS) || round == SHORT_ROUNDS;
             if is_last
                 || root.estimate() > goal
                 || round.is_multiple_of(PROOF_INTERVAL)

@@ -15,7 +15,6 @@ use super::uncut;
 use crate::certificate::blocks::{Bound, Prover};
 use crate::certificate::quadratic::centred::Centred;
 use crate::certificate::quadratic::limits::rounded_up;
-use crate::convex::tally::knob;
 use crate::error::Result;
 use crate::limits::monitor::Monitor;
 use crate::linalg::dense::outer;
@@ -71,7 +70,7 @@ impl Bounding {
     /// Whether the last few rounds closed less than this share of the distance to a goal. The new cuts of the first rounds
     /// may set the estimate back, so those are left out.
     pub fn has_stalled(&self, goal: f64, share: f64, settling: usize) -> bool {
-        let earlier = self.estimates.iter().skip(settling).rev().nth(knob("SR", STALL_ROUNDS as f64) as usize);
+        let earlier = self.estimates.iter().skip(settling).rev().nth(STALL_ROUNDS);
         earlier.is_some_and(|earlier| self.estimate() - earlier < share * (goal - self.estimate()))
     }
 
@@ -159,14 +158,6 @@ impl<'a> Unconstrained<'a> {
         }
         let Proposal { multipliers, estimate } = node.state.advance(&node.centred, self.monitor)?;
         self.monitor.step(stage, Some(estimate));
-        if knob("LOG", 0.0) > 1.0 {
-            eprintln!(
-                "  n {} cuts {} est {estimate:.6e} t {:.3}",
-                node.centred.order(),
-                node.state.cuts.len(),
-                self.monitor.seconds()
-            );
-        }
         node.multipliers = multipliers;
         node.estimates.push(estimate);
         Ok(())
@@ -206,23 +197,13 @@ impl Branching for Unconstrained<'_> {
             Bounding { limits: limits.clone(), centred, state, estimates: Vec::new(), multipliers: Vec::new() };
         for rounds in 1.. {
             self.advance(&mut node, Stage::Search)?;
-            let tails_off = node.has_stalled(goal, knob("RISE", RISING_SHARE), knob("NSET", 0.0) as usize);
+            let tails_off = node.has_stalled(goal, RISING_SHARE, 0);
             if node.estimate() > goal || self.monitor.stopped() || after_cuts(tails_off, rounds, NODE_ROUNDS).is_some()
             {
                 break;
             }
         }
         expansion.bound = self.prove(&node)?.map_or(f64::NEG_INFINITY, |(bound, _)| bound);
-        if knob("LOG", 0.0) > 0.0 {
-            eprintln!(
-                "node n {} rounds {} left {:.2e} proved {:.2e} t {:.2}",
-                node.centred.order(),
-                node.estimates.len(),
-                (goal - node.estimate()) / goal.abs(),
-                (goal - expansion.bound) / goal.abs(),
-                self.monitor.seconds()
-            );
-        }
         if expansion.bound < cutoff && !self.monitor.stopped() {
             let (spread, random) = (node.spread(), &mut stream(self.seed, Purpose::Restart, number >> 8));
             for (width, flips) in [(0.0, 0), (1.0, 2 * limits.len())] {

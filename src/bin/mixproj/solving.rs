@@ -53,7 +53,7 @@ pub struct Solving {
     /// Extra local starts when a gap remains [default: some tens, fewer for larger problems]
     #[arg(long, value_name = "N")]
     restarts: Option<usize>,
-    /// Force a completion's kind of certificate [default: deterministic up to a shorter side of 2500]
+    /// Force the kind of certificate of a completion or a large program [default: deterministic while that is quick]
     #[arg(long, value_name = "KIND", value_parser = one_of([("deterministic", Certificate::Deterministic), ("probabilistic", Certificate::Probabilistic)]))]
     certificate: Option<Certificate>,
 }

@@ -37,7 +37,9 @@ pub fn run(
         subject.unchecked.insert(0, "the part of the bound that came from the search, and the status that rests on it");
     }
     if solution.relaxed {
-        subject.unchecked.push("that the relaxed point keeps the relaxation's cuts, if it has any");
+        subject
+            .unchecked
+            .push("that the relaxed point keeps what the relaxation adds to the constraints, such as cuts");
     }
     subject.unchecked.push("why a solve was cut short, and the record of the solve, such as its time and notes");
     if as_json {

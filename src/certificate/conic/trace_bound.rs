@@ -89,6 +89,9 @@ impl TraceBound {
 
     /// Whether a ray, which must lie strictly inside the dual cones, proves that no point is feasible.
     pub fn refutes(&self, problem: &Conic, ray: &[f64]) -> Result<bool> {
+        if ray.len() != problem.rows() {
+            return Ok(false);
+        }
         let largest = largest(ray).max(f64::MIN_POSITIVE);
         for scale in RAY_SCALES {
             let mut dual: Vec<f64> = ray.iter().map(|value| value / largest * scale).collect();

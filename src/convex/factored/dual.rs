@@ -9,7 +9,6 @@ use nalgebra::DMatrix;
 use super::lagrangian::{Iterate, Lagrangian, squares};
 use crate::certificate::blocks::cholesky::margin;
 use crate::certificate::blocks::{Bound, Prover};
-use crate::convex::tally::knob;
 use crate::error::Result;
 use crate::limits::monitor::Monitor;
 use crate::linalg::dense::{eigen, inner, orthonormal_basis, project_out, scale_rows, times, view};
@@ -162,7 +161,7 @@ impl Dual {
                     .map(|(value, scale)| (value * scale).abs())
                     .fold(0.0, f64::max);
                 multipliers[null.row] =
-                    -knob("NR", NULL_ROOM) * room / (margin(null.vector.len()) * longest * longest * null.scale);
+                    -NULL_ROOM * room / (margin(null.vector.len()) * longest * longest * null.scale);
             }
             let is_of_use = layout.problem.dual_objective(&multipliers) > known && !prover.monitor.overdue();
             if !is_of_use {

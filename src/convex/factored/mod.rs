@@ -15,18 +15,18 @@ mod termination;
 
 use nalgebra::DMatrix;
 
-use super::tally::{Tally, knob};
+use super::tally::Tally;
 use crate::error::Result;
 use crate::limits::memory;
 use crate::limits::monitor::Monitor;
-use crate::linalg::dense::{Eigen, eigen, inner, scale_rows, times};
+use crate::linalg::dense::{Eigen, eigen, inner, times};
 use crate::linalg::random::{Purpose, Random, gaussian, stream};
 use crate::linalg::table::Table;
 use crate::problem::blocks::{Blocks, Primal};
 use crate::problem::progress::Stage;
 use descent::Descent;
 use dual::Dual;
-use lagrangian::{Lagrangian, squares};
+use lagrangian::Lagrangian;
 use layout::Layout;
 pub(crate) use restoring::restore;
 use rounds::Rounds;
@@ -60,13 +60,9 @@ const MOMENT: f64 = 0.1;
 const CHECK_FACTOR: f64 = 2.0;
 const CHECK_STEPS: f64 = 300.0;
 const KEPT_SECONDS: f64 = 1.0;
-/// Restoring feasibility may take this share of the work so far.
-const RESTORING_SHARE: f64 = 0.3;
-/// A point that stays infeasible gets this many columns of noise, which cost this share of what is left of the gap. Restoring that
-/// may take this many times the work so far.
-const WIDENING_COLUMNS: usize = 16;
-const WIDENING_ROOM: f64 = 0.7;
-const WIDENING_SHARE: f64 = 3.0;
+/// Restoring feasibility may take the first share of the work so far, and the second if that is all that keeps the gap open. At a
+/// degenerate optimum it is the longer part of the solve.
+const RESTORING_SHARES: (f64, f64) = (0.3, 5.0);
 /// A check and its proof take about as long as this many steps.
 const FINISHING_STEPS: u64 = 80;
 /// The copies of the factor that a check and a solution take, beside the descent's.
@@ -87,10 +83,9 @@ pub(crate) struct Factored<'a> {
     last: [f64; 2],
     least_loss: f64,
     idle_checks: usize,
-    /// The work at the last check, at the last proof, and when a point was last widened.
+    /// The work at the last check, and at the last proof.
     checked: f64,
     proved: f64,
-    widened: f64,
 }
 
 impl<'a> Factored<'a> {
@@ -106,7 +101,6 @@ impl<'a> Factored<'a> {
             idle_checks: 0,
             checked: 0.0,
             proved: 0.0,
-            widened: 0.0,
         }
     }
 
@@ -131,16 +125,6 @@ impl<'a> Factored<'a> {
                 ((rounds.steps - steps) as u64, outcome)
             })?;
             tally.iterations += rounds.steps - steps;
-            if knob("LOG", 0.0) > 1.0 {
-                eprintln!(
-                    "  {} obj {:.7e} stat {:.1e} viol {:.1e} rho {:.1e}",
-                    tally.iterations,
-                    rounds.descent.iterate.objective,
-                    rounds.stationarity,
-                    rounds.violation,
-                    self.lagrangian.penalties.first().unwrap_or(&0.0)
-                );
-            }
             let (has_diverged, spent) = (rounds.has_diverged(), self.lagrangian.seconds);
             let is_settled = rounds.is_stuck || rounds.stationarity.max(rounds.violation) <= self.tolerance;
             let is_due = spent
@@ -155,9 +139,6 @@ impl<'a> Factored<'a> {
                 break reason;
             }
         };
-        if knob("LOG", 0.0) > 0.0 {
-            eprintln!("factored {reason:?} work {:.3} t {:.3}", self.lagrangian.seconds, monitor.seconds());
-        }
         if matches!(reason, Reason::Stalled | Reason::Stopped) && !tally.is_closed() {
             self.offer(&rounds, tally)?;
             let allowed = tally.gap * rounds.descent.iterate.objective.abs();
@@ -171,7 +152,7 @@ impl<'a> Factored<'a> {
 
     fn start(&mut self) -> Result<Rounds> {
         let layout = &self.lagrangian.layout;
-        let wanted = (layout.problem.targets.len().max(1) as f64).ln() + knob("SPARE", SPARE_COLUMNS);
+        let wanted = (layout.problem.targets.len().max(1) as f64).ln() + SPARE_COLUMNS;
         let (lines, width) = (layout.lines.len(), self.width(wanted));
         memory::require("the factored method", self.bytes(width))?;
         let factor = gaussian(lines, width, &mut self.random) / (width as f64).sqrt();
@@ -204,20 +185,6 @@ impl<'a> Factored<'a> {
             tally.raise(bound);
             self.offer(rounds, tally)?;
             self.proved = spent;
-        }
-        if knob("LOG", 0.0) > 0.0 {
-            eprintln!(
-                "check {} w {} obj {:.7e} stat {:.1e} viol {:.1e} loss {:.1e} bound {:.7e} best {:.7e} work {spent:.3} t {:.3}",
-                tally.iterations,
-                iterate.factor.width,
-                iterate.objective,
-                rounds.stationarity,
-                rounds.violation,
-                loss / iterate.objective.abs(),
-                tally.bound,
-                tally.objective,
-                self.monitor.seconds()
-            );
         }
         if tally.is_closed() {
             return Ok(true);
@@ -257,41 +224,16 @@ impl<'a> Factored<'a> {
         Ok(())
     }
 
-    fn offer(&mut self, rounds: &Rounds, tally: &mut Tally) -> Result<()> {
+    fn offer(&self, rounds: &Rounds, tally: &mut Tally) -> Result<()> {
         let (layout, iterate) = (&self.lagrangian.layout, &rounds.descent.iterate);
         let mut point = layout.point(&iterate.factor, &iterate.rows);
         point.factor = principal_axes(&point.factor)?;
         if self.penalises() || point.factor.ncols() < iterate.factor.width {
-            point =
-                restore(layout.problem, &point, MOMENT.max(RESTORING_SHARE * self.lagrangian.seconds), self.monitor)?;
+            let would_close = iterate.objective - tally.bound <= tally.gap * iterate.objective.abs();
+            let share = if would_close { RESTORING_SHARES.1 } else { RESTORING_SHARES.0 };
+            point = restore(layout.problem, &point, MOMENT.max(share * self.lagrangian.seconds), self.monitor)?;
         }
-        let room = tally.bound + tally.gap * iterate.objective.abs() - iterate.objective;
-        if tally.offer(point.clone())?.is_some() || room <= 0.0 || self.lagrangian.seconds < CHECK_FACTOR * self.widened
-        {
-            return Ok(());
-        }
-        // At a degenerate optimum, a point of least rank is all but impossible to make feasible. One a little further inside
-        // the cone is not, and the gap has room for what that costs.
-        let slack = self.lagrangian.slack(iterate);
-        let costs =
-            squares(&iterate.factor).zip(&layout.diagonals).map(|(square, &at)| square * slack.values[at].abs());
-        let (share, added) = (
-            (knob("WR", WIDENING_ROOM) * room / costs.sum::<f64>()).min(tally.gap),
-            knob("WC", WIDENING_COLUMNS as f64) as usize,
-        );
-        let noise = gaussian(point.factor.nrows(), added, &mut self.random) * (share / added as f64).sqrt();
-        let noise = scale_rows(noise, |line| point.factor.row(line).norm());
-        point.factor.resize_horizontally_mut(point.factor.ncols() + added, 0.0);
-        point.factor.columns_range_mut(point.factor.ncols() - added..).copy_from(&noise);
-        self.widened = self.lagrangian.seconds;
-        tally
-            .offer(restore(
-                layout.problem,
-                &point,
-                knob("WS", WIDENING_SHARE) * self.widened.max(MOMENT),
-                self.monitor,
-            )?)
-            .map(drop)
+        tally.offer(point).map(drop)
     }
 }
 

@@ -3,7 +3,6 @@
 use super::descent::Descent;
 use super::lagrangian::{Iterate, Lagrangian, squares};
 use super::layout::Layout;
-use crate::convex::tally::knob;
 use crate::error::Result;
 use crate::limits::monitor::Monitor;
 use crate::linalg::table::Table;
@@ -13,8 +12,8 @@ use crate::problem::tolerance::{Term, row_size};
 
 /// The violation at which a point is restored.
 const RESTORED: f64 = 1e-11;
-/// Where each digit takes a long run, this one is enough, as it is inside the tolerance.
-const ENOUGH: f64 = 3e-8;
+/// Where each digit takes several long runs, this one is enough, as it is inside the tolerance.
+const ENOUGH: f64 = 8e-8;
 /// The rows are weighed again after a run of steps, which must leave less than a share of the violation. The runs double in
 /// length within this range, as weighing forgets the curvature.
 const RUNS: (usize, usize) = (60, 480);
@@ -91,10 +90,7 @@ fn descend(lagrangian: &mut Lagrangian, start: Table<f64>, seconds: f64, monitor
             now = violation(lagrangian, &descent.iterate, &sizes);
         }
         iterate = descent.iterate;
-        if knob("LOG", 0.0) > 0.0 {
-            eprintln!("  restoring {now:.1e} value {:.1e} width {}", iterate.value, iterate.factor.width);
-        }
-        run = (2 * run).min(knob("RUN", RUNS.1 as f64) as usize);
+        run = (2 * run).min(RUNS.1);
         idle_runs = if now < GAIN * least { 0 } else { idle_runs + 1 };
         least = least.min(now);
     }

@@ -2,7 +2,6 @@
 
 use super::descent::Descent;
 use super::lagrangian::{Lagrangian, squares};
-use crate::convex::tally::knob;
 use crate::error::Result;
 use crate::limits::monitor::Monitor;
 use crate::linalg::table::Table;
@@ -42,11 +41,7 @@ pub(super) struct Rounds {
 }
 
 pub(super) fn memory(lagrangian: &Lagrangian) -> usize {
-    if lagrangian.multipliers.is_empty() {
-        knob("UM", UNPENALISED_MEMORY as f64) as usize
-    } else {
-        knob("PM", MEMORY as f64) as usize
-    }
+    if lagrangian.multipliers.is_empty() { UNPENALISED_MEMORY } else { MEMORY }
 }
 
 impl Rounds {
@@ -61,10 +56,10 @@ impl Rounds {
         let square = |row: usize| rows.line(row).values.iter().map(|value| value * value).sum::<f64>();
         lagrangian.penalties =
             (0..rows.lines()).map(square).map(|square| if square.is_normal() { square.recip() } else { 1.0 }).collect();
-        let level = firmness * knob("RHO", FIRST_PENALTY) * size / weighted_terms(lagrangian, &iterate.factor);
+        let level = firmness * FIRST_PENALTY * size / weighted_terms(lagrangian, &iterate.factor);
         lagrangian.penalties.iter_mut().for_each(|penalty| *penalty *= level);
         lagrangian.stiffness =
-            firmness * knob("NS", NULL_STIFFNESS) * size / squares(&iterate.factor).sum::<f64>().max(f64::MIN_POSITIVE);
+            firmness * NULL_STIFFNESS * size / squares(&iterate.factor).sum::<f64>().max(f64::MIN_POSITIVE);
         Self::resume(lagrangian, iterate.factor)
     }
 
@@ -107,7 +102,7 @@ impl Rounds {
 
     /// What outweighs the slack along a null vector.
     fn least_stiffness(&self) -> f64 {
-        knob("NS", NULL_STIFFNESS) * self.scales.iter().sum::<f64>() / self.scales.len().max(1) as f64
+        NULL_STIFFNESS * self.scales.iter().sum::<f64>() / self.scales.len().max(1) as f64
     }
 
     pub fn has_diverged(&self) -> bool {
@@ -126,19 +121,19 @@ impl Rounds {
         if self.steps > 0 && lagrangian.penalises() {
             lagrangian.update(&mut self.descent.iterate)?;
         }
-        while !is_finished && self.steps < first + knob("RS", ROUND_STEPS as f64) as usize && !monitor.stopped() {
+        while !is_finished && self.steps < first + ROUND_STEPS && !monitor.stopped() {
             is_finished = !self.descent.step(lagrangian)?;
             (self.is_stuck, self.steps) = (is_finished && self.steps == first, self.steps + 1);
             if (self.steps - first).is_multiple_of(LOOK_INTERVAL) {
                 self.measure(lagrangian);
-                is_finished |= self.stationarity <= tolerance.max(knob("IS", INNER_SHARE) * self.violation);
+                is_finished |= self.stationarity <= tolerance.max(INNER_SHARE * self.violation);
             }
         }
         self.measure(lagrangian);
         monitor.step(stage, Some(self.descent.iterate.objective));
-        let factor = if is_finished && self.violation > knob("SLOW", SLOW) * before && self.violation > tolerance {
+        let factor = if is_finished && self.violation > SLOW * before && self.violation > tolerance {
             PENALTY_FACTOR
-        } else if !is_finished && self.stationarity > knob("STIFF", STIFF) * self.violation {
+        } else if !is_finished && self.stationarity > STIFF * self.violation {
             PENALTY_FACTOR.recip()
         } else {
             1.0

@@ -12,7 +12,8 @@ mod termination;
 use nalgebra::DMatrix;
 
 use super::factored::restore;
-use super::tally::{Tally, knob};
+use super::tally::Tally;
+use crate::certificate::blocks::Prover;
 use crate::error::{Error, Result};
 use crate::limits::memory;
 use crate::limits::monitor::Monitor;
@@ -21,6 +22,7 @@ use crate::linalg::fill::Fill;
 use crate::linalg::random::{Purpose, stream};
 use crate::problem::blocks::{Blocks, Primal};
 use crate::problem::progress::Stage;
+use crate::problem::solution::Certificate;
 use complement::Complement;
 use matrix::BlockMatrix;
 use newton::Iterate;
@@ -103,12 +105,13 @@ impl<'a> Schur<'a> {
 
     pub fn solve(&self, tally: &mut Tally) -> Result<()> {
         let Some(complement) = &self.complement else { return Ok(()) };
+        // A dual point this near the boundary leaves a probabilistic proof no room, and a factor costs less than a step.
+        if tally.prover.kind() != Certificate::Deterministic {
+            tally.prover = Prover::new(tally.problem, Some(Certificate::Deterministic), tally.seed, tally.monitor)?;
+        }
         for scale in START_SCALES {
             let Some(start) = Iterate::start(self.problem, scale) else { break };
             let (reason, candidate) = self.iterate(start, complement, tally)?;
-            if knob("LOG", 0.0) > 0.0 {
-                eprintln!("{reason:?} at {:.3} s, expected {:.3}", tally.monitor.seconds(), self.seconds());
-            }
             if matches!(reason, Reason::Infeasible | Reason::Diverged) {
                 break;
             } else if let Some(candidate) = candidate {
@@ -148,15 +151,6 @@ impl<'a> Schur<'a> {
             let gap = distance.max(complementarity) / objective.abs().max(f64::MIN_POSITIVE);
             // Of two iterates that are both good enough, the one with the smaller gap is the better.
             let merit = (gap / enough).max(if violation > VIOLATION { violation / VIOLATION } else { 0.0 });
-            if knob("LOG", 0.0) > 0.0 {
-                eprintln!(
-                    "{iterations} p {objective:.8e} d {dual:.8e} b {:.8e} xs {complementarity:.1e} viol {violation:.1e} inf {:.1e} y {:.1e} t {:.3}",
-                    tally.bound,
-                    iterate.infeasibility,
-                    crate::linalg::scalar::largest(&iterate.multipliers),
-                    monitor.seconds()
-                );
-            }
             let had_enough = best.as_ref().is_some_and(|best| best.merit <= 1.0);
             let mut gains = best.as_ref().is_none_or(|best| merit < GAIN * best.merit);
             if best.as_ref().is_none_or(|best| merit < best.merit) {
@@ -208,9 +202,6 @@ impl<'a> Schur<'a> {
             tally.offer(short)?;
         }
         let is_as_good = tally.is_within((candidate.gap.powf(NOISE_POWER) / tally.gap).min(1.0));
-        if knob("LOG", 0.0) > 0.0 {
-            eprintln!("short {} {is_as_good} t {:.3}", tally.objective, monitor.seconds());
-        }
         if !is_as_good && tally.offer(point(0.0))?.is_none() {
             tally.offer(restore(problem, &point(0.0), seconds.max(MOMENT), monitor)?)?;
         }

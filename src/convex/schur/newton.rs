@@ -5,7 +5,6 @@ use nalgebra::DMatrix;
 use super::boundary::Interior;
 use super::complement::Complement;
 use super::matrix::BlockMatrix;
-use crate::convex::tally::knob;
 use crate::error::Result;
 use crate::limits::monitor::Monitor;
 use crate::linalg::dense::{cholesky, solve_factored};
@@ -65,8 +64,8 @@ impl<'a> Iterate<'a> {
         let length = |values: &[f64]| values.iter().fold(0.0, |sum, value| value.hypot(sum));
         let ratio = |row: usize| (1.0 + problem.targets[row].abs()) / (1.0 + length(problem.rows.line(row).values));
         let order = problem.blocks.first().map_or(1, |lines| lines.len()) as f64;
-        let primal = knob("XS", 1.0) * order.sqrt() * (0..problem.targets.len()).map(ratio).fold(1.0, f64::max);
-        let slack = knob("SS", 1.0) * order.sqrt().max(length(&problem.places.values));
+        let primal = order.sqrt() * (0..problem.targets.len()).map(ratio).fold(1.0, f64::max);
+        let slack = order.sqrt().max(length(&problem.places.values));
         let identity = |size: f64| {
             let mut entries = vec![0.0; problem.ends.len()];
             (0..problem.lines()).for_each(|line| entries[problem.diagonal(line)] = START_FACTOR * scale * size);
@@ -124,7 +123,7 @@ impl<'a> Iterate<'a> {
         let inverse = self.slack.inverse();
         let Some(factor) = self.factor(complement, &inverse, monitor) else { return Ok(false) };
         let (problem, system) = (self.problem, System { inverse, factor });
-        let predictor = self.direction(&system, 0.0, 1.0, None);
+        let predictor = self.direction(&system, 0.0, None);
         let slack_change = BlockMatrix::of(problem, &predictor.slack);
         let primal = self.primal.longest_step(&predictor.primal, 1.0, random)?;
         let dual = self.slack.longest_step(&slack_change, 1.0, random)?;
@@ -137,17 +136,12 @@ impl<'a> Iterate<'a> {
             + dual * self.primal.matrix.dot(&slack_change)
             + primal * dual * predictor.primal.dot(&slack_change);
         // After short steps the prediction says little, so the corrector aims nearer to the central path.
-        let centring = (predicted / now).clamp(0.0, 1.0).powf((3.0 * primal.min(dual).powi(2)).max(knob("EXP", 1.0)));
-        let centring = centring.max(knob("CMIN", 0.0));
-        let reduction = 1.0 - knob("LAG", 0.0) * centring;
-        let corrector = self.direction(&system, centring * now / problem.lines() as f64, reduction, Some(&predictor));
-        let share = STEP_SHARES.0 + (knob("TOP", STEP_SHARES.1) - STEP_SHARES.0) * primal.min(dual);
+        let centring = (predicted / now).clamp(0.0, 1.0).powf((3.0 * primal.min(dual).powi(2)).max(1.0));
+        let corrector = self.direction(&system, centring * now / problem.lines() as f64, Some(&predictor));
+        let share = STEP_SHARES.0 + (STEP_SHARES.1 - STEP_SHARES.0) * primal.min(dual);
         let primal = share * self.primal.longest_step(&corrector.primal, share.recip(), random)?;
         let dual =
             share * self.slack.longest_step(&BlockMatrix::of(problem, &corrector.slack), share.recip(), random)?;
-        if knob("LOG", 0.0) > 0.0 {
-            eprintln!("   steps {primal:.3} {dual:.3} centring {centring:.1e} shift {:.0e}", self.shift);
-        }
         let moved = [self.move_primal(&corrector, primal), self.move_dual(&corrector, dual)];
         self.measure();
         Ok(moved.contains(&true))
@@ -169,7 +163,7 @@ impl<'a> Iterate<'a> {
     }
 
     /// Newton's step towards `X S = target I`: `dX = target Z - X - (X dS + dX' dS') Z`, with the predictor's `dX'` and `dS'`.
-    fn direction(&self, system: &System, target: f64, reduction: f64, predictor: Option<&Direction>) -> Direction {
+    fn direction(&self, system: &System, target: f64, predictor: Option<&Direction>) -> Direction {
         let (problem, point) = (self.problem, &self.primal.matrix);
         let slack: Vec<f64> = self.first_residual.iter().map(|entry| self.infeasibility * entry).collect();
         let mut primal = BlockMatrix::of(problem, &vec![0.0; slack.len()]);
@@ -185,7 +179,7 @@ impl<'a> Iterate<'a> {
             self.residuals
                 .iter()
                 .zip(problem.apply(&primal.entries(problem)))
-                .map(|(wanted, row)| reduction * wanted - row)
+                .map(|(wanted, row)| wanted - row)
                 .collect()
         };
         // The first pass solves for the multipliers, and the others are iterative refinement.

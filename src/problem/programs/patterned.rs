@@ -2,7 +2,7 @@
 
 use nalgebra::DMatrix;
 
-use super::program::{Constraint, Program};
+use super::program::{Constraint, Linear, Program};
 use super::standard::{Point, Standard};
 use crate::error::Result;
 use crate::problem::conic::Conic;
@@ -17,14 +17,31 @@ pub(crate) struct Patterned {
     pub order: usize,
 }
 
+/// What a term, a function and a line of the matrix take, here and in the block form.
+const BYTES_PER_TERM: f64 = 150.0;
+const BYTES_PER_FUNCTION: f64 = 500.0;
+const BYTES_PER_LINE: f64 = 100.0;
+
+fn functions(program: &Program) -> impl Iterator<Item = &Linear> {
+    let of_constraints = program.constraints.iter().flat_map(|constraint| match constraint {
+        Constraint::Between(_, function, _) => std::slice::from_ref(function),
+        Constraint::Cone(_, functions) => functions,
+    });
+    of_constraints.chain([&program.objective])
+}
+
 impl Patterned {
+    /// About the memory that it and its block form take to build.
+    pub fn bytes(program: &Program) -> f64 {
+        let of_function =
+            |own: &Linear| BYTES_PER_FUNCTION + BYTES_PER_TERM * (own.entries.len() + own.scalars.len()) as f64;
+        functions(program).map(of_function).sum::<f64>()
+            + BYTES_PER_LINE * (program.shape.0 + program.scalars.len()) as f64
+    }
+
     pub fn new(program: &Program) -> Self {
-        let functions = program.constraints.iter().flat_map(|constraint| match constraint {
-            Constraint::Between(_, function, _) => std::slice::from_ref(function),
-            Constraint::Cone(_, functions) => functions,
-        });
         let key = |row: usize, column: usize| [row.max(column), row.min(column)];
-        let entries = functions.chain([&program.objective]).flat_map(|function| &function.entries);
+        let entries = functions(program).flat_map(|function| &function.entries);
         let mut places: Vec<[usize; 2]> = entries.map(|&(row, column, _)| key(row, column)).collect();
         places.sort_unstable();
         places.dedup();

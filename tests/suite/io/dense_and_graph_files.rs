@@ -84,7 +84,7 @@ fn a_bad_graph_is_refused_on_its_line() {
         ("5 1 1\n", "", "line 5", "before edge 5 of the graph's 5"),
         ("5 5", "5 4", "line 6", "more than the 4 edge(s)"),
         ("5 5\n", "", "line 1", "opens with two"),
-        ("5 5", "4000000000 5", "line 1", "from 2 to 2000"),
+        ("5 5", "4000000000 5", "line 1", "from 2 to 1000000"),
         ("5 5", "5 4000000000", "line 1", "from 0 to 10"),
         ("5 1 1", "5 0 1", "line 6", "from 1 to 5"),
         ("5 1 1", "5 5 1", "line 6", "to itself"),
