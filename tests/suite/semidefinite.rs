@@ -114,6 +114,15 @@ fn an_order_past_the_dense_limit_is_solved_alike_at_any_thread_count() {
 }
 
 #[test]
+fn an_optimum_of_zero_is_reached_past_the_dense_limit() {
+    let mut program = Program::new(Structure::Semidefinite, 2_500, 2_500);
+    program.equal(Linear::new().entry(0, 0, 1.0).entry(1, 1, -1.0), 0.0).penalty(Penalty::new().nuclear(1.0));
+    let solution = mixproj::solve(&program, &Settings::new()).unwrap();
+    assert_true(&program, &solution, 0.0);
+    assert!(solution.objective.unwrap() < 1e-9 && solution.bound.unwrap() > -1e-9);
+}
+
+#[test]
 fn a_bisection_of_the_cube_has_its_second_eigenvalue() {
     // Balanced unit vectors stretch the edges by the Laplacian's second eigenvalue each at least, and a face's signs do no more.
     let (order, mut stretch) = (256, Linear::new());

@@ -43,6 +43,8 @@ const MOST_SECONDS: f64 = 1_800.0;
 const GAP_SHARE: f64 = 0.05;
 const MOMENT: f64 = 0.3;
 const FULL_ACCURACY: f64 = 1e-8;
+/// In solver units, an objective counts as at least this large, so that one of zero can be reached.
+const LEAST_OBJECTIVE: f64 = 1e-12;
 /// An iteration gains if it leaves less than this share of the least complementarity, violation or infeasibility so far.
 const GAIN: f64 = 0.8;
 /// A dual point is tried for a bound once this share of its first infeasibility is left.
@@ -65,9 +67,23 @@ pub(crate) struct Schur<'a> {
 /// An iterate that may make a solution.
 struct Candidate {
     matrix: BlockMatrix,
+    errors: Errors,
+}
+
+#[derive(Clone, Copy)]
+struct Errors {
+    /// From the objective to the bound, or the complementarity if that is larger, and the same over the objective.
+    distance: f64,
     gap: f64,
-    /// It is at most 1 if both the gap and the violation are well within what is allowed.
-    merit: f64,
+    violation: f64,
+}
+
+impl Errors {
+    /// It is at most 1 if the distance is `enough` and the violation is well within what is allowed. Of two iterates that are both
+    /// good enough, the one with the smaller distance is the better.
+    fn merit(self, enough: f64) -> f64 {
+        (self.distance / enough).max(if self.violation > VIOLATION { self.violation / VIOLATION } else { 0.0 })
+    }
 }
 
 impl<'a> Schur<'a> {
@@ -148,13 +164,15 @@ impl<'a> Schur<'a> {
             }
             last_dual = dual - self.problem.offset;
             let distance = (objective - if tally.bound.is_finite() { tally.bound } else { dual }).abs();
-            let gap = distance.max(complementarity) / objective.abs().max(f64::MIN_POSITIVE);
-            // Of two iterates that are both good enough, the one with the smaller gap is the better.
-            let merit = (gap / enough).max(if violation > VIOLATION { violation / VIOLATION } else { 0.0 });
-            let had_enough = best.as_ref().is_some_and(|best| best.merit <= 1.0);
-            let mut gains = best.as_ref().is_none_or(|best| merit < GAIN * best.merit);
-            if best.as_ref().is_none_or(|best| merit < best.merit) {
-                best = Some(Candidate { matrix: iterate.primal.matrix.clone(), gap, merit });
+            let (distance, size) = (distance.max(complementarity), objective.abs().max(LEAST_OBJECTIVE));
+            let (gap, errors) = (distance / size, Errors { distance, gap: distance / size, violation });
+            // Both are judged by the latest objective, as near an optimum of zero no iterate's own gap falls.
+            let (merit, to_beat) =
+                (errors.merit(enough * size), best.as_ref().map(|best| best.errors.merit(enough * size)));
+            let had_enough = to_beat.is_some_and(|least| least <= 1.0);
+            let mut gains = to_beat.is_none_or(|least| merit < GAIN * least);
+            if to_beat.is_none_or(|least| merit < least) {
+                best = Some(Candidate { matrix: iterate.primal.matrix.clone(), errors });
             }
             for (least, now) in least.iter_mut().zip([complementarity, violation, iterate.infeasibility]) {
                 if now < GAIN * *least && !had_enough {
@@ -197,11 +215,11 @@ impl<'a> Schur<'a> {
         };
         let largest = spectra.iter().map(|spectrum| spectrum.values[0]).fold(0.0, f64::max);
         let seconds = RESTORING_SHARE * self.seconds();
-        if candidate.gap <= tally.gap {
-            let short = restore(problem, &point(largest * candidate.gap.powf(NOISE_POWER)), seconds, monitor)?;
+        if candidate.errors.gap <= tally.gap {
+            let short = restore(problem, &point(largest * candidate.errors.gap.powf(NOISE_POWER)), seconds, monitor)?;
             tally.offer(short)?;
         }
-        let is_as_good = tally.is_within((candidate.gap.powf(NOISE_POWER) / tally.gap).min(1.0));
+        let is_as_good = tally.is_within((candidate.errors.gap.powf(NOISE_POWER) / tally.gap).min(1.0));
         if !is_as_good && tally.offer(point(0.0))?.is_none() {
             tally.offer(restore(problem, &point(0.0), seconds.max(MOMENT), monitor)?)?;
         }
