@@ -12,7 +12,8 @@ mod termination;
 use nalgebra::DMatrix;
 
 use super::factored::restore;
-use super::tally::{Tally, knob};
+use super::tally::Tally;
+use crate::certificate::blocks::Prover;
 use crate::error::{Error, Result};
 use crate::limits::memory;
 use crate::limits::monitor::Monitor;
@@ -21,6 +22,7 @@ use crate::linalg::fill::Fill;
 use crate::linalg::random::{Purpose, stream};
 use crate::problem::blocks::{Blocks, Primal};
 use crate::problem::progress::Stage;
+use crate::problem::solution::Certificate;
 use complement::Complement;
 use matrix::BlockMatrix;
 use newton::Iterate;
@@ -41,6 +43,8 @@ const MOST_SECONDS: f64 = 1_800.0;
 const GAP_SHARE: f64 = 0.05;
 const MOMENT: f64 = 0.3;
 const FULL_ACCURACY: f64 = 1e-8;
+/// In solver units, an objective counts as at least this large, so that one of zero can be reached.
+const LEAST_OBJECTIVE: f64 = 1e-12;
 /// An iteration gains if it leaves less than this share of the least complementarity, violation or infeasibility so far.
 const GAIN: f64 = 0.8;
 /// A dual point is tried for a bound once this share of its first infeasibility is left.
@@ -63,9 +67,23 @@ pub(crate) struct Schur<'a> {
 /// An iterate that may make a solution.
 struct Candidate {
     matrix: BlockMatrix,
+    errors: Errors,
+}
+
+#[derive(Clone, Copy)]
+struct Errors {
+    /// From the objective to the bound, or the complementarity if that is larger, and the same over the objective.
+    distance: f64,
     gap: f64,
-    /// It is at most 1 if both the gap and the violation are well within what is allowed.
-    merit: f64,
+    violation: f64,
+}
+
+impl Errors {
+    /// It is at most 1 if the distance is `enough` and the violation is well within what is allowed. Of two iterates that are both
+    /// good enough, the one with the smaller distance is the better.
+    fn merit(self, enough: f64) -> f64 {
+        (self.distance / enough).max(if self.violation > VIOLATION { self.violation / VIOLATION } else { 0.0 })
+    }
 }
 
 impl<'a> Schur<'a> {
@@ -103,12 +121,13 @@ impl<'a> Schur<'a> {
 
     pub fn solve(&self, tally: &mut Tally) -> Result<()> {
         let Some(complement) = &self.complement else { return Ok(()) };
+        // A dual point this near the boundary leaves a probabilistic proof no room, and a factor costs less than a step.
+        if tally.prover.kind() != Certificate::Deterministic {
+            tally.prover = Prover::new(tally.problem, Some(Certificate::Deterministic), tally.seed, tally.monitor)?;
+        }
         for scale in START_SCALES {
             let Some(start) = Iterate::start(self.problem, scale) else { break };
             let (reason, candidate) = self.iterate(start, complement, tally)?;
-            if knob("LOG", 0.0) > 0.0 {
-                eprintln!("{reason:?} at {:.3} s, expected {:.3}", tally.monitor.seconds(), self.seconds());
-            }
             if matches!(reason, Reason::Infeasible | Reason::Diverged) {
                 break;
             } else if let Some(candidate) = candidate {
@@ -145,22 +164,15 @@ impl<'a> Schur<'a> {
             }
             last_dual = dual - self.problem.offset;
             let distance = (objective - if tally.bound.is_finite() { tally.bound } else { dual }).abs();
-            let gap = distance.max(complementarity) / objective.abs().max(f64::MIN_POSITIVE);
-            // Of two iterates that are both good enough, the one with the smaller gap is the better.
-            let merit = (gap / enough).max(if violation > VIOLATION { violation / VIOLATION } else { 0.0 });
-            if knob("LOG", 0.0) > 0.0 {
-                eprintln!(
-                    "{iterations} p {objective:.8e} d {dual:.8e} b {:.8e} xs {complementarity:.1e} viol {violation:.1e} inf {:.1e} y {:.1e} t {:.3}",
-                    tally.bound,
-                    iterate.infeasibility,
-                    crate::linalg::scalar::largest(&iterate.multipliers),
-                    monitor.seconds()
-                );
-            }
-            let had_enough = best.as_ref().is_some_and(|best| best.merit <= 1.0);
-            let mut gains = best.as_ref().is_none_or(|best| merit < GAIN * best.merit);
-            if best.as_ref().is_none_or(|best| merit < best.merit) {
-                best = Some(Candidate { matrix: iterate.primal.matrix.clone(), gap, merit });
+            let (distance, size) = (distance.max(complementarity), objective.abs().max(LEAST_OBJECTIVE));
+            let (gap, errors) = (distance / size, Errors { distance, gap: distance / size, violation });
+            // Both are judged by the latest objective, as near an optimum of zero no iterate's own gap falls.
+            let (merit, to_beat) =
+                (errors.merit(enough * size), best.as_ref().map(|best| best.errors.merit(enough * size)));
+            let had_enough = to_beat.is_some_and(|least| least <= 1.0);
+            let mut gains = to_beat.is_none_or(|least| merit < GAIN * least);
+            if to_beat.is_none_or(|least| merit < least) {
+                best = Some(Candidate { matrix: iterate.primal.matrix.clone(), errors });
             }
             for (least, now) in least.iter_mut().zip([complementarity, violation, iterate.infeasibility]) {
                 if now < GAIN * *least && !had_enough {
@@ -203,14 +215,11 @@ impl<'a> Schur<'a> {
         };
         let largest = spectra.iter().map(|spectrum| spectrum.values[0]).fold(0.0, f64::max);
         let seconds = RESTORING_SHARE * self.seconds();
-        if candidate.gap <= tally.gap {
-            let short = restore(problem, &point(largest * candidate.gap.powf(NOISE_POWER)), seconds, monitor)?;
+        if candidate.errors.gap <= tally.gap {
+            let short = restore(problem, &point(largest * candidate.errors.gap.powf(NOISE_POWER)), seconds, monitor)?;
             tally.offer(short)?;
         }
-        let is_as_good = tally.is_within((candidate.gap.powf(NOISE_POWER) / tally.gap).min(1.0));
-        if knob("LOG", 0.0) > 0.0 {
-            eprintln!("short {} {is_as_good} t {:.3}", tally.objective, monitor.seconds());
-        }
+        let is_as_good = tally.is_within((candidate.errors.gap.powf(NOISE_POWER) / tally.gap).min(1.0));
         if !is_as_good && tally.offer(point(0.0))?.is_none() {
             tally.offer(restore(problem, &point(0.0), seconds.max(MOMENT), monitor)?)?;
         }
