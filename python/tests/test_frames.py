@@ -284,3 +284,12 @@ def test_usual_names_give_the_roles_among_other_columns():
     fit = mixproj.complete(named.assign(customer="other", score=1.5), **STATED)
     assert_same(fit.result, expected.result)
     np.testing.assert_array_equal(fit.filled()["stars"], expected.filled()["stars"])
+
+
+def test_only_a_column_of_digits_is_said_to_hold_numbers():
+    frame = wide()[0].assign(code=["1", "2", "3", "none of them"] * 15, ok=True)
+    with pytest.warns(mixproj.MixprojWarning) as caught:
+        assert mixproj.complete(frame, **STATED).column_ids == list("abcdef")
+    assert [str(warning.message) for warning in caught] == [
+        'column "code" holds numbers as strings, so it passes through'
+    ]
