@@ -1,4 +1,4 @@
-"""Two MPI processes of one thread against one, on this machine. It needs Open MPI and a build with the feature `mpi`."""
+"""Two MPI processes of one thread against one, on this machine. It needs Open MPI and the feature `mpi`."""
 
 import json
 import os

@@ -63,7 +63,7 @@ enum Command {
     Generate(generate::Arguments),
     /// List the adapters found, and which one `--device auto` takes
     Devices(devices::Arguments),
-    /// Measure each kernel on the CPU and on every adapter
+    /// Measure each kernel, and whole solves, on the CPU and on every adapter
     Bench(bench::Arguments),
     /// Print a completion script for a shell
     Completions {

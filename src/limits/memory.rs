@@ -43,6 +43,19 @@ pub(crate) fn require(step: &str, bytes: f64) -> Result<()> {
     shortage(step, bytes).map_or(Ok(()), |cause| Err(Error::Memory(cause)))
 }
 
+/// Hands freed memory back to the system before a step takes `bytes` more. glibc would keep it, and cannot reuse it for a
+/// large block.
+pub(crate) fn release_before(bytes: usize) {
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    if bytes as f64 > SMALL {
+        unsafe extern "C" {
+            safe fn malloc_trim(spare: usize) -> std::ffi::c_int;
+        }
+        malloc_trim(0);
+    }
+    _ = bytes;
+}
+
 /// The least that the machine, the process's container and its own limits leave.
 fn free() -> f64 {
     let Ok(mut system) = System::new() else { return own_limits() };

@@ -111,6 +111,7 @@ impl<'a> Context<'a> {
     /// A point's residual, likewise.
     pub fn residual(&self, factors: &Factors) -> Residual<'a> {
         self.count_on_cpu(factors.rank());
+        memory::release_before(Self::bytes(self.observed, 0) as usize);
         Residual::new(self.observed, factors)
     }
 

@@ -394,6 +394,7 @@ impl Transform {
         }
         (self.lists.column_lows, self.lists.column_highs) = columns.into_iter().unzip();
         let rows = if natural_limits { ranges::of_rows(observed) } else { Vec::new() };
-        (self.lists.row_lows, self.lists.row_highs) = rows.into_iter().map(|(low, high)| (allowed(low), allowed(high))).unzip();
+        (self.lists.row_lows, self.lists.row_highs) =
+            rows.into_iter().map(|(low, high)| (allowed(low), allowed(high))).unzip();
     }
 }

@@ -82,11 +82,7 @@ fn the_printed_options_repeat_the_fit_and_the_report_keeps_text_as_text() {
     let plain = "complete table.csv --nuclear 2 --center columns --scale columns";
     let cold = json(&scratch, &format!("{plain} --model plain.npz"));
     let warm = json(&scratch, &format!("{plain} --warm-start plain.npz --time-limit 0"));
-    assert_relative_eq!(
-        warm["objective"].as_f64().unwrap(),
-        cold["objective"].as_f64().unwrap(),
-        max_relative = 1e-9
-    );
+    assert_relative_eq!(warm["objective"].as_f64().unwrap(), cold["objective"].as_f64().unwrap(), max_relative = 1e-9);
 
     let page = std::fs::read_to_string(scratch.path("report.html")).unwrap();
     assert!(

@@ -7,6 +7,7 @@ use rayon::prelude::*;
 use crate::backend::hardware::Hardware;
 use crate::backend::products::{DeviceResidual, Moments};
 use crate::error::{Error, Result};
+use crate::limits::memory;
 use crate::problem::completion::loss::Residual;
 use crate::problem::completion::metric::Metric;
 use crate::problem::completion::observations::Observations;
@@ -64,6 +65,7 @@ impl Noise {
         Ok(hardware.with_residual(prepared, point, on_gpu)?.unwrap_or_else(|| {
             // The residual, and each side's products with its two factors.
             hardware.tally().on_cpu(prepared.count() * (point.rank() + 4));
+            memory::release_before(size_of::<f64>() * prepared.lines(Side::Rows).count());
             Self::on_cpu(prepared, &Residual::new(prepared, point), metric)
         }))
     }
