@@ -130,6 +130,9 @@ pub(super) fn read_source(path: &Path, source: Source, options: &ReadOptions) ->
 
 fn read_in(team: &Team, path: &Path, source: Source, options: &ReadOptions) -> Result<Dataset> {
     if !matches!(source, Source::Text { .. } | Source::Container(_)) {
+        if !options.columns.is_empty() {
+            return Err(Error::input(path, None, "--columns picks among the columns of a table, and this is an array"));
+        }
         team.refuse("reading a NumPy or SciPy file", "give a long table or Matrix Market coordinates")?;
     }
     let (mut package, mut lines) = (Package::None, None);
