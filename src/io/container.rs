@@ -29,7 +29,7 @@ pub(super) struct Converted {
 pub(super) enum Origin {
     Workbook(xlsx::Origin),
     Parquet(Table),
-    Parts(parts::Origin),
+    Parts(Box<parts::Origin>),
 }
 
 impl Origin {
@@ -68,7 +68,7 @@ pub(super) fn as_text(path: &Path, container: Container, given: &ReadOptions) ->
         Container::Parquet(bytes) => of_table(open_table(path, bytes)?, given),
         Container::Parts(parts) => {
             let parts::Joined { stream, options, marked, origin } = parts::join(path, parts, given)?;
-            Converted { stream, options, origin: Origin::Parts(origin), marked }
+            Converted { stream, options, origin: Origin::Parts(Box::new(origin)), marked }
         }
     })
 }
