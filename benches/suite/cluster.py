@@ -38,3 +38,7 @@ def two_processes(bench: Bench) -> Iterator[Row]:
         difference = abs(two["objective"] / one["objective"] - 1)
         yield Row(f"{name}: objective", difference, "from one's", f"rank {two['rank']}", at_most=1e-3)
         yield Row(f"{name}: exchanged", two["exchanged"]["bytes"] / 1e6, "MB", json.dumps(two["exchanged"]))
+    local = on_processes(bench, 2, train, "--rank 32 --nuclear 30 --stop-after local --history")
+    sweeps = sum(step["estimate"] is not None for step in local["history"])
+    per_sweep = local["exchanged"]["bytes"] / sweeps / 1e6
+    yield Row("10M ratings, rank 32, 2 processes: exchanged", per_sweep, "MB a sweep", f"{sweeps} sweeps")
