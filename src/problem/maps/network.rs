@@ -8,6 +8,7 @@ use nalgebra::{DMatrix, DVector};
 use super::distances::{Distances, Edge};
 use crate::error::Result;
 use crate::linalg::dense::{eigenvalues, outer};
+use crate::linalg::scalar::CompensatedSum;
 use crate::problem::phi::{Form, Phi};
 
 #[derive(Clone)]
@@ -26,34 +27,41 @@ pub(crate) struct Model {
     pub price: f64,
 }
 
-/// The anchors' centroid, as the first anchor and the way from there. One sum would lose what sets distant anchors apart.
+/// The anchors' centroid, as its nearest numbers and the way from there. One number would lose what sets distant anchors apart.
 #[derive(Clone)]
 pub(crate) struct Origin {
-    first: DVector<f64>,
+    nearest: DVector<f64>,
     shift: DVector<f64>,
 }
 
 impl Origin {
     fn of<'a>(anchors: impl Iterator<Item = &'a DVector<f64>> + Clone) -> Option<Self> {
-        let first = anchors.clone().next()?.clone();
-        let shift = anchors.clone().map(|place| place - &first).sum::<DVector<f64>>() / anchors.count() as f64;
-        Some(Self { first, shift })
+        let (dimension, count) = (anchors.clone().next()?.len(), anchors.clone().count() as f64);
+        let mean_from = |start: &DVector<f64>| {
+            DVector::from_fn(dimension, |axis, _| {
+                let ways = anchors.clone().flat_map(|place| [place[axis], -start[axis]]);
+                ways.collect::<CompensatedSum>().total() / count
+            })
+        };
+        let nearest = mean_from(&DVector::zeros(dimension));
+        Some(Self { shift: mean_from(&nearest), nearest })
     }
 
     /// The same in this many dimensions. With no anchors it is zero.
     pub fn widened(origin: Option<Self>, dimension: usize) -> Self {
-        let (first, shift) = origin.map(|origin| (origin.first, origin.shift)).unwrap_or_default();
-        Self { first: first.resize_vertically(dimension, 0.0), shift: shift.resize_vertically(dimension, 0.0) }
+        let (nearest, shift) = origin.map(|origin| (origin.nearest, origin.shift)).unwrap_or_default();
+        Self { nearest: nearest.resize_vertically(dimension, 0.0), shift: shift.resize_vertically(dimension, 0.0) }
     }
 
-    /// The way from the origin to a place.
+    /// The way from the origin to a place. Its rounding error is a share of that way, as `scaling_error` assumes: the first
+    /// difference is exact if it is small enough for `shift` to cancel any of it.
     pub fn to(&self, place: &DVector<f64>) -> DVector<f64> {
-        place - &self.first - &self.shift
+        place - &self.nearest - &self.shift
     }
 
     /// The place at the end of that way.
     pub fn plus(&self, way: &DVector<f64>) -> DVector<f64> {
-        way + &self.shift + &self.first
+        way + &self.shift + &self.nearest
     }
 }
 
