@@ -89,7 +89,7 @@ impl Solution {
         let opening = match self.status {
             Status::Infeasible => return "Infeasible: proved that no solution exists.".into(),
             Status::Unbounded => {
-                return "Unbounded: there is a solution, and a direction in which it improves for ever.".into();
+                return "Unbounded: there is a solution, and a direction in which it improves for ever, within the constraints' tolerance.".into();
             }
             Status::Optimal if self.relaxed => "Relaxation solved",
             Status::Feasible | Status::Unknown if self.relaxed => "Relaxation not solved",

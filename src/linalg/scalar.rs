@@ -34,6 +34,11 @@ pub(crate) fn three_digits(value: f64) -> f64 {
     format!("{value:.2e}").parse().unwrap_or(value)
 }
 
+/// A coefficient after scaling. One that underflowed keeps its sign, on which infeasibility or unboundedness may rest.
+pub(crate) fn kept_nonzero(original: f64, scaled: f64) -> f64 {
+    if original != 0.0 && scaled.abs() < f64::MIN_POSITIVE { f64::MIN_POSITIVE.copysign(scaled) } else { scaled }
+}
+
 /// A sum that keeps what each addition rounds off (Neumaier), so that large terms which cancel lose no small one.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct CompensatedSum {

@@ -2,8 +2,8 @@
 //! conjugate `psi`.
 //!
 //! Code that takes the formula apart reads the terms' fields, so a new term must visit each use of `frobenius` and `nuclear`.
-//! Bounds rest on those in `certificate/completion/{dual,cut,rank_one,lift}`, `certificate/programs/perspective.rs`,
-//! `certificate/maps/sensor.rs`, `programs/bounds.rs` and `maps/bounds.rs`.
+//! Bounds rest on those in `certificate/completion/{dual,cut,rank_one,lift}`, `certificate/programs/{perspective,block_form}.rs`,
+//! `certificate/maps/{sensor,stresses,pieces}.rs`, `Model::linear` in `maps/network.rs`, `programs/bounds.rs` and `maps/bounds.rs`.
 
 use nalgebra::DMatrix;
 

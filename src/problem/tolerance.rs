@@ -56,6 +56,12 @@ pub(crate) fn row_size(constant: f64, terms: impl Iterator<Item = Term>) -> (f64
     (size.clamp(f64::MIN_POSITIVE, f64::MAX), most_at_one)
 }
 
+/// The most that the size of an equation or an inequality can be, from its largest term `at_one`. A point that has run so far that the constant is
+/// lost in its terms' rounding does not meet the row.
+pub(super) fn most_size(constant: f64, at_one: f64) -> f64 {
+    if constant == 0.0 { f64::INFINITY } else { at_one.max(MOST_OVER_CONSTANT * constant.abs()) }
+}
+
 /// The distance from the semidefinite cone of a packed matrix whose rows and columns are divided by the roots of their
 /// diagonal entries' sizes, so that a huge entry excuses nothing in the other rows.
 ///

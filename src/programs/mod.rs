@@ -40,6 +40,10 @@ use stages::Stages;
 
 /// What an entry of the matrix takes with no relaxation: its variable, range and cost, and the dense copies of a start.
 const BYTES_PER_ENTRY: f64 = 90.0;
+/// A solution this many times its unit meets a constraint to twelve digits of its terms, which is three of the data's or fewer.
+const RUN_AWAY: f64 = 1e9;
+const RUN_AWAY_NOTE: &str = "the solution is far larger than the problem's numbers, and keeps the constraints only to twelve digits of \
+                             its own size; one that keeps them exactly may be far worse, or may not exist";
 
 /// Solves a conic program with a rank limit or a rank price, and bounds its optimum.
 ///
@@ -64,12 +68,19 @@ pub fn solve(program: &Program, settings: &Settings) -> Result<Solution> {
         if standard.phi.is_convex() && settings.stop_after.is_none() || settings.exact.is_some() {
             ledger.standing.remedy = Some(BETTER_SCALING);
         }
-        let standing = ledger.run(|ledger| run(stated, ledger))?;
+        let mut standing = ledger.run(|ledger| run(stated, ledger))?;
+        if standing.bound == f64::NEG_INFINITY && standing.best.as_ref().is_some_and(|(_, point)| has_run_away(point)) {
+            standing.notes.push(RUN_AWAY_NOTE.into());
+        }
         standing.finish(settings, &monitor, program.shape, |Point { factors, scalars, violation, .. }| {
             let variables = scalars.iter().zip(scalar_units).map(|(value, unit)| value * unit).collect();
             Ok(Answer { factors: factors.scaled(unit), variables, violation: Some(violation) })
         })
     })
+}
+
+fn has_run_away(point: &Point) -> bool {
+    point.factors.s.iter().chain(&point.scalars).any(|value| value.abs() > RUN_AWAY)
 }
 
 /// A program in solver units.

@@ -4,7 +4,7 @@
 //! with `|E_ij| <= (n + 1) u sqrt(A_ii A_jj)` to first order, where `u` is half the machine precision (Demmel). So `E` is
 //! below `n (n + 1) u` times the diagonal. Twice that share is taken off the diagonal first.
 
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::limits::memory;
 use crate::limits::monitor::Monitor;
 use crate::linalg::dense::{cholesky, zeros};
@@ -52,7 +52,11 @@ impl Cholesky {
         } else {
             None
         };
-        if forced { room.map(|()| plan) } else { Ok(plan) }
+        if forced && plan.is_none() {
+            room?;
+            return Err(Error::Invalid("the program is too large to factor for a deterministic certificate".into()));
+        }
+        Ok(plan)
     }
 
     /// Each column of `upper` ends with its diagonal entry, which is positive.

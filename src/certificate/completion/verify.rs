@@ -60,6 +60,7 @@ pub struct Verification {
 /// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
 pub fn verify(observed: &Observations, penalty: &Penalty, solution: &Solution) -> Result<Verification> {
+    observed.team().refuse("checking a proof", "read the data whole")?;
     penalty.check()?;
     match &solution.metric {
         None => verify_as_given(observed, penalty, solution),

@@ -79,6 +79,7 @@ impl Fit {
     /// Hides cells as validation does, fits the rest with this fit's [`options`](Self::options), and compares. That costs
     /// one more fit of large data, and up to ten of small data. It fails if the settings leave no time for one.
     pub fn held_out(&self, observed: &Observations, features: &Features, settings: &Settings) -> Result<HeldOut> {
+        observed.team().refuse("measuring the fills' errors", "read the data whole")?;
         self.check_shape(observed)?;
         let quick = Settings { stop_after: Some(StopAfter::Local), exact: None, warm_start: None, ..settings.quiet() };
         settings.run(|| {

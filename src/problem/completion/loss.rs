@@ -3,7 +3,7 @@
 //! These also assume that the loss is a square:
 //!
 //! - `certificate/completion/dual.rs` takes [`Sums::loss`] for the loss's conjugate at `alpha`. With any other loss that is
-//!   wrong, and so is the bound. `cut.rs` beside it writes out the same conjugate, and `lift` needs a loss linear in `x x'`.
+//!   wrong, and so is the bound. `cut.rs` beside it writes out the same conjugate, and `lift` and `rank_one.rs` need a square.
 //! - `completion/local/projection.rs` and the ridge kernels solve a linear system for each line: `ridge.rs`, `passes.rs`,
 //!   `product.rs` and `cuts.rs` in `backend/cpu`, and their shaders.
 //! - `backend/products.rs` and `shaders/product.wgsl` take the weighted residual for the gradient.

@@ -9,12 +9,12 @@ use nalgebra::DMatrix;
 use super::program::{Constraint, Linear, Program, Structure};
 use super::scaling;
 use crate::error::Result;
-use crate::linalg::scalar::{largest, power_of_two};
+use crate::linalg::scalar::{CompensatedSum, kept_nonzero, largest, power_of_two};
 use crate::problem::affine::{Affine, merged};
 use crate::problem::conic::{Conic, Kind, sides};
 use crate::problem::factors::Factors;
 use crate::problem::phi::{Form, Phi};
-use crate::problem::tolerance::{self, RoundingLevel, Term, row_size, semidefinite_violation};
+use crate::problem::tolerance::{self, RoundingLevel, Term, most_size, row_size, semidefinite_violation};
 use crate::problem::units::Units;
 
 #[derive(Clone)]
@@ -102,8 +102,12 @@ impl Standard {
         let matrix_limit = penalty.spectral_bound.into_iter().chain(pulled).reduce(f64::min);
         let units = scaling::choose(&cones, group, if own_units { &program.scalars } else { &[] }, matrix_limit);
         let (unit, unit_of) = (units[0], |variable: usize| units[group(variable)]);
-        let in_units = |mut function: Affine| {
-            function.terms.iter_mut().for_each(|(variable, coefficient)| *coefficient *= unit_of(*variable));
+        let size_of = |&(variable, coefficient): &(usize, f64)| (coefficient * unit_of(variable)).abs();
+        let in_units = |mut function: Affine, divisor: f64| {
+            function.constant /= divisor;
+            for (variable, coefficient) in &mut function.terms {
+                *coefficient = kept_nonzero(*coefficient, *coefficient * unit_of(*variable) / divisor);
+            }
             function
         };
         for (variable, &(low, high)) in scalars.clone().zip(&program.scalars) {
@@ -111,20 +115,19 @@ impl Standard {
             cones.extend(sides(low, Affine::new(0.0, [(variable, 1.0)]), high));
         }
         for (kind, functions) in cones {
-            let functions: Vec<Affine> = functions.into_iter().map(in_units).collect();
-            let length = |function: &Affine| function.terms.iter().fold(0.0, |sum, term| term.1.hypot(sum));
+            let length = |function: &Affine| function.terms.iter().fold(0.0, |sum, term| size_of(term).hypot(sum));
             let longest = functions.iter().map(length).fold(0.0, f64::max);
             let scale = if longest > 0.0 { power_of_two(longest) } else { unit };
-            conic.cone(kind, functions.into_iter().map(|function| function.times(scale.recip())).collect());
+            conic.cone(kind, functions.into_iter().map(|function| in_units(function, scale)).collect());
         }
         conic.exact_rows = conic.rows();
-        let objective = in_units(objective);
-        let steepest = largest(objective.terms.iter().map(|term| &term.1));
+        let steepest = objective.terms.iter().map(size_of).fold(0.0, f64::max);
         let quadratic = penalty.gamma.map_or(0.0, |gamma| unit * unit / gamma);
         let size = power_of_two(steepest.max(penalty.nuclear * unit).max(quadratic).max(penalty.rank_price).min(1e200));
         let objective_unit = if program.maximize { -size } else { size };
-        conic.offset = objective.constant / objective_unit;
-        objective.terms.iter().for_each(|&(variable, value)| conic.cost[variable] = value / objective_unit);
+        let objective = in_units(objective, objective_unit);
+        conic.offset = objective.constant;
+        objective.terms.iter().for_each(|&(variable, value)| conic.cost[variable] = value);
         let phi = Phi::in_units(&penalty, Units { value: unit, weight: size / unit / unit }, rows.min(columns));
         let scalar_units = scalars.clone().map(unit_of).collect();
         Self { conic, structure: program.structure, entries, scalars, phi, unit, scalar_units, objective_unit }
@@ -206,8 +209,12 @@ impl Standard {
             }
         };
         let (conic, mut violation, mut nearest) = (&self.conic, 0.0_f64, Vec::new());
+        let value = |row: usize| {
+            let terms = conic.row(row).map(|(variable, coefficient)| coefficient * variables[variable]);
+            terms.chain([conic.constants[row]]).collect::<CompensatedSum>().total()
+        };
         for cone in &conic.cones {
-            let values: Vec<f64> = cone.rows.clone().map(|row| conic.evaluate(row, variables)).collect();
+            let values: Vec<f64> = cone.rows.clone().map(value).collect();
             nearest.resize(values.len(), 0.0);
             cone.kind.project(&values, &mut nearest)?;
             if values == nearest && !matches!(cone.kind, Kind::Semidefinite(_)) {
@@ -216,7 +223,8 @@ impl Standard {
             let (sizes, at_one): (Vec<f64>, Vec<f64>) =
                 cone.rows.clone().map(|row| row_size(conic.constants[row], conic.row(row).map(term))).unzip();
             // A row shares the size of its cone, but a huge row does not excuse the others.
-            let mut least = largest(&sizes).min(largest(&at_one));
+            let most_at_one = largest(&at_one);
+            let mut least = largest(&sizes).min(most_at_one);
             let distance = if let Kind::Semidefinite(order) = cone.kind {
                 semidefinite_violation(order, &values, &conic.constants[cone.rows.clone()], &sizes, least)?
             } else {
@@ -224,7 +232,14 @@ impl Standard {
                     least = least.max(PROJECTION_SHARE * largest(&sizes));
                 }
                 let misses = values.iter().zip(&nearest).map(|(value, near)| value - near);
-                misses.zip(sizes).map(|(miss, size)| miss / size.max(least)).fold(0.0, f64::hypot)
+                let size = |at: usize| match cone.kind {
+                    Kind::Zero | Kind::Nonnegative => {
+                        let constant = conic.constants[cone.rows.start + at];
+                        sizes[at].max(least).min(most_size(constant, most_at_one))
+                    }
+                    _ => sizes[at].max(least),
+                };
+                misses.enumerate().map(|(at, miss)| miss / size(at)).fold(0.0, f64::hypot)
             };
             violation = violation.max(if distance.is_nan() { f64::INFINITY } else { distance });
         }

@@ -1,7 +1,7 @@
 //! A [`QuadraticProgram`] in solver units, to be minimised. Every unit is a power of two, so scaling is exact.
 
 use super::program::{Quadratic, QuadraticProgram};
-use crate::linalg::scalar::{CompensatedSum, median, power_of_two};
+use crate::linalg::scalar::{CompensatedSum, kept_nonzero, median, power_of_two};
 use crate::problem::affine::merged;
 use crate::problem::tolerance::{self, RoundingLevel, Term, row_size};
 
@@ -38,12 +38,15 @@ impl Scaled {
         let scale = |function: &Quadratic, size: f64| {
             let pairs = function.products.iter().map(|&(a, b, value)| (a.min(b) * count + a.max(b), value));
             let product = |(pair, value): (usize, f64)| {
-                (pair / count, pair % count, value * units[pair / count] * units[pair % count] / size)
+                let (first, second) = (pair / count, pair % count);
+                (first, second, kept_nonzero(value, value * units[first] * units[second] / size))
             };
             let linear = merged(0.0, function.linear.iter().copied()).terms.into_iter();
             Quadratic {
                 constant: function.constant / size,
-                linear: linear.map(|(variable, value)| (variable, value * units[variable] / size)).collect(),
+                linear: linear
+                    .map(|(variable, value)| (variable, kept_nonzero(value, value * units[variable] / size)))
+                    .collect(),
                 products: merged(0.0, pairs).terms.into_iter().map(product).collect(),
             }
         };
@@ -93,7 +96,8 @@ impl Scaled {
             exact().chain([function.constant, end]).filter(|term| (term * self.row_units[row]).fract() != 0.0);
         let constant = less(end, &mut exact());
         if constant.abs() > READING * fractions.fold(0.0, |most, term| term.abs().max(most)) {
-            return (-excess, row_size(constant, terms).0);
+            let (size, at_one) = row_size(constant, terms);
+            return (-excess, size.min(tolerance::most_size(constant, at_one)));
         }
         let rest = excess - constant;
         (if rest * excess.signum() > 0.0 { -rest } else { 0.0 }, row_size(0.0, terms).0)

@@ -187,6 +187,55 @@ fn a_huge_entry_excuses_nothing_else_in_a_semidefinite_constraint() {
     }
 }
 
+/// The result of a run, whatever its exit code.
+fn result_of(scratch: &Scratch, line: &str) -> Value {
+    serde_json::from_slice(&crate::command::run(scratch, &format!("{line} --json")).stdout).unwrap()
+}
+
+#[test]
+fn a_point_that_runs_away_does_not_hide_a_constant() {
+    let scratch = Scratch::new();
+    let square_of_difference = "0 1 1 1 1\n1 1 1 1 1\n1 1 1 2 -1\n1 1 2 2 1\n";
+    // (x - y)^2 = -1, and then (x - y)^2 = 0 with x^2 - y^2 = 0.001.
+    for (head, rest) in [("1\n1\n2\n-1\n", ""), ("2\n1\n2\n0 0.001\n", "2 1 1 1 1\n2 1 2 2 -1\n")] {
+        scratch.write("p.dat-s", format!("{head}{square_of_difference}{rest}"));
+        let result = result_of(&scratch, "solve p.dat-s --rank 1");
+        let is_flagged = result["notes"].to_string().contains("far larger");
+        assert!(result["objective"].as_f64().is_none_or(|objective| objective < 1e13), "{result}");
+        assert!(result["objective"].as_f64().is_none_or(|objective| objective < 1e9 || is_flagged), "{result}");
+    }
+}
+
+#[test]
+fn a_remote_anchor_does_not_blur_the_near_ones() {
+    let scratch = Scratch::new();
+    scratch.write("d.csv", "from,to,distance\nf,h,1\ng,k,1\na,p,0.8\nb,p,0.93\nc,p,1.57\n");
+    scratch.write("a.csv", "f,-1e12\nh,-999999999999\ng,1e12\nk,999999999999\na,-0.3\nb,1.43\nc,-1.07\n");
+    assert_true(&json(&scratch, "embed d.csv --anchors a.csv"), (0.5_f64 - 0.06 / 7.0).powi(2));
+}
+
+#[test]
+fn a_coefficient_that_underflows_in_scaling_still_counts() {
+    let scratch = Scratch::new();
+    let solve = |rest: &str| {
+        scratch.write(
+            "p.json",
+            format!(r#"{{"matrix":{{"rows":2,"structure":"psd"}},"scalars":{{"y":{{"at_least":0}}}},{rest}}}"#),
+        );
+        result_of(&scratch, "solve p.json")
+    };
+    let unbounded = solve(
+        r#""minimize":{"entries":[[0,0,1e50],[1,1,1e50]],"scalars":{"y":-1e-290}},
+        "constraints":[{"linear":{"entries":[[0,1,1]]},"equals":1}]"#,
+    );
+    assert!(unbounded["bound"].is_null(), "{unbounded}");
+    let feasible = solve(
+        r#""minimize":{"entries":[[1,1,1]]},"constraints":[{"linear":{"entries":[[0,0,1e50],[1,1,-1e-290]]},"equals":0},
+        {"linear":{"entries":[[0,0,1]]},"at_least":1e-45},{"linear":{"entries":[[0,1,1]]},"equals":0}]"#,
+    );
+    assert_ne!(feasible["status"], "infeasible");
+}
+
 #[test]
 fn distant_anchors_keep_their_centroid() {
     let scratch = Scratch::new();
