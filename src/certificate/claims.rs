@@ -13,6 +13,8 @@ use crate::problem::tolerance::RoundingLevel;
 /// The share by which two correct calculations of a figure may differ, and the same for a gap.
 pub(crate) const AGREEMENT: f64 = 1e-9;
 const GAP_AGREEMENT: f64 = 1e-12;
+/// A violation is itself little more than rounding error, so two calculations agree only to a tenth of the tolerance.
+const VIOLATION_AGREEMENT: f64 = 0.1 * Solution::TOLERANCE;
 
 /// In solver units, and minimised.
 pub(crate) struct Recomputed {
@@ -33,6 +35,17 @@ pub(crate) fn reject<T>(cause: impl Into<String>) -> Result<T> {
 
 pub(crate) fn agrees(own: f64, claimed: f64, rounding: RoundingLevel) -> bool {
     own.is_finite() && (own - claimed).abs() <= AGREEMENT * own.abs() + rounding.evaluation
+}
+
+/// Checks the violation that a solution states.
+pub(crate) fn check_violation(own: f64, solution: &Solution) -> Result<()> {
+    match solution.violation {
+        Some(claimed) if claimed >= 0.0 && (own - claimed).abs() <= VIOLATION_AGREEMENT * own.max(1.0) => Ok(()),
+        // An infinite one is stored as none.
+        claimed if own.is_infinite() && claimed.is_none_or(f64::is_infinite) => Ok(()),
+        Some(claimed) => reject(format!("the solution has a violation of {own:e}, not the claimed {claimed:e}")),
+        None => reject("the solution does not state its violation"),
+    }
 }
 
 /// Checks that factors are a singular value decomposition of this shape, as far as the matrix and its singular values

@@ -55,7 +55,8 @@ impl RoundingLevel {
     pub(super) fn between(self, objective: f64, bound: f64) -> f64 {
         // The objective itself may be a little below zero, by the constraints' tolerance.
         let holds_zero = bound <= 0.0 && -objective <= objective - bound;
-        if holds_zero { self.evaluation.max(self.around_zero) } else { self.evaluation }
+        let anywhere = if self.swamps_a_term { 0.0 } else { self.evaluation };
+        if holds_zero { anywhere.max(self.around_zero) } else { anywhere }
     }
 }
 
@@ -164,7 +165,8 @@ mod tests {
             let objective = objective * [1.0, -1.0, 0.0][random.random_range(0..3)];
             let cut_short = [None, Some(Status::TimeLimit)][random.random_range(0..2)];
             let in_unit = |unit: f64| {
-                let rounding = RoundingLevel { evaluation: evaluation * unit, around_zero: around_zero * unit };
+                let rounding =
+                    RoundingLevel { around_zero: around_zero * unit, ..RoundingLevel::of_squares(evaluation * unit) };
                 let (objective, bound) = (Some(objective * unit), (objective - apart) * unit);
                 Evidence { objective, bound, unbounded: false, rounding }.verdict(1e-3, cut_short)
             };

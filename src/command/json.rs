@@ -3,7 +3,7 @@
 use std::time::Instant;
 
 use mixproj::io::Score;
-use mixproj::{Fit, Solution, Validation};
+use mixproj::{Error, Fit, Result, Solution, Validation, Verification};
 use serde::Serialize;
 use serde_json::{Value, json};
 
@@ -68,4 +68,29 @@ pub fn completion(fit: &Fit, observed: usize, test: Option<Score>, seconds: Seco
         "metric": super::metric::json(fit),
     });
     result(&fit.solution, seconds, own)
+}
+
+/// What `verify` found of any model. The fields of the problem are left null.
+pub fn verified(solution: &Solution, found: &Verification, unchecked: &[&str]) -> Value {
+    json!({
+        "verified": true,
+        "status": solution.status,
+        "objective": found.objective,
+        "bound": found.bound,
+        "unchecked_bound": found.unchecked,
+        "gap": found.gap,
+        "certificate": found.certificate,
+        "rank": solution.factors.rank(),
+        "relaxed": solution.relaxed,
+        "penalty": null,
+        "preparation": null,
+        "metric": null,
+        "unchecked": unchecked,
+    })
+}
+
+/// Why `verify` rejected a model, if it did.
+pub fn rejected<T>(outcome: &Result<T>) -> Option<Value> {
+    let Err(Error::Rejected(reason)) = outcome else { return None };
+    Some(json!({ "verified": false, "reason": reason }))
 }

@@ -7,12 +7,11 @@ use clap::Args;
 use mixproj::figures::{self, difference, number, percent};
 use mixproj::io::{Model, SavedSolution};
 use mixproj::{Error, Result, Verification};
-use serde_json::json;
 
 use super::input::Reading;
 use super::metric::FeatureFiles;
 use super::summary::sureness;
-use super::{terminal, verify_saved};
+use super::{json, terminal, verify_saved};
 
 #[derive(Args)]
 #[command(override_usage = "mixproj verify [OPTIONS] <INPUT>... <MODEL>")]
@@ -58,9 +57,7 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode> {
         model.fit.verify_features(&dataset.features)?;
         Ok((found, model.verify_ids(&dataset)?))
     });
-    if let (true, Err(Error::Rejected(reason))) = (arguments.json, &outcome) {
-        terminal::print(json!({ "verified": false, "reason": reason }));
-    }
+    json::rejected(&outcome).filter(|_| arguments.json).into_iter().for_each(terminal::print);
     let ((found, ids_compared), mut unchecked) = (outcome?, model.unchecked());
     if !ids_compared {
         unchecked.insert(0, "the ids, as only one of the model and the data has names");
@@ -71,21 +68,11 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode> {
     }
     let solution = &model.fit.solution;
     if arguments.json {
-        terminal::print(json!({
-            "verified": true,
-            "status": solution.status,
-            "objective": found.objective,
-            "bound": found.bound,
-            "unchecked_bound": found.unchecked,
-            "gap": found.gap,
-            "certificate": found.certificate,
-            "rank": solution.factors.rank(),
-            "relaxed": solution.relaxed,
-            "penalty": model.fit.penalty,
-            "preparation": model.fit.preparation(),
-            "metric": super::metric::json(&model.fit),
-            "unchecked": unchecked,
-        }));
+        let mut result = json::verified(solution, &found, &unchecked);
+        result["penalty"] = serde_json::json!(model.fit.penalty);
+        result["preparation"] = serde_json::json!(model.fit.preparation());
+        result["metric"] = super::metric::json(&model.fit);
+        terminal::print(result);
     } else {
         terminal::print(summary(&model, &found, &unchecked));
     }

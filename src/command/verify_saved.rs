@@ -6,11 +6,10 @@ use std::process::ExitCode;
 use mixproj::figures::{self, difference, number, percent};
 use mixproj::io::{Problem, SavedSolution, Stated, read_distances, read_problem};
 use mixproj::{Error, Penalty, Result, Solution, Status, Verification};
-use serde_json::json;
 
 use super::input::Reading;
 use super::summary::{problem, sureness};
-use super::terminal;
+use super::{json, terminal};
 
 /// What was checked, in words, and what was not.
 struct Subject {
@@ -29,9 +28,7 @@ pub fn run(
     let [input] = inputs else { return Err(Error::Invalid("the model of a program or a map has one input".into())) };
     let saved = SavedSolution::load(model)?;
     let outcome = check(&saved, input, anchors, reading);
-    if let (true, Err(Error::Rejected(reason))) = (as_json, &outcome) {
-        terminal::print(json!({ "verified": false, "reason": reason }));
-    }
+    json::rejected(&outcome).filter(|_| as_json).into_iter().for_each(terminal::print);
     let ((found, mut subject), solution) = (outcome?, &saved.solution);
     if found.unchecked.is_some() {
         subject.unchecked.insert(0, "the part of the bound that came from the search, and the status that rests on it");
@@ -43,22 +40,10 @@ pub fn run(
     }
     subject.unchecked.push("why a solve was cut short, and the record of the solve, such as its time and notes");
     if as_json {
-        terminal::print(json!({
-            "verified": true,
-            "status": solution.status,
-            "objective": found.objective,
-            "bound": found.bound,
-            "unchecked_bound": found.unchecked,
-            "gap": found.gap,
-            "certificate": found.certificate,
-            "rank": solution.factors.rank(),
-            "relaxed": solution.relaxed,
-            "sense": if solution.maximized { "maximize" } else { "minimize" },
-            "penalty": subject.penalty,
-            "preparation": null,
-            "metric": null,
-            "unchecked": subject.unchecked,
-        }));
+        let mut result = json::verified(solution, &found, &subject.unchecked);
+        result["penalty"] = serde_json::json!(subject.penalty);
+        result["sense"] = if solution.maximized { "maximize" } else { "minimize" }.into();
+        terminal::print(result);
     } else {
         terminal::print(summary(solution, &found, &subject));
     }

@@ -3,3 +3,4 @@
 pub(crate) mod augmented;
 pub(crate) mod preconditioned;
 pub(crate) mod quasi_newton;
+pub(crate) mod stake;

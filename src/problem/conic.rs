@@ -14,6 +14,7 @@ use crate::error::Result;
 use crate::linalg::cones;
 use crate::linalg::dense::{Eigen, eigen, outer, scale_columns};
 use crate::linalg::packed::{pack, packed_at, triangle, unpack};
+use crate::linalg::scalar::CompensatedSum;
 
 /// An equality always binds, so a first-order method pulls towards it this many times as hard as towards an inequality.
 const EQUALITY_WEIGHT: f64 = 100.0;
@@ -255,6 +256,12 @@ impl Conic {
     #[inline]
     pub fn evaluate(&self, row: usize, point: &[f64]) -> f64 {
         self.row(row).fold(self.constants[row], |sum, (variable, coefficient)| sum + coefficient * point[variable])
+    }
+
+    /// The same, with no small term lost beside large ones that cancel.
+    pub fn evaluate_compensated(&self, row: usize, point: &[f64]) -> f64 {
+        let terms = self.row(row).map(|(variable, coefficient)| coefficient * point[variable]);
+        terms.chain([self.constants[row]]).collect::<CompensatedSum>().total()
     }
 
     pub fn objective(&self, point: &[f64]) -> f64 {

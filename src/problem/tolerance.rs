@@ -12,14 +12,33 @@ const EVALUATION: f64 = 64.0 * f64::EPSILON;
 const LEAST_SHARE: f64 = 1e-5;
 /// Terms count up to this multiple of a constant that is not zero. With the tolerance, it is met to three digits at least.
 const MOST_OVER_CONSTANT: f64 = 1e4;
+/// An error of more than this share of a term swamps it.
+const SWAMPING: f64 = 1e-3;
 
 /// The differences between an objective and a bound that are no gap. Both scale with the objective.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct RoundingLevel {
     /// The error of evaluating the objective.
     pub evaluation: f64,
+    /// Whether that error swamps one of the terms. It then excuses no gap, as the term may be all that matters.
+    pub swamps_a_term: bool,
     /// Where zero lies between the two, no relative gap can close, and a difference up to this is allowed.
     pub around_zero: f64,
+}
+
+impl RoundingLevel {
+    /// For an objective that is a sum of squares, and has no terms that cancel.
+    pub fn of_squares(evaluation: f64) -> Self {
+        Self { evaluation, ..Self::default() }
+    }
+}
+
+/// The magnitudes of one term of an objective.
+pub(crate) struct Cost {
+    pub at_point: f64,
+    pub at_limits: f64,
+    /// With its variables at their units.
+    pub at_one: f64,
 }
 
 /// The magnitudes of one term of a row.
@@ -56,33 +75,39 @@ pub(crate) fn row_size(constant: f64, terms: impl Iterator<Item = Term>) -> (f64
     (size.clamp(f64::MIN_POSITIVE, f64::MAX), most_at_one)
 }
 
-/// The most that the size of an equation or an inequality can be, from its largest term `at_one`. A point that has run so far that the constant is
-/// lost in its terms' rounding does not meet the row.
-pub(super) fn most_size(constant: f64, at_one: f64) -> f64 {
-    if constant == 0.0 { f64::INFINITY } else { at_one.max(MOST_OVER_CONSTANT * constant.abs()) }
+/// The size of an equation or an inequality. A point that has run so far that the constant is lost in its terms' rounding
+/// does not meet the row.
+pub(super) fn scalar_row_size(constant: f64, terms: impl Iterator<Item = Term>) -> f64 {
+    let (size, at_one) = row_size(constant, terms);
+    if constant == 0.0 { size } else { size.min(at_one.max(MOST_OVER_CONSTANT * constant.abs())) }
 }
 
 /// The distance from the semidefinite cone of a packed matrix whose rows and columns are divided by the roots of their
 /// diagonal entries' sizes, so that a huge entry excuses nothing in the other rows.
 ///
-/// A diagonal entry's size is at least `shared`, unless a constant beside it calls for a far smaller one.
+/// A diagonal entry's size is at least `shared`, unless its own largest term `at_one`, or a constant beside it, calls for a
+/// smaller one.
 pub(super) fn semidefinite_violation(
     order: usize,
     values: &[f64],
     constants: &[f64],
-    sizes: &[f64],
+    [sizes, at_one]: [&[f64]; 2],
     shared: f64,
 ) -> Result<f64> {
     /// Keeps the scaled entries' squares finite.
     const MOST_ENTRY: f64 = 1e100;
     let own = |line: usize| sizes[packed_at(line, line)];
+    let least = |line: usize| match at_one[packed_at(line, line)] {
+        0.0 => shared,
+        term => shared.min(term),
+    };
     let root = |line: usize| {
         let needs = (0..order).filter(|&other| other != line).map(|other| {
             // The packing multiplies by the root of 2.
-            0.5 * constants[packed_at(line, other)].powi(2) / own(other).max(shared)
+            0.5 * constants[packed_at(line, other)].powi(2) / own(other).max(least(other))
         });
         let needed = needs.fold(0.0, f64::max);
-        own(line).max(if needed > 0.0 { shared.min(MOST_OVER_CONSTANT * needed) } else { shared }).sqrt()
+        own(line).max(if needed > 0.0 { least(line).min(MOST_OVER_CONSTANT * needed) } else { least(line) }).sqrt()
     };
     let (roots, matrix): (Vec<f64>, _) = ((0..order).map(root).collect(), unpack(values, order));
     let scaled = matrix
@@ -90,20 +115,30 @@ pub(super) fn semidefinite_violation(
     Ok(eigenvalues(&scaled)?.iter().fold(0.0, |distance, value| value.min(0.0).hypot(distance)))
 }
 
-/// The rounding level of an objective. Each term comes at the point, and at its variables' limits.
+/// The rounding level of an objective.
 ///
 /// Around zero, a difference is no gap if a change in the eighth digit of any one term would make as much. A term that
 /// is zero has no digits, and counts as it would at its limits.
-pub(super) fn rounding_level(constant: f64, terms: impl Iterator<Item = [f64; 2]>) -> RoundingLevel {
-    let (mut total, mut largest, mut least) = (constant.abs(), 0.0_f64, f64::INFINITY);
-    for [at_point, at_limits] in terms.map(|term| term.map(f64::abs)) {
+pub(super) fn rounding_level(constant: f64, terms: impl Iterator<Item = Cost>) -> RoundingLevel {
+    let (mut total, mut largest) = (constant.abs(), 0.0_f64);
+    let (mut least, mut least_reach) = (f64::INFINITY, f64::INFINITY);
+    for term in terms {
+        let [at_point, at_limits, at_one] = [term.at_point, term.at_limits, term.at_one].map(f64::abs);
+        if at_one > 0.0 {
+            least_reach = least_reach.min(at_point.max(at_one));
+        }
         (total, largest) = (total + at_point, largest.max(at_point));
         let size = if at_point > 0.0 { at_point } else { at_limits };
         if size > 0.0 {
             least = least.min(size);
         }
     }
-    RoundingLevel { evaluation: EVALUATION * total, around_zero: NOISE * least.min(largest) }
+    let evaluation = EVALUATION * total;
+    RoundingLevel {
+        evaluation,
+        swamps_a_term: evaluation > SWAMPING * least_reach,
+        around_zero: NOISE * least.min(largest),
+    }
 }
 
 /// The difference between objectives below which more work gains nothing, from the coefficients in solver units.

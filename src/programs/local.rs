@@ -7,6 +7,7 @@
 use nalgebra::{DMatrix, DVector};
 use rand::RngExt;
 
+use super::sensitivity::{FactoredPoint, leans_on_tolerance};
 use crate::descent::augmented::{Augmented, RUNAWAY, Schedule, Smooth, ZERO_LEVELS, is_near_zero};
 use crate::error::Result;
 use crate::limits::monitor::Monitor;
@@ -265,7 +266,20 @@ impl<'a> Refinement<'a> {
         let (short, whole) = (end.point(standard, FAINT, self.form)?, end.point(standard, 0.0, self.form)?);
         let is_enough = short.violation <= whole.violation.max(HARMLESS_SHARE * Solution::TOLERANCE);
         let point = if is_enough { short } else { whole };
-        Ok(Some(point).filter(|point| point.violation <= Solution::TOLERANCE && point.objective.is_finite()))
+        let is_solution = point.violation <= Solution::TOLERANCE
+            && point.objective.is_finite()
+            && !self.leans_on_tolerance(point.objective)?;
+        Ok(is_solution.then_some(point))
+    }
+
+    fn leans_on_tolerance(&mut self, objective: f64) -> Result<bool> {
+        let (problem, x) = (&mut self.solver.problem, self.x.as_slice());
+        let (mut rows, mut gradient) = (vec![0.0; problem.rows()], vec![0.0; x.len()]);
+        problem.evaluate(x, &mut rows)?;
+        problem.gradient(x, 1.0, &vec![0.0; rows.len()], &mut gradient);
+        let Factored { standard, signs, factor, .. } = &*problem;
+        let point = FactoredPoint { factor, signs, scalars: &x[factor.len()..], rows: &rows, gradient: &gradient };
+        Ok(leans_on_tolerance(standard, &point, objective))
     }
 }
 

@@ -4,7 +4,7 @@
 //! |---|---|
 //! | [`semidefinite`], [`signs`] | The stages that go first if the program has a block form, and their local search at rank 1 |
 //! | [`bounds`], [`points`] | The stages that raise the bound, and those that look for solutions |
-//! | [`local`] | Burer-Monteiro refinement |
+//! | [`local`], [`sensitivity`] | Burer-Monteiro refinement, and what its objective owes to the tolerance |
 //! | [`ranked`], [`benders`] | The tree's nodes, and the paper's cuts for them |
 //! | [`verify`] | Checks a solution with no solver |
 
@@ -14,6 +14,7 @@ mod local;
 mod points;
 pub(crate) mod ranked;
 mod semidefinite;
+mod sensitivity;
 mod signs;
 mod stages;
 pub(crate) mod verify;

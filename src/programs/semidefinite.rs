@@ -91,6 +91,11 @@ impl Semidefinite {
         self.patterned.evaluate(Factors::of_square(&root)?, &scalars, form)
     }
 
+    fn signs(&self) -> Option<Signs> {
+        // The signs of another block would not be all that it can do.
+        Signs::of(&self.form.blocks).filter(|_| self.form.matrix_lines().count() == self.form.blocks.lines())
+    }
+
     pub fn run(&self, ledger: &mut Ledger<Point>) -> Result<Left> {
         let (standard, stop_after) = (&self.patterned.standard, ledger.settings.stop_after);
         let (is_convex, schur) = (standard.phi.is_convex(), Schur::new(&self.form.blocks));
@@ -99,7 +104,9 @@ impl Semidefinite {
             && stop_after.is_none()
             && !self.form.blocks.blocks.is_empty()
             && schur.seconds() <= QUICK_SECONDS;
-        if is_small && !is_quick || standard.phi.rank == 0 {
+        // No matrix with the column space of a greedy rounding need have the right diagonal, but its signs do.
+        let rounds_to_signs = stop_after == Some(StopAfter::Round) && standard.phi.rank == 1 && self.signs().is_some();
+        if is_small && !is_quick && !rounds_to_signs || standard.phi.rank == 0 {
             return Ok(Left::Everything);
         } else if stop_after == Some(StopAfter::Local) {
             return self.round(None, ledger).map(|_| Left::Nothing);
@@ -173,8 +180,7 @@ impl Semidefinite {
     fn round(&self, relaxed: Option<&Primal>, ledger: &mut Ledger<Point>) -> Result<bool> {
         let (problem, rank) = (&self.form.blocks, self.patterned.standard.phi.rank);
         let (settings, monitor) = (&ledger.settings.clone(), &ledger.monitor.clone());
-        // The signs of another block would not be all that it can do.
-        let signs = Signs::of(problem).filter(|_| self.form.matrix_lines().count() == problem.lines());
+        let signs = self.signs();
         let is_plain = settings.stop_after == Some(StopAfter::Round);
         let attempt = |number: usize| {
             let random = &mut stream(settings.seed, Purpose::Restart, number as u64);

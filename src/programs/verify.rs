@@ -1,7 +1,7 @@
 //! Checks a program's solution, with no solver.
 
 use crate::certificate::blocks::witnessed_bound;
-use crate::certificate::claims::{AGREEMENT, Recomputed, agrees, check_factors, reject};
+use crate::certificate::claims::{AGREEMENT, Recomputed, agrees, check_factors, check_violation, reject};
 use crate::certificate::completion::verify::Verification;
 use crate::certificate::programs::block_form::BlockForm;
 use crate::certificate::programs::perspective::Perspective;
@@ -59,6 +59,7 @@ pub fn verify_program(program: &Program, solution: &Solution) -> Result<Verifica
         } else if !solution.relaxed && violation > Solution::TOLERANCE {
             return reject(format!("the solution breaks a constraint by {violation:e} of its size"));
         }
+        check_violation(violation, solution)?;
     }
     let found = Recomputed {
         objective: point.as_ref().map(|point| point.objective),
@@ -89,7 +90,9 @@ fn measure(
         let (factors, scalars) = in_solver_units(program, &mut patterned.standard, solution, implied_cap)?;
         let point = patterned.evaluate(factors, &scalars, form)?;
         // A solve that formed the whole matrix rounded its entries in another way.
-        let is_same = agrees(point.objective, claimed / unit, point.rounding) && point.violation <= Solution::TOLERANCE;
+        let is_same = agrees(point.objective, claimed / unit, point.rounding)
+            && point.violation <= Solution::TOLERANCE
+            && check_violation(point.violation, solution).is_ok();
         if is_same || program.shape.0 > MOST_DENSE_ORDER {
             return Ok((Some(point), unit));
         }

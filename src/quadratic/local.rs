@@ -4,10 +4,12 @@ use nalgebra::{DMatrix, DVector};
 
 use super::flips::Neighbourhood;
 use crate::descent::augmented::{Augmented, RUNAWAY, Schedule, Smooth, ZERO_LEVELS, is_near_zero};
+use crate::descent::stake::{HIDDEN, Stake};
 use crate::error::Result;
 use crate::limits::monitor::Monitor;
 use crate::linalg::dense::{Eigen, eigen, scale_columns};
 use crate::linalg::random::{Random, gaussian};
+use crate::linalg::scalar::largest;
 use crate::problem::quadratic::program::{Quadratic, QuadraticProgram};
 use crate::problem::quadratic::scaled::Scaled;
 use crate::problem::solution::Solution;
@@ -83,7 +85,36 @@ impl<'a> Improver<'a> {
     /// The point with its objective, if it is feasible.
     pub fn checked(&self, x: Vec<f64>) -> Option<(f64, Vec<f64>)> {
         let objective = self.scaled.program.objective.at(&x);
-        (objective.is_finite() && self.scaled.violation(&x) <= Solution::TOLERANCE).then_some((objective, x))
+        let is_feasible = objective.is_finite() && self.scaled.violation(&x) <= Solution::TOLERANCE;
+        (is_feasible && !self.leans_on_tolerance(&x, objective)).then_some((objective, x))
+    }
+
+    /// Whether the objective `value` owes too much to the tolerance of some row with products.
+    fn leans_on_tolerance(&self, x: &[f64], value: f64) -> bool {
+        let QuadraticProgram { limits, objective, constraints, .. } = &self.scaled.program;
+        let gradient_of = |function: &Quadratic| {
+            let mut gradient = vec![0.0; x.len()];
+            function.add_gradient(x, 1.0, &mut gradient);
+            gradient
+        };
+        let mut objective_slopes = None;
+        for (low, function, high) in constraints.iter().filter(|(_, function, _)| !function.products.is_empty()) {
+            let (own, terms) = (function.at(x), function.terms(x).map(f64::abs).sum::<f64>());
+            let mut stake = Stake::new((low - own).max(own - high) + HIDDEN * terms);
+            if stake.miss <= 0.0 {
+                continue;
+            }
+            stake.curvature = largest(function.products.iter().map(|(_, _, coefficient)| coefficient));
+            let (slopes, gains) =
+                (gradient_of(function), objective_slopes.get_or_insert_with(|| gradient_of(objective)));
+            for &at in self.continuous.iter().filter(|&&at| limits[at].0 < x[at] && x[at] < limits[at].1) {
+                stake.add(slopes[at], gains[at]);
+            }
+            if stake.is_too_high(value) {
+                return true;
+            }
+        }
+        false
     }
 
     /// A solution near `x`, after a search of this many flips.

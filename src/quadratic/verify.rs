@@ -5,7 +5,7 @@ use nalgebra::DMatrix;
 use super::stages::LIFT_TOLERANCE;
 use super::units::{in_solver_units, lifted_objective};
 use crate::certificate::blocks::witnessed_bound;
-use crate::certificate::claims::{Recomputed, check_factors, check_square, reject};
+use crate::certificate::claims::{Recomputed, check_factors, check_square, check_violation, reject};
 use crate::certificate::completion::verify::Verification;
 use crate::certificate::quadratic::centred::Centred;
 use crate::certificate::quadratic::limits::{rounded_up, witnessed};
@@ -40,6 +40,7 @@ pub fn verify_quadratic(program: &QuadraticProgram, solution: &Solution) -> Resu
         } else {
             (measure(&scaled, solution, &x)?, true)
         };
+        check_violation(scaled.violation(&x), solution)?;
         (found.objective, found.is_feasible, found.rounding) =
             (Some(objective), is_feasible, scaled.rounding_level(&x));
     }

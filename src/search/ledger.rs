@@ -78,7 +78,7 @@ impl<T: Clone + Send + 'static> Ledger<T> {
 
     /// For a problem whose solutions are exactly feasible, and which always has one. `rounding` is its rounding level.
     pub fn with_solution(settings: &Settings, monitor: &Monitor, rounding: f64, solution: (f64, T)) -> Self {
-        let level = RoundingLevel { evaluation: rounding, around_zero: 0.0 };
+        let level = RoundingLevel::of_squares(rounding);
         let standing = Standing { best: Some(solution), rounding: level, ..Standing::new() };
         Self { standing, has_tolerance: false, ..Self::new(settings, monitor, rounding, move |_| level) }
     }

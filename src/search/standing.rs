@@ -7,6 +7,7 @@ use crate::certificate::verdict::{Evidence, Verdict};
 use crate::error::Result;
 use crate::limits::monitor::Monitor;
 use crate::problem::factors::Factors;
+use crate::problem::figures::difference;
 use crate::problem::settings::Settings;
 use crate::problem::solution::{Certificate, DeviceReport, Proof, Relaxation, Search, Solution, Status, TreeClaim};
 use crate::problem::tolerance::RoundingLevel;
@@ -14,6 +15,9 @@ use crate::problem::witness::Witness;
 
 /// What may prove more of a program that no search can help.
 pub(crate) const BETTER_SCALING: &str = "Tighter limits on the variables, or units that bring them near 1,";
+
+/// An error of this share of the objective reaches the digits that a summary prints.
+const UNSURE: f64 = 1e-6;
 
 /// Everything is in solver units, and minimised.
 #[derive(Clone)]
@@ -100,6 +104,11 @@ impl<T> Standing<T> {
         let claimed = if status == Status::Infeasible { f64::INFINITY } else { bound.unwrap_or(f64::NEG_INFINITY) };
         let tree = (settings.exact.is_some() && claimed > self.certified)
             .then(|| TreeClaim { certified: in_units(self.certified), bound: in_units(claimed) });
+        let RoundingLevel { evaluation, swamps_a_term, .. } = self.rounding;
+        if swamps_a_term && objective.is_some_and(|objective| evaluation > UNSURE * objective.abs()) {
+            let error = difference(in_units(evaluation).abs());
+            self.notes.push(format!("the objective's terms cancel, so rounding leaves it uncertain by up to {error}"));
+        }
         if self.device.fallback {
             self.notes.push(self.device.reason.clone());
         }

@@ -139,7 +139,7 @@ fn check_verdict(solution: &Solution, objective: f64, bound: f64, level: f64) ->
     } else if certificate.is_some() != bound.is_finite() {
         return reject("a bound must come with its kind of certificate, and only a bound".into());
     }
-    let rounding = RoundingLevel { evaluation: level, around_zero: 0.0 };
+    let rounding = RoundingLevel::of_squares(level);
     let cut_short = Some(*status).filter(|status| matches!(status, Status::TimeLimit | Status::Interrupted));
     let verdict_at = |tolerance: f64| {
         Evidence { objective: Some(objective), bound, unbounded: false, rounding }.verdict(tolerance, cut_short)

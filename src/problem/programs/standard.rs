@@ -9,12 +9,12 @@ use nalgebra::DMatrix;
 use super::program::{Constraint, Linear, Program, Structure};
 use super::scaling;
 use crate::error::Result;
-use crate::linalg::scalar::{CompensatedSum, kept_nonzero, largest, power_of_two};
+use crate::linalg::scalar::{kept_nonzero, largest, power_of_two};
 use crate::problem::affine::{Affine, merged};
 use crate::problem::conic::{Conic, Kind, sides};
 use crate::problem::factors::Factors;
 use crate::problem::phi::{Form, Phi};
-use crate::problem::tolerance::{self, RoundingLevel, Term, most_size, row_size, semidefinite_violation};
+use crate::problem::tolerance::{self, Cost, RoundingLevel, Term, row_size, scalar_row_size, semidefinite_violation};
 use crate::problem::units::Units;
 
 #[derive(Clone)]
@@ -193,8 +193,14 @@ impl Standard {
         let objective = self.conic.objective(variables) + penalty;
         let costs =
             self.conic.cost.iter().zip(variables).zip(&self.conic.ranges).filter(|((cost, _), _)| **cost != 0.0);
-        let terms = costs.map(|((cost, value), (low, high))| [cost * value, cost * high.max(-low)]);
-        let rounding = tolerance::rounding_level(self.conic.offset, terms.chain([[penalty, self.phi.price]]));
+        let terms = costs.map(|((cost, value), (low, high))| Cost {
+            at_point: cost * value,
+            at_limits: cost * high.max(-low),
+            at_one: *cost,
+        });
+        let Phi { frobenius, nuclear, price, .. } = self.phi;
+        let of_penalty = Cost { at_point: penalty, at_limits: price, at_one: frobenius + nuclear + price };
+        let rounding = tolerance::rounding_level(self.conic.offset, terms.chain([of_penalty]));
         Ok(Point { factors, scalars, objective, violation, rounding })
     }
 
@@ -209,37 +215,31 @@ impl Standard {
             }
         };
         let (conic, mut violation, mut nearest) = (&self.conic, 0.0_f64, Vec::new());
-        let value = |row: usize| {
-            let terms = conic.row(row).map(|(variable, coefficient)| coefficient * variables[variable]);
-            terms.chain([conic.constants[row]]).collect::<CompensatedSum>().total()
-        };
         for cone in &conic.cones {
-            let values: Vec<f64> = cone.rows.clone().map(value).collect();
+            let values: Vec<f64> = cone.rows.clone().map(|row| conic.evaluate_compensated(row, variables)).collect();
             nearest.resize(values.len(), 0.0);
             cone.kind.project(&values, &mut nearest)?;
             if values == nearest && !matches!(cone.kind, Kind::Semidefinite(_)) {
                 continue;
             }
-            let (sizes, at_one): (Vec<f64>, Vec<f64>) =
-                cone.rows.clone().map(|row| row_size(conic.constants[row], conic.row(row).map(term))).unzip();
-            // A row shares the size of its cone, but a huge row does not excuse the others.
-            let most_at_one = largest(&at_one);
-            let mut least = largest(&sizes).min(most_at_one);
-            let distance = if let Kind::Semidefinite(order) = cone.kind {
-                semidefinite_violation(order, &values, &conic.constants[cone.rows.clone()], &sizes, least)?
+            let (constants, terms) = (&conic.constants[cone.rows.clone()], |row: usize| conic.row(row).map(term));
+            let distance = if matches!(cone.kind, Kind::Zero | Kind::Nonnegative) {
+                (values[0] - nearest[0]).abs() / scalar_row_size(constants[0], terms(cone.rows.start))
             } else {
+                let (sizes, at_one): (Vec<f64>, Vec<f64>) =
+                    cone.rows.clone().map(|row| row_size(conic.constants[row], terms(row))).unzip();
+                // A row shares the size of its cone, but a huge row does not excuse the others.
+                let mut least = largest(&sizes).min(largest(&at_one));
                 if cone.kind == Kind::SecondOrder {
                     least = least.max(PROJECTION_SHARE * largest(&sizes));
                 }
-                let misses = values.iter().zip(&nearest).map(|(value, near)| value - near);
-                let size = |at: usize| match cone.kind {
-                    Kind::Zero | Kind::Nonnegative => {
-                        let constant = conic.constants[cone.rows.start + at];
-                        sizes[at].max(least).min(most_size(constant, most_at_one))
+                let miss = |at: usize| (values[at] - nearest[at]) / sizes[at].max(least);
+                match cone.kind {
+                    Kind::Semidefinite(order) => {
+                        semidefinite_violation(order, &values, constants, [&sizes, &at_one], least)?
                     }
-                    _ => sizes[at].max(least),
-                };
-                misses.enumerate().map(|(at, miss)| miss / size(at)).fold(0.0, f64::hypot)
+                    _ => (0..values.len()).map(miss).fold(0.0, f64::hypot),
+                }
             };
             violation = violation.max(if distance.is_nan() { f64::INFINITY } else { distance });
         }

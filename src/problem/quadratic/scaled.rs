@@ -96,8 +96,7 @@ impl Scaled {
             exact().chain([function.constant, end]).filter(|term| (term * self.row_units[row]).fract() != 0.0);
         let constant = less(end, &mut exact());
         if constant.abs() > READING * fractions.fold(0.0, |most, term| term.abs().max(most)) {
-            let (size, at_one) = row_size(constant, terms);
-            return (-excess, size.min(tolerance::most_size(constant, at_one)));
+            return (-excess, tolerance::scalar_row_size(constant, terms));
         }
         let rest = excess - constant;
         (if rest * excess.signum() > 0.0 { -rest } else { 0.0 }, row_size(0.0, terms).0)
@@ -121,10 +120,10 @@ impl Scaled {
     pub fn rounding_level(&self, x: &[f64]) -> RoundingLevel {
         let (objective, limits) = (&self.program.objective, &self.program.limits);
         let furthest: Vec<f64> = limits.iter().map(|(low, high)| high.max(-low)).collect();
-        tolerance::rounding_level(
-            objective.constant,
-            objective.terms(x).zip(objective.terms(&furthest)).map(Into::into),
-        )
+        let ones = vec![1.0; x.len()];
+        let terms = objective.terms(x).zip(objective.terms(&furthest)).zip(objective.terms(&ones));
+        let costs = terms.map(|((at_point, at_limits), at_one)| tolerance::Cost { at_point, at_limits, at_one });
+        tolerance::rounding_level(objective.constant, costs)
     }
 
     /// See [`tolerance::resolution`].

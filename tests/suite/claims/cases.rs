@@ -207,6 +207,44 @@ fn a_point_that_runs_away_does_not_hide_a_constant() {
 }
 
 #[test]
+fn an_objective_is_not_bought_with_the_tolerance() {
+    let scratch = Scratch::new();
+    // Maximise x^2 - y^2 + z^2 with (x - y)^2 = 0 and z^2 = 1.
+    let rows = "0 1 1 1 1\n0 1 2 2 -1\n0 1 3 3 1\n1 1 1 1 1\n1 1 1 2 -1\n1 1 2 2 1\n2 1 3 3 1\n";
+    scratch.write("p.dat-s", format!("2\n1\n3\n0 1\n{rows}"));
+    for line in ["solve p.dat-s", "solve p.dat-s --rank 1"] {
+        assert_relative_eq!(json(&scratch, line)["objective"].as_f64().unwrap(), 1.0, max_relative = 5e-3);
+    }
+    let mut program = mixproj::QuadraticProgram::new();
+    let [x, y] = [(); 2].map(|()| program.continuous(f64::NEG_INFINITY, f64::INFINITY));
+    let squares = |sign: f64| mixproj::Quadratic::new().product(x, x, 1.0).product(y, y, sign);
+    program.maximize(squares(-1.0).constant(1.0)).equal(squares(1.0).product(x, y, -2.0), 0.0);
+    let solution = mixproj::solve_quadratic(&program, &Settings::new()).unwrap();
+    assert_relative_eq!(solution.objective.unwrap(), 1.0, max_relative = 5e-3);
+}
+
+#[test]
+fn costs_that_cancel_do_not_pass_a_gap_off_as_rounding() {
+    let scratch = Scratch::new();
+    // Maximise 2 X12 + 1e16 (s - t) with every diagonal entry 1.
+    let rows = "0 1 1 2 1\n0 2 1 1 1e16\n0 2 2 2 -1e16\n1 1 1 1 1\n2 1 2 2 1\n3 2 1 1 1\n4 2 2 2 1\n";
+    scratch.write("p.dat-s", format!("4\n2\n2 -2\n1 1 1 1\n{rows}"));
+    for line in ["solve p.dat-s", "solve p.dat-s --rank 1 --block 1"] {
+        let result = json(&scratch, line);
+        assert_true(&result, 2.0);
+        assert!(result["notes"].to_string().contains("terms cancel"), "{result}");
+    }
+}
+
+#[test]
+fn a_small_graph_is_rounded_to_a_cut() {
+    let scratch = Scratch::new();
+    scratch.write("triangle.txt", "3 3\n1 2 1\n2 3 1\n1 3 1\n");
+    let result = json(&scratch, "solve triangle.txt --rank 1 --stop-after round");
+    assert_relative_eq!(result["objective"].as_f64().unwrap(), 2.0, max_relative = 1e-12);
+}
+
+#[test]
 fn a_remote_anchor_does_not_blur_the_near_ones() {
     let scratch = Scratch::new();
     scratch.write("d.csv", "from,to,distance\nf,h,1\ng,k,1\na,p,0.8\nb,p,0.93\nc,p,1.57\n");

@@ -108,6 +108,10 @@ fn a_saved_solution_verifies_and_no_altered_one_does() {
             ("gap", with_text(&arrays, "metadata.npy", |metadata| metadata["gap"] = 0.25.into())),
             ("witness", with_text(&arrays, "witness.npy", |witness| *witness = Value::Null)),
         ];
+        if line.starts_with("solve") {
+            let change = |metadata: &mut Value| metadata["violation"] = 5e-8.into();
+            altered.push(("violation", with_text(&arrays, "metadata.npy", change)));
+        }
         for name in ["u.npy", "s.npy", "v.npy", "objective.npy", "bound.npy", "variables.npy", "coordinates.npy"] {
             altered.extend(
                 Some((name, with_array(&arrays, name, raised_if_any))).filter(|(_, changed)| *changed != arrays),
