@@ -2,7 +2,6 @@
 //!
 //! `python/mixproj/_core.pyi` describes each item as Python sees it.
 
-mod allocator;
 mod buffer;
 mod completion;
 mod error;
@@ -20,6 +19,9 @@ use std::process::ExitCode;
 
 use mixproj::command;
 use pyo3::prelude::*;
+
+#[global_allocator]
+static ALLOCATOR: command::Reporting = command::Reporting;
 
 #[pyfunction]
 fn main(py: Python<'_>, words: Vec<OsString>) -> u8 {

@@ -29,6 +29,23 @@ pub(crate) fn largest<'a>(values: impl IntoIterator<Item = &'a f64>) -> f64 {
     values.into_iter().fold(0.0, |most, value| value.abs().max(most))
 }
 
+/// The least and the greatest of some numbers, none of them NaN; the wrong way round if there are none.
+pub(crate) fn extremes(values: &[f64]) -> (f64, f64) {
+    const LANES: usize = 8;
+    let (mut least, mut most) = ([f64::INFINITY; LANES], [f64::NEG_INFINITY; LANES]);
+    let (groups, rest) = values.as_chunks::<LANES>();
+    // Plain comparisons become vector instructions, and `f64::min` does not.
+    let mut widen = |group: &[f64]| {
+        for (lane, &value) in group.iter().enumerate() {
+            least[lane] = if value < least[lane] { value } else { least[lane] };
+            most[lane] = if value > most[lane] { value } else { most[lane] };
+        }
+    };
+    groups.iter().for_each(|group| widen(group));
+    widen(rest);
+    (least.into_iter().fold(f64::INFINITY, f64::min), most.into_iter().fold(f64::NEG_INFINITY, f64::max))
+}
+
 /// A weight as a user would write it. Three digits are plenty, and printed options then repeat a fit exactly.
 pub(crate) fn three_digits(value: f64) -> f64 {
     format!("{value:.2e}").parse().unwrap_or(value)

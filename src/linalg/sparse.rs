@@ -101,6 +101,18 @@ impl Sparse {
         }
     }
 
+    /// A copy with zeros for values, which takes no time until they are written.
+    pub fn with_zeros(&self) -> Self {
+        Self {
+            width: self.width,
+            starts: self.starts.clone(),
+            indices: Arc::clone(&self.indices),
+            values: vec![0.0; self.values.len()],
+            weights: self.weights.clone(),
+            share: self.share.clone(),
+        }
+    }
+
     pub fn team(&self) -> &Team {
         self.share.team()
     }

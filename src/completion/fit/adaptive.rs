@@ -75,7 +75,9 @@ impl<'a> Adaptive<'a> {
     /// Learns the metric with these parts, at this nuclear weight.
     pub fn given(&self, preparation: Preparation, parts: MetricParts, nuclear: f64) -> Result<Stated> {
         self.expect(0);
-        let mut ladder = self.ladder(preparation, parts)?;
+        let Some(mut ladder) = self.unless_late(|| self.ladder(preparation, parts))? else {
+            return Ok(Stated::in_haste(self.observed, preparation, self.rank, Some(nuclear)));
+        };
         ladder.descend_to(nuclear, self.run)?;
         self.state(ladder, preparation, nuclear)
     }
@@ -105,7 +107,13 @@ impl<'a> Adaptive<'a> {
         let places = &validation::places(observed, &self.hidden);
         let splits = [Split { evidence: self.evidence(), held: &self.hidden, places, hides: true }];
         let mut search = self.search(&splits, &judge, self.shrink(), Stage::Adapt);
-        let mut walkers = search.start(preparation, parts)?;
+        let Some(mut walkers) = self.unless_late(|| search.start(preparation, parts))? else {
+            validation.sampled = std::mem::take(&mut validation.trials);
+            return Ok(Stated {
+                validation: Some(validation),
+                ..Stated::in_haste(observed, preparation, self.rank, None)
+            });
+        };
         let mut rung = chosen.rung;
         if is_large {
             search.sampled_rung = chosen.rung;
@@ -143,6 +151,15 @@ impl<'a> Adaptive<'a> {
             }
         }
         Ok(Stated { validation: Some(validation), ..self.state(ladder, preparation, nuclear)? })
+    }
+
+    /// Starts a learner on all of the data. `None` if that is large, and the solve is stopped before the learner is ready.
+    fn unless_late<T>(&self, start: impl FnOnce() -> Result<T>) -> Result<Option<T>> {
+        let is_late = || self.hidden_count > 0 && self.run.stopped();
+        if is_late() {
+            return Ok(None);
+        }
+        Ok(Some(start()?).filter(|_| !is_late()))
     }
 
     /// The best rung on all of the data, from where an earlier run has come to.
@@ -252,6 +269,7 @@ impl<'a> Adaptive<'a> {
             covariance: None,
             start: Some(start),
             validation: None,
+            is_hasty: false,
         })
     }
 

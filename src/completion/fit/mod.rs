@@ -131,7 +131,7 @@ pub(crate) fn fit_on(
         let choose = || choose_hardware(observed, options, settings);
         let mut run =
             Run { monitor, hardware: hardware.cloned().map_or_else(choose, Ok)?, journal: settings.journal.clone() };
-        let Stated { penalty, transform, metric, learnt, covariance, start, validation } =
+        let Stated { penalty, transform, metric, learnt, covariance, start, validation, is_hasty } =
             state(observed, features, options, settings, &mut run)?;
         let Run { monitor, hardware, journal } = run;
         observed.team().meet(0);
@@ -152,7 +152,7 @@ pub(crate) fn fit_on(
         };
         solution.history.iter_mut().for_each(|progress| progress.seconds += spent);
         let mut fit = Fit { covariance, ..Fit::new(penalty, solution, validation, transform, learnt) };
-        let notes = fit.notes(features, options, monitor.was_hurried());
+        let notes = if is_hasty { fit.hasty_notes() } else { fit.notes(features, options, monitor.was_hurried()) };
         fit.solution.notes.extend(notes);
         if !fit.preparation().is_identity() {
             fit.solution.train_rmse = Some(fit.train_rmse(observed));
@@ -273,6 +273,20 @@ impl Fit {
             if features.side(side).is_some() && !self.uses_features()[side as usize] {
                 notes.push(format!("the {name} features are not used, as {cause}"));
             }
+        }
+        notes
+    }
+
+    fn hasty_notes(&self) -> Vec<String> {
+        let mut notes = vec![
+            "there was no time to learn a metric from all the data, so this problem has none, and no features"
+                .to_owned(),
+        ];
+        if self.validation.is_some() {
+            notes.push(
+                "validation was cut short: its error is that of a fit to a sample, and the nuclear weight is a guess"
+                    .to_owned(),
+            );
         }
         notes
     }

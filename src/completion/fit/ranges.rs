@@ -54,7 +54,10 @@ pub(super) fn of_columns(observed: &Observations) -> Vec<Range> {
 pub(super) fn of_rows(observed: &Observations) -> Vec<Range> {
     let (cells, unit) = (observed.lines(Side::Rows), observed.units().value);
     let all = Values::all(cells);
-    let Some(points) = all.distinct(WHOLE_SCALE).filter(|_| is_table(observed)) else { return Vec::new() };
+    if !is_table(observed) {
+        return Vec::new();
+    }
+    let Some(points) = all.distinct(WHOLE_SCALE) else { return Vec::new() };
     let share = |&point: &f64| all.count_of(|value| value == point) as f64 / all.count as f64;
     let shares: Vec<f64> = points.iter().map(share).collect();
     let ranges = of_lines(cells, |values| {

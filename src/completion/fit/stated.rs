@@ -4,6 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::choose::Choice;
 use super::features::Features;
+use super::learn::noise::plain_edge;
 use super::parts::{Covariance, Learnt};
 use super::transform::{Preparation, Transform};
 use super::validation::Validation;
@@ -34,6 +35,9 @@ pub(super) struct Stated {
     #[serde(with = "portable")]
     pub start: Option<Factors>,
     pub validation: Option<Validation>,
+    /// Whether there was no time to fit anything to all of the data.
+    #[serde(skip)]
+    pub is_hasty: bool,
 }
 
 impl Stated {
@@ -47,7 +51,9 @@ impl Stated {
         seed: u64,
     ) -> Result<Self> {
         let metric = features.raw_metric(observed.rows(), observed.columns());
-        let mut transform = Transform::estimate(observed, preparation, None);
+        let estimate =
+            |low_rank: Option<&Factors>| Transform::estimate_until(observed, preparation, low_rank, &|| run.stopped());
+        let mut transform = estimate(None);
         let mut low_rank = Factors::zero(observed.rows(), observed.columns());
         for _ in 0..EFFECT_ROUNDS {
             if !preparation.has_joint_effects() || run.stopped() {
@@ -59,11 +65,44 @@ impl Stated {
             }
             low_rank = quick_fit(&prepared, &penalty, &low_rank, &run.hardware, run, seed)?;
             drop(prepared);
+            if run.stopped() {
+                break;
+            }
             run.hardware.tally().on_cpu(2 * observed.count() * low_rank.rank());
-            transform = Transform::estimate(observed, preparation, Some(&low_rank));
+            transform = estimate(Some(&low_rank));
         }
         let start = (low_rank.rank() > 0).then_some(low_rank);
-        Ok(Self { penalty, transform, metric, learnt: None, covariance: None, start, validation: None })
+        Ok(Self {
+            penalty,
+            transform,
+            metric,
+            learnt: None,
+            covariance: None,
+            start,
+            validation: None,
+            is_hasty: false,
+        })
+    }
+
+    /// The problem with no metric, in the fewest passes. With no nuclear weight given, it takes the edge of the noise.
+    pub fn in_haste(
+        observed: &Observations,
+        preparation: Preparation,
+        rank: Option<usize>,
+        nuclear: Option<f64>,
+    ) -> Self {
+        let transform = Transform::estimate_until(observed, preparation, None, &|| true);
+        let nuclear = nuclear.unwrap_or_else(|| plain_edge(observed, &transform));
+        Self {
+            penalty: Penalty { rank, nuclear, ..Penalty::new() },
+            transform,
+            metric: None,
+            learnt: None,
+            covariance: None,
+            start: None,
+            validation: None,
+            is_hasty: true,
+        }
     }
 
     /// The problem with no metric that the whole path of weights chose.

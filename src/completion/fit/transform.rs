@@ -204,10 +204,20 @@ fn mean_of(observed: &Observations) -> f64 {
 impl Transform {
     /// With `low_rank`, the effects are those of what it leaves.
     pub fn estimate(observed: &Observations, preparation: Preparation, low_rank: Option<&Factors>) -> Self {
+        Self::estimate_until(observed, preparation, low_rank, &|| false)
+    }
+
+    /// The same, but effects that no check computes again are left rough once the solve is `stopped`.
+    pub fn estimate_until(
+        observed: &Observations,
+        preparation: Preparation,
+        low_rank: Option<&Factors>,
+        stopped: &dyn Fn() -> bool,
+    ) -> Self {
         let shifts = logs::shifts(observed, preparation.log, preparation.scales(Side::Columns));
         let take_logs = || observed.map_values(|_, column, value| logs::forward(shifts[column], value)).ok();
         let logged = if shifts.is_empty() { None } else { take_logs() };
-        let mut transform = Self::of_values(logged.as_ref().unwrap_or(observed), preparation, low_rank);
+        let mut transform = Self::of_values(logged.as_ref().unwrap_or(observed), preparation, low_rank, stopped);
         if logged.is_some() && preparation.scales(Side::Columns) {
             // Scaled columns use the mean only as the fallback for a column with no cell, which takes no logarithm.
             transform.mean = mean_of(observed);
@@ -223,7 +233,12 @@ impl Transform {
     }
 
     /// The offsets and scales of values that take no further logarithm.
-    fn of_values(observed: &Observations, preparation: Preparation, low_rank: Option<&Factors>) -> Self {
+    fn of_values(
+        observed: &Observations,
+        preparation: Preparation,
+        low_rank: Option<&Factors>,
+        stopped: &dyn Fn() -> bool,
+    ) -> Self {
         let mean = mean_of(observed);
         let mut transform = Self { preparation, mean, lists: Lists::default() };
         let rest = low_rank.and_then(|factors| {
@@ -238,6 +253,9 @@ impl Transform {
         let free_columns = preparation.shrinks(Side::Columns);
         for _ in 0..if free_columns && preparation.centers(Side::Rows) { EFFECT_SWEEPS } else { 1 } {
             transform.fit_effects(rest.as_ref().unwrap_or(observed), free_columns);
+            if preparation.has_joint_effects() && stopped() {
+                break;
+            }
         }
         if preparation.scales(Side::Rows) {
             let squares =
@@ -267,7 +285,7 @@ impl Transform {
         {
             return Ok(Cow::Borrowed(observed));
         }
-        let mut prepared = observed.clone();
+        let mut prepared = observed.without_values();
         self.apply_to(&mut prepared, observed)?;
         Ok(Cow::Owned(prepared))
     }

@@ -1,5 +1,6 @@
 //! Figures of some values: those of one line, or those that all processes hold of a matrix.
 
+use crate::linalg::scalar::extremes;
 use crate::linalg::sparse::Sparse;
 use crate::team::Team;
 use crate::team::exchanges::ALONE;
@@ -37,8 +38,7 @@ impl<'a> Values<'a> {
 
     /// The least and the greatest; the wrong way round for no values.
     pub fn extremes(self) -> (f64, f64) {
-        let widen = |(least, most): (f64, f64), &value: &f64| (least.min(value), most.max(value));
-        let (least, most) = self.own.iter().fold((f64::INFINITY, f64::NEG_INFINITY), widen);
+        let (least, most) = extremes(self.own);
         (self.team.least(least), self.team.most(most))
     }
 
@@ -77,10 +77,18 @@ impl<'a> Values<'a> {
 }
 
 fn first_distinct(values: &[f64], most: usize) -> Vec<f64> {
-    let mut found = Vec::new();
-    for value in values {
-        if !found.contains(value) {
-            found.push(*value);
+    // A search of `found` ends at a place that the processor cannot foresee, so a small hash table goes first.
+    const SLOT_BITS: u32 = 8;
+    const GOLDEN: u64 = 0x9e37_79b9_7f4a_7c15;
+    let (mut found, mut last_seen) = (Vec::new(), [f64::NAN; 1 << SLOT_BITS]);
+    for &value in values {
+        let slot = &mut last_seen[(value.to_bits().swap_bytes().wrapping_mul(GOLDEN) >> (64 - SLOT_BITS)) as usize];
+        if *slot == value {
+            continue;
+        }
+        *slot = value;
+        if !found.contains(&value) {
+            found.push(value);
         }
         if found.len() == most {
             break;

@@ -87,7 +87,13 @@ impl Relaxed {
         let reason = loop {
             let tolerance = if self.sweeps < FREE_SWEEPS { context.free_tolerance(tolerance) } else { tolerance };
             if let Some(reason) = termination::before_sweep(budget_spent, self.sweeps, context.monitor.stopped()) {
-                self.check(context, &mut sweeper, certifier, incumbent, tolerance)?;
+                let needed = work::least_certificate(context.observed, sweeper.spectrum().values.len());
+                // Where there is a solution to prove, the last iterate is of use only for its certificate.
+                if incumbent.is_finite() && context.monitor.stopped() && !context.monitor.has_time_for_work(needed) {
+                    self.iterate = sweeper.checkpoint(context)?.clone();
+                } else {
+                    self.check(context, &mut sweeper, certifier, incumbent, tolerance)?;
+                }
                 break reason;
             }
             let (width, step) = (sweeper.spectrum().values.len(), sweeper.sweep(context)?);
@@ -99,7 +105,7 @@ impl Relaxed {
             let work_left = schedule.sweeps_left(tolerance).saturating_mul(sweep);
             context.monitor.expect(work_left.min(self.budget.left(done).max(sweep)) + certifier.work());
             budget_spent = self.budget.is_spent(done, step.objective);
-            if budget_spent {
+            if budget_spent || context.monitor.stopped() {
                 continue;
             } else if let Some(width) = schedule.resize(sweeper.spectrum(), context.most_width) {
                 sweeper.restart(context, width, sweeper.tier())?;

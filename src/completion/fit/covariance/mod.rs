@@ -108,6 +108,7 @@ pub(super) fn state(
         covariance: Some(covariance),
         start,
         validation: None,
+        is_hasty: false,
     })
 }
 

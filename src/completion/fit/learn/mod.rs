@@ -9,7 +9,7 @@
 pub(super) mod descent;
 mod effects;
 pub(super) mod evidence;
-mod noise;
+pub(super) mod noise;
 pub(super) mod pattern;
 
 use std::sync::Arc;
@@ -109,7 +109,7 @@ pub(super) struct Frozen {
 }
 
 impl<'a> Learner<'a> {
-    /// Starts from the effects alone.
+    /// Starts from the effects alone. With cells to hide, it is left unfinished if the solve is stopped meanwhile.
     pub fn new(
         evidence: &Evidence<'a>,
         hidden: &'a [HeldCell],
@@ -129,7 +129,6 @@ impl<'a> Learner<'a> {
         run.hardware.place(observed, pattern::COUNT)?;
         let mut prepared = transform.apply(observed)?.into_owned();
         prepared.set_roots(Some(Arc::new(Roots::new(&metric))));
-        prepared.hide(hidden.iter().map(|&(row, column, _)| (row, column)));
         let low_rank = Factors::zero(observed.rows(), observed.columns());
         let state = State {
             effects: [Effects::zero(observed.rows()), Effects::zero(observed.columns())],
@@ -141,7 +140,7 @@ impl<'a> Learner<'a> {
             random: stream(evidence.seed, Purpose::Solver, 1),
             transform,
         };
-        let (mean, curvature) = (state.transform.mean, mean_curvature(&prepared, &metric));
+        let mean = state.transform.mean;
         let mut learner = Self {
             observed,
             hidden,
@@ -150,22 +149,26 @@ impl<'a> Learner<'a> {
             metric,
             learnt,
             mean,
-            curvature,
+            curvature: 0.0,
             noisy_side: None,
             run,
             stale: false,
             state,
         };
+        if !learner.falls_behind() {
+            learner.prepared.hide(hidden.iter().map(|&(row, column, _)| (row, column)));
+            learner.curvature = mean_curvature(&learner.prepared, &learner.metric);
+        }
         // First the effects, then the weights from what the effects leave, and then the edge under those weights.
         if preparation.has_joint_effects() {
             learner.refit()?;
         }
-        if parts.noise > 0.0 && !learner.stale {
+        if parts.noise > 0.0 && !learner.falls_behind() {
             let noise = learner.noise()?;
             learner.noisy_side = Some(noise.uneven_side());
             learner.take_in(&noise)?;
         }
-        if !learner.stale {
+        if !learner.falls_behind() {
             learner.state.edge = learner.edge_of(&learner.noise()?);
         }
         Ok(learner)
@@ -200,7 +203,7 @@ impl<'a> Learner<'a> {
 
     /// Fits the effects and the noise weights again, around the low-rank part.
     pub fn refit(&mut self) -> Result<()> {
-        if self.stale { Ok(()) } else { self.take_in(&self.noise()?) }
+        if self.falls_behind() { Ok(()) } else { self.take_in(&self.noise()?) }
     }
 
     /// Fits the low-rank part at a nuclear weight, from where it is.
@@ -327,7 +330,7 @@ impl<'a> Learner<'a> {
         if transform.preparation.has_joint_effects() {
             transform.apply_to(&mut self.prepared, self.observed)?;
         }
-        if self.metric.has_weights() || hidden_changed {
+        if (self.metric.has_weights() || hidden_changed) && !self.falls_behind() {
             self.prepared.set_line_weights(Some(self.observed), &self.metric);
             self.prepared.hide(self.hidden.iter().map(|&(row, column, _)| (row, column)));
         }

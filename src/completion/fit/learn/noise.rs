@@ -6,8 +6,10 @@ use rayon::prelude::*;
 
 use crate::backend::hardware::Hardware;
 use crate::backend::products::{DeviceResidual, Moments};
+use crate::completion::fit::transform::Transform;
 use crate::error::{Error, Result};
 use crate::limits::memory;
+use crate::linalg::scalar::{root_mean_square, three_digits};
 use crate::problem::completion::loss::Residual;
 use crate::problem::completion::metric::Metric;
 use crate::problem::completion::observations::Observations;
@@ -112,11 +114,7 @@ impl Noise {
     /// Where the singular values of the residual would end if its signs were random: a typical row's length plus a
     /// typical column's. A few lines that are far longer make singular values above this, each confined to its line.
     pub fn edge(&self) -> f64 {
-        let typical_length = |lines: &Vec<LineSums>| {
-            let total: f64 = lines.iter().map(|line| line.energy).sum();
-            (lines.iter().map(|line| line.energy * line.energy).sum::<f64>() / total.max(f64::MIN_POSITIVE)).sqrt()
-        };
-        self.0.iter().map(typical_length).sum()
+        self.0.iter().map(|lines| typical_length(lines.iter().map(|line| line.energy))).sum()
     }
 
     /// The side whose lines differ more in their noise, such as the raters and not what they rate.
@@ -148,4 +146,29 @@ impl Noise {
                 .clamp(LEAST_VARIANCE, LEAST_VARIANCE.recip())
         })
     }
+}
+
+/// The length of the line that a typical part of the energy lies in.
+fn typical_length(energies: impl Iterator<Item = f64> + Clone) -> f64 {
+    let total: f64 = energies.clone().sum();
+    (energies.map(|energy| energy * energy).sum::<f64>() / total.max(f64::MIN_POSITIVE)).sqrt()
+}
+
+/// [`Noise::edge`] of the prepared values with no metric, in the user's units, as if the noise were even.
+pub(in crate::completion::fit) fn plain_edge(observed: &Observations, transform: &Transform) -> f64 {
+    /// A row's first few cells are enough for the size of the noise.
+    const CELLS: usize = 8;
+    let (rows, units) = (observed.lines(Side::Rows), observed.units());
+    let sizes = rows.map_lines(|row, line| {
+        let prepared = |at: usize| transform.prepare(row, line.indices[at] as usize, line.values[at] * units.value);
+        root_mean_square((0..line.indices.len().min(CELLS)).map(|at| line.weight(at) * prepared(at)))
+    });
+    let size = root_mean_square((0..sizes.len()).filter(|&row| rows.length(row) > 0).map(|row| sizes[row]));
+    let length = |side: Side| {
+        let cells = observed.lines(side);
+        typical_length((0..cells.all_lines()).map(|line| cells.length(line) as f64))
+    };
+    let edge = three_digits(size * units.weight * (length(Side::Rows) + length(Side::Columns)));
+    // Data that the effects explain exactly has no edge, and any weight does.
+    if edge.is_normal() { edge } else { 1.0 }
 }

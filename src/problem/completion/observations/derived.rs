@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 
-use super::{Lineage, MAX_MAGNITUDE, Observations, check_value, normalise, power_of_two_below};
+use super::{CHUNK, Lineage, MAX_MAGNITUDE, Observations, check_value, normalise, power_of_two_below};
 use crate::error::{Error, Result};
 use crate::linalg::sparse::{Entry, Line, Sparse};
 use crate::problem::completion::metric::Metric;
@@ -14,16 +14,23 @@ use crate::problem::side::Side;
 impl Observations {
     /// The same cells and weights, with `change(row, column, value)` as values.
     pub(crate) fn map_values(&self, change: impl Fn(usize, usize, f64) -> f64 + Sync) -> Result<Self> {
-        let mut changed = self.clone();
+        let mut changed = self.without_values();
         changed.set_values(self, change)?;
         Ok(changed)
+    }
+
+    /// The same cells and weights, for [`Self::set_values`] to fill.
+    pub(crate) fn without_values(&self) -> Self {
+        let (by_row, by_column) = rayon::join(|| self.by_row.with_zeros(), || self.by_column.with_zeros());
+        Self { by_row, by_column, units: self.units, roots: self.roots.clone(), lineage: self.lineage.clone() }
     }
 
     /// Takes `change(row, column, value)` as values, from a `source` with the same cells.
     pub(crate) fn set_values(&mut self, source: &Self, change: impl Fn(usize, usize, f64) -> f64 + Sync) -> Result<()> {
         let (rows, columns, unit) = (&source.by_row, &source.by_column, source.units.value);
         rows.fill(&mut self.by_row.values, |row, at| change(row, rows.indices[at] as usize, rows.values[at] * unit));
-        let beyond = self.by_row.values.par_iter().find_first(|value| !(..=MAX_MAGNITUDE).contains(&value.abs()));
+        let is_beyond = |value: &&f64| !(..=MAX_MAGNITUDE).contains(&value.abs());
+        let beyond = self.by_row.values.par_chunks(CHUNK).find_map_first(|chunk| chunk.iter().find(is_beyond));
         for value in source.team().each(beyond.copied().unwrap_or(0.0)) {
             check_value(value).map_err(|cause| Error::Invalid(format!("after centring and scaling, {cause}")))?;
         }

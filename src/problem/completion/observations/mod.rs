@@ -12,6 +12,7 @@ use rayon::prelude::*;
 use super::cells::{Batch, Cell, Merged, Repeats, merge_repeats};
 use super::roots::Roots;
 use crate::error::{Error, Result};
+use crate::linalg::scalar::extremes;
 use crate::linalg::sparse::Sparse;
 use crate::problem::penalty::Penalty;
 use crate::problem::phi::Phi;
@@ -27,6 +28,8 @@ pub(crate) const MAX_DIMENSION: usize = 20_000_000;
 pub(crate) const MAX_CELLS: usize = 500_000_000;
 /// The largest magnitude of a value or weight. Sums of squares must stay inside `f64`.
 pub(crate) const MAX_MAGNITUDE: f64 = 1e153;
+/// The values that a thread takes at a time in a plain pass.
+const CHUNK: usize = 1 << 16;
 
 /// A partly observed matrix, with optional weights on its cells.
 ///
@@ -207,8 +210,7 @@ impl Observations {
 
     /// The largest weight in solver units: the most that the loss curves in any direction.
     pub(crate) fn largest_weight(&self) -> f64 {
-        let largest = |weights: &Vec<f64>| weights.par_iter().copied().with_min_len(1 << 16).reduce(|| 1.0, f64::max);
-        self.team().most(self.by_row.weights.as_ref().map_or(1.0, largest))
+        self.team().most(self.by_row.weights.as_deref().map_or(1.0, largest_magnitude).max(1.0))
     }
 
     /// A hash of the shape, cells and weights that does not depend on the order they were listed in.
@@ -269,16 +271,21 @@ pub(crate) fn check_weight(weight: f64) -> std::result::Result<(), String> {
 /// Divides by the power of two that brings the largest magnitude into `[1, 2)`, and returns it.
 /// A value with no weight may be any placeholder, so it is only kept from overflowing.
 fn normalise(values: &mut [f64], weights: Option<&[f64]>, team: &Team) -> f64 {
-    let size = |(at, value): (usize, &f64)| {
-        value.abs() * if weights.is_some_and(|weights| weights[at] == 0.0) { 1e-140 } else { 1.0 }
-    };
-    let largest = team.most(values.par_iter().enumerate().with_min_len(1 << 16).map(size).reduce(|| 0.0, f64::max));
+    let size = |(value, &weight): (&f64, &f64)| value.abs() * if weight == 0.0 { 1e-140 } else { 1.0 };
+    let largest = team.most(match weights {
+        Some(weights) => values.par_iter().zip(weights).with_min_len(CHUNK).map(size).reduce(|| 0.0, f64::max),
+        None => largest_magnitude(values),
+    });
     if largest == 0.0 {
         return 1.0;
     }
     let unit = power_of_two_below(largest);
-    values.par_iter_mut().with_min_len(1 << 16).for_each(|value| *value *= 1.0 / unit);
+    values.par_iter_mut().with_min_len(CHUNK).for_each(|value| *value *= 1.0 / unit);
     unit
+}
+
+fn largest_magnitude(values: &[f64]) -> f64 {
+    values.par_chunks(CHUNK).map(extremes).map(|(least, most)| most.max(-least)).reduce(|| 0.0, f64::max)
 }
 
 fn power_of_two_below(value: f64) -> f64 {
