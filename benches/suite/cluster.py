@@ -3,22 +3,35 @@
 import json
 import os
 import subprocess
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from . import stars
 from .defaults import TEN_MILLION
 from .product import Bench, Result, Row
 
+# Processes, and threads in each.
+SHAPES = ((1, 1), (2, 1), (1, 2))
+RUNS = 3
 
-def on_processes(bench: Bench, processes: int, train: Path, options: str) -> Result:
+
+def on_processes(bench: Bench, processes: int, train: Path, options: str, threads: int = 1) -> Result:
     """The JSON, with the peak memory of the largest process."""
     peaks = bench.output / "peaks.txt"
     peaks.unlink(missing_ok=True)
-    launcher = ["mpirun", "--mca", "btl", "self,vader", "-n", str(processes)]
+    launcher = [
+        "mpirun",
+        "--bind-to",
+        "core" if threads == 1 else "none",
+        "--mca",
+        "btl",
+        "self,vader",
+        "-n",
+        str(processes),
+    ]
     launcher += ["--allow-run-as-root"] if os.geteuid() == 0 else []
     timed = ["/usr/bin/time", "--append", f"--output={peaks}", "--format=%M", str(bench.binary)]
-    words = ["complete", str(train), *options.split(), "--threads=1", "--device=cpu", "--json"]
+    words = ["complete", str(train), *options.split(), f"--threads={threads}", "--device=cpu", "--json"]
     done = subprocess.run([*launcher, *timed, *words], capture_output=True, text=True, check=True)
     result: Result = json.loads(done.stdout)
     if result["processes"] != processes:
@@ -26,13 +39,23 @@ def on_processes(bench: Bench, processes: int, train: Path, options: str) -> Res
     return result | {"peak_bytes": 1024 * max(map(int, peaks.read_text().split()))}
 
 
+def median_run(runs: Sequence[Result]) -> Result:
+    return sorted(runs, key=lambda run: run["seconds"]["total"])[len(runs) // 2]
+
+
 def two_processes(bench: Bench) -> Iterator[Row]:
     train, _ = stars.write(bench.output / "instances", *TEN_MILLION)
     for task, options in [("no options", ""), ("a given penalty", "--rank 10 --nuclear 130 --center mean")]:
-        one, two = (on_processes(bench, processes, train, options) for processes in (1, 2))
+        # The three take turns, so that a busy spell of the machine slows them alike.
+        rounds = [
+            [on_processes(bench, count, train, options, threads) for count, threads in SHAPES] for _ in range(RUNS)
+        ]
+        one, two, threaded = (median_run(runs) for runs in zip(*rounds, strict=True))
         name, seconds = f"10M ratings, {task}, 2 processes", [run["seconds"]["total"] for run in (one, two)]
         detail = f"{seconds[1]:.1f} s against {seconds[0]:.1f} s, reading included; {two['status']}"
         yield Row(f"{name}: time", seconds[0] / seconds[1], "times faster", detail, at_least=1.6)
+        ratio = seconds[0] / threaded["seconds"]["total"]
+        yield Row(f"10M ratings, {task}, 2 threads of one process: time", ratio, "times faster", "for comparison")
         share, detail = two["peak_bytes"] / one["peak_bytes"], f"{two['peak_bytes'] / 1e6:.0f} MB"
         yield Row(f"{name}: memory of each", share, "of one's", detail, at_most=0.65)
         difference = abs(two["objective"] / one["objective"] - 1)

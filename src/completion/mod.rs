@@ -96,20 +96,11 @@ pub fn complete_in_metric(
     metric: &Metric,
     settings: &Settings,
 ) -> Result<Solution> {
-    settings.run(|| complete_owned(observed.clone(), penalty, metric.clone(), settings, None))
-}
-
-/// [`complete_in_metric`], for a caller that has no further use for the data.
-pub(crate) fn complete_owned(
-    observed: Observations,
-    penalty: &Penalty,
-    metric: Metric,
-    settings: &Settings,
-    hardware: Option<&Hardware>,
-) -> Result<Solution> {
     settings.check_metric()?;
-    let solution = complete_on(&observed.in_metric(&metric, penalty.regularises())?, penalty, settings, hardware)?;
-    Ok(Solution { metric: Some(metric), ..solution })
+    settings.run(|| {
+        let solution = complete(&observed.clone().in_metric(metric, penalty.regularises())?, penalty, settings)?;
+        Ok(Solution { metric: Some(metric.clone()), ..solution })
+    })
 }
 
 fn usual_width(observed: &Observations, penalty: &Penalty) -> usize {

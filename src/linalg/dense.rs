@@ -51,8 +51,17 @@ pub(crate) fn zeros(rows: usize, columns: usize) -> DMatrix<f64> {
 
 pub(crate) fn product(left: MatRef<'_, f64>, right: MatRef<'_, f64>) -> DMatrix<f64> {
     let mut result = DMatrix::zeros(left.nrows(), right.ncols());
-    matmul(view_mut(&mut result), Accum::Replace, left, right, 1.0, Par::Seq);
+    multiply(view_mut(&mut result), Accum::Replace, left, right, 1.0);
     result
+}
+
+/// The kernel packs a tall factor into a buffer as large as the last cache, which it never frees. Bands of rows touch little of it.
+fn multiply(mut target: MatMut<'_, f64>, how: Accum, left: MatRef<'_, f64>, right: MatRef<'_, f64>, scale: f64) {
+    const BAND: usize = 3072;
+    for first in (0..left.nrows()).step_by(BAND) {
+        let rows = BAND.min(left.nrows() - first);
+        matmul(target.as_mut().subrows_mut(first, rows), how, left.subrows(first, rows), right, scale, Par::Seq);
+    }
 }
 
 /// `left * right`.
@@ -109,7 +118,7 @@ pub(crate) fn double_centred(squares: &DMatrix<f64>) -> DMatrix<f64> {
 /// Removes from `matrix` its part in the span of the orthonormal `basis`.
 pub(crate) fn project_out(matrix: &mut DMatrix<f64>, basis: MatRef<'_, f64>) {
     let overlap = product(basis.transpose(), view(matrix));
-    matmul(view_mut(matrix), Accum::Add, basis, view(&overlap), -1.0, Par::Seq);
+    multiply(view_mut(matrix), Accum::Add, basis, view(&overlap), -1.0);
 }
 
 /// The Frobenius norm of `basis' * basis - I`.

@@ -99,6 +99,13 @@ impl Start {
         Self { factor: times(&self.factor, &mixture), signs, scalars: self.scalars.clone() }
     }
 
+    /// With no entry above 1, for when the relaxation's point has run away.
+    pub fn shrunk(mut self) -> Self {
+        self.factor /= self.factor.amax().max(1.0);
+        self.scalars.iter_mut().for_each(|scalar| *scalar = scalar.clamp(-1.0, 1.0));
+        self
+    }
+
     /// Adds noise of this share of the entries' size. A column of zeros would otherwise stay so.
     pub fn shaken(mut self, share: f64, random: &mut Random) -> Self {
         let size = self.factor.norm() / (self.factor.len().max(1) as f64).sqrt();

@@ -151,13 +151,9 @@ impl Stages<'_, '_> {
         let find = |problem: &Standard, rank: usize, freedom: Freedom, good: &dyn Fn(&Point) -> bool| {
             let tries = (0..RAY_TRIES).map(|number| {
                 let random = &mut stream(self.ledger.settings.seed, Purpose::Restart, number);
-                refine(
-                    problem,
-                    &self.relaxed.sampled(problem, rank, random).shaken(1.0, random),
-                    freedom,
-                    ACCURACIES.0,
-                    self.solver.monitor,
-                )
+                let start = self.relaxed.sampled(problem, rank, random).shaken(1.0, random);
+                let start = if number.is_multiple_of(2) { start } else { start.shrunk() };
+                refine(problem, &start, freedom, ACCURACIES.0, self.solver.monitor)
             });
             tries.filter_map(Result::transpose).find(|found| found.as_ref().map_or(true, good)).transpose()
         };

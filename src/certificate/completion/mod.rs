@@ -322,7 +322,8 @@ pub(crate) fn leading_singular_value(
             let mut residual = Residual::new(observed, point);
             metric::apply(observed, &mut residual);
             hardware.tally().on_cpu(observed.count() * (point.rank() + metric::products(observed) + 2 * steps));
-            lanczos::estimate(&residual, steps, &mut stream(0, Purpose::Solver, 0), &|| monitor.overdue())?
+            let must_end = || monitor.overdue() || monitor.since_interrupt().is_some();
+            lanczos::estimate(&residual, steps, &mut stream(0, Purpose::Solver, 0), &must_end)?
         }
     };
     Ok(square.sqrt() * observed.units().value * observed.units().weight)

@@ -171,6 +171,15 @@ impl Sweeper {
         Ok(&self.saved)
     }
 
+    /// The last checkpoint.
+    pub fn saved(&self) -> &Iterate {
+        &self.saved
+    }
+
+    pub fn into_saved(self) -> Iterate {
+        self.saved
+    }
+
     /// Puts the current iterate in the journal, if it is time to.
     pub fn save_if_due(&mut self, context: &mut Context) -> Result<()> {
         if context.journal.is_due() {
@@ -184,7 +193,9 @@ impl Sweeper {
     /// Goes on from the current iterate with `width` directions, on `tier` unless a fallback intervenes.
     pub fn restart(&mut self, context: &mut Context, width: usize, tier: Tier) -> Result<()> {
         let before = self.tier;
-        self.saved = self.checkpoint(context)?.clone().resized(context, width)?;
+        self.checkpoint(context)?;
+        let empty = self.saved.leading(0);
+        self.saved = std::mem::replace(&mut self.saved, empty).resized(context, width)?;
         self.rewind(if self.tier == before { tier } else { self.tier });
         Ok(())
     }

@@ -27,10 +27,11 @@ pub(crate) mod transform;
 pub(crate) mod validation;
 mod values;
 
+use std::borrow::Cow;
 use std::sync::OnceLock;
 use std::time::Duration;
 
-use super::{complete_on, complete_owned};
+use super::complete_on;
 use crate::backend::hardware::Hardware;
 use crate::backend::run::Run;
 use crate::error::Result;
@@ -134,6 +135,14 @@ pub(crate) fn fit_on(
         let Stated { penalty, transform, metric, learnt, covariance, start, validation, is_hasty } =
             state(observed, features, options, settings, &mut run)?;
         let Run { monitor, hardware, journal } = run;
+        let limits = options.with_limits(transform.preparation);
+        let transform =
+            if limits == transform.preparation { transform } else { transform.limited_like(limits, observed) };
+        let mut prepared = transform.apply(observed)?;
+        if let Some(metric) = &metric {
+            settings.check_metric()?;
+            prepared = Cow::Owned(prepared.into_owned().in_metric(metric, penalty.regularises())?);
+        }
         observed.team().meet(0);
         let spent = monitor.seconds();
         let mut last = Settings { journal, ..what_is_left(settings, &monitor) };
@@ -142,14 +151,8 @@ pub(crate) fn fit_on(
         last.start_is_optimal = covariance.is_some() && found.is_some();
         let is_own = last.start_is_optimal || learnt.is_some() && !monitor.stopped();
         last.warm_start = if is_own { found } else { given.or(found) };
-        let limits = options.with_limits(transform.preparation);
-        let transform =
-            if limits == transform.preparation { transform } else { transform.limited_like(limits, observed) };
-        let prepared = transform.apply(observed)?;
-        let mut solution = match metric {
-            Some(metric) => complete_owned(prepared.into_owned(), &penalty, metric, &last, Some(&hardware))?,
-            None => complete_on(&prepared, &penalty, &last, Some(&hardware))?,
-        };
+        let mut solution = Solution { metric, ..complete_on(&prepared, &penalty, &last, Some(&hardware))? };
+        drop(prepared);
         solution.history.iter_mut().for_each(|progress| progress.seconds += spent);
         let mut fit = Fit { covariance, ..Fit::new(penalty, solution, validation, transform, learnt) };
         let notes = if is_hasty { fit.hasty_notes() } else { fit.notes(features, options, monitor.was_hurried()) };

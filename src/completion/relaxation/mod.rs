@@ -80,6 +80,8 @@ impl Relaxed {
         tolerance: f64,
     ) -> Result<()> {
         let start = self.start(context)?;
+        // The sweeper holds the iterate until the end.
+        self.iterate = self.iterate.leading(0);
         let tier = if self.polishing { Tier::Double } else { context.engine.fastest(start.width()) };
         let mut schedule = Schedule::new(certifier.cost() / work::passes_in_sweep(start.width()));
         let mut sweeper = Sweeper::on_tier(context, context.phi, Form::Relaxed, tier, start);
@@ -90,7 +92,7 @@ impl Relaxed {
                 let needed = work::least_certificate(context.observed, sweeper.spectrum().values.len());
                 // Where there is a solution to prove, the last iterate is of use only for its certificate.
                 if incumbent.is_finite() && context.monitor.stopped() && !context.monitor.has_time_for_work(needed) {
-                    self.iterate = sweeper.checkpoint(context)?.clone();
+                    sweeper.checkpoint(context)?;
                 } else {
                     self.check(context, &mut sweeper, certifier, incumbent, tolerance)?;
                 }
@@ -122,7 +124,7 @@ impl Relaxed {
                 && let Some((gap, gap_at_goal)) = self.shortfall(context, &mut sweeper, incumbent, reachable_gap)?
                 && !schedule.checked(gap, gap_at_goal, SINGLE_PATIENCE)
             {
-                self.revive(context, &mut sweeper)?;
+                revive(context, &mut sweeper)?;
                 continue;
             }
             let goal = self.check(context, &mut sweeper, certifier, incumbent, tolerance)?;
@@ -138,18 +140,10 @@ impl Relaxed {
                 // A sweep in `f64` costs twice as much.
                 schedule = Schedule::new(certifier.cost() / (2.0 * work::passes_in_sweep(width)));
             } else {
-                self.revive(context, &mut sweeper)?;
+                revive(context, &mut sweeper)?;
             }
         };
-        self.reason = Some(reason);
-        Ok(())
-    }
-
-    /// In a metric, a dead direction vanishes whenever the residual has nothing left for it, if only for a sweep.
-    fn revive(&self, context: &mut Context, sweeper: &mut Sweeper) -> Result<()> {
-        if context.observed.roots().is_some() && self.iterate.has_vanished() {
-            sweeper.restart(context, self.iterate.width(), sweeper.tier())?;
-        }
+        (self.iterate, self.reason) = (sweeper.into_saved(), Some(reason));
         Ok(())
     }
 
@@ -163,8 +157,7 @@ impl Relaxed {
         tolerance: f64,
     ) -> Result<Option<(f64, f64)>> {
         let Context { observed, phi, monitor, rounding, .. } = *context;
-        self.iterate = sweeper.checkpoint(context)?.clone();
-        let factors = self.iterate.factors(observed, &phi)?;
+        let factors = sweeper.checkpoint(context)?.factors(observed, &phi)?;
         let Some(found) = forecast(observed, phi, &factors, context.engine.hardware, monitor)? else { return Ok(None) };
         let point = Candidate::from_sums(observed, &phi, Form::Relaxed, factors, found.sums)?;
         let objective = point.objective.min(self.best.objective);
@@ -194,8 +187,7 @@ impl Relaxed {
         tolerance: f64,
     ) -> Result<f64> {
         let phi = context.phi;
-        self.iterate = sweeper.checkpoint(context)?.clone();
-        let factors = self.iterate.factors(context.observed, &phi)?;
+        let factors = sweeper.checkpoint(context)?.factors(context.observed, &phi)?;
         let residual = context.residual(&factors);
         let point = Candidate::from_sums(context.observed, &phi, Form::Relaxed, factors, residual.sums)?;
         let objective = point.objective.min(self.best.objective);
@@ -214,6 +206,14 @@ impl Relaxed {
         }
         Ok(goal)
     }
+}
+
+/// In a metric, a dead direction vanishes whenever the residual has nothing left for it, if only for a sweep.
+fn revive(context: &mut Context, sweeper: &mut Sweeper) -> Result<()> {
+    if context.observed.roots().is_some() && sweeper.saved().has_vanished() {
+        sweeper.restart(context, sweeper.saved().width(), sweeper.tier())?;
+    }
+    Ok(())
 }
 
 /// The relaxation's gap when its bound reaches `goal`. Proving the incumbent takes less than the tolerance.

@@ -8,6 +8,7 @@ use super::kept::Styles;
 use super::layout::{Roles, find_names};
 use super::lookalikes;
 use super::number::{Field, trim};
+use super::numerals::Numerals;
 use super::style::{self, Style};
 use crate::error::{Error, Result};
 use crate::io::ids::Ids;
@@ -66,6 +67,24 @@ impl Keys {
     }
 }
 
+/// The ids of the pieces that are merged so far.
+struct Seen {
+    keys: Keys,
+    numerals: [Numerals; 2],
+}
+
+impl Seen {
+    fn position(&self, side: usize, id: &[u8]) -> Option<u32> {
+        self.numerals[side].get(id).or_else(|| Some(self.keys.known[side].get_index_of(id)? as u32))
+    }
+
+    fn insert(&mut self, side: usize, id: &Id) -> u32 {
+        let position = self.keys.known[side].insert_full(id.clone()).0 as u32;
+        self.numerals[side].insert(id, position);
+        position
+    }
+}
+
 /// One piece's cells, with the ids that were not yet known when it was parsed.
 #[derive(Default)]
 struct Part {
@@ -85,15 +104,11 @@ pub(super) fn read(
 ) -> Result<(Parsed, Vec<Piece>, Keys, Styles)> {
     let (mut expected, mut found) = (Style::default(), Style::default());
     sample.iter().for_each(|row| note_dress(table, &mut expected, &row.fields[roles.value]));
-    let mut keys = Keys { roles, known: Default::default() };
+    let mut seen = Seen { keys: Keys { roles, known: Default::default() }, numerals: Default::default() };
     let (mut batches, mut pieces, mut count, mut holes) = (Vec::new(), Vec::new(), 0, 0);
-    let merge = |keys: &mut Keys, piece: Piece, Part { mut batch, new, holes: more, style }: Part| {
+    let merge = |seen: &mut Seen, piece: Piece, Part { mut batch, new, holes: more, style }: Part| {
         found.merge(style);
-        let mut side = keys.known.iter_mut();
-        let numbers: [Vec<u32>; 2] = new.map(|ids| {
-            side.next()
-                .map_or_else(Vec::new, |known| ids.into_iter().map(|id| known.insert_full(id).0 as u32).collect())
-        });
+        let numbers = [0, 1].map(|side| Vec::from_iter(new[side].iter().map(|id| seen.insert(side, id))));
         let renumber =
             |side: usize, number: u32| if number >= NEW { numbers[side][(number - NEW) as usize] } else { number };
         batch
@@ -101,14 +116,14 @@ pub(super) fn read(
             .iter_mut()
             .for_each(|cell| (cell.row, cell.column) = (renumber(0, cell.row), renumber(1, cell.column)));
         (count, holes) = (count + batch.cells.len(), holes + more);
-        let [rows, columns] = keys.known.each_ref().map(|known| known.len().max(1));
+        let [rows, columns] = seen.keys.known.each_ref().map(|known| known.len().max(1));
         check_shape(rows, columns, count).map_err(|cause| Error::input(table.path, Some(piece.first_line), cause))?;
         batch.cells.shrink_to_fit();
         batches.push(batch);
         if options.keep_text { table.keep(&mut pieces, piece) } else { Ok(()) }
     };
-    text.parse(&mut keys, |keys, piece| parse(table, keys, &expected, piece), merge)?;
-    let team = &text.team;
+    text.parse(&mut seen, |seen, piece| parse(table, seen, &expected, piece), merge)?;
+    let (mut keys, team) = (seen.keys, &text.team);
     if !team.is_alone() {
         keys.agree(&mut batches, team);
         (count, holes) = (team.total(count), team.total(holes));
@@ -153,12 +168,12 @@ fn note_dress(table: &Table, style: &mut Style, field: &[u8]) {
     }
 }
 
-fn parse(table: &Table, keys: &Keys, style: &Style, piece: &Piece) -> Result<Part> {
-    let (roles, mut part, is_ratio) = (keys.roles, Part::default(), style.is_ratio());
+fn parse(table: &Table, seen: &Seen, style: &Style, piece: &Piece) -> Result<Part> {
+    let (roles, mut part, is_ratio) = (seen.keys.roles, Part::default(), style.is_ratio());
     table.for_each(piece, |record, _| {
         let mut number = |side: usize, position: usize| {
             let id = trim(&record[position]);
-            let known = keys.known[side].get_index_of(id).map(|number| number as u32);
+            let known = seen.position(side, id);
             let new = &mut part.new[side];
             (!id.is_empty()).then(|| {
                 known.unwrap_or_else(|| {

@@ -19,6 +19,7 @@ mod long_output;
 mod lookalikes;
 mod names;
 pub(super) mod number;
+mod numerals;
 pub(super) mod opening;
 mod original;
 pub(super) mod pairs;

@@ -4,7 +4,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
-use mixproj::{Control, FitOptions, Linear, Program, Settings, Status, Structure};
+use mixproj::{Control, FitOptions, Linear, Program, Progress, Settings, Stage, Status, Structure};
 use rand::RngExt;
 
 use crate::completion::ratings::ratings;
@@ -28,6 +28,27 @@ fn a_fit_that_is_stopped_at_any_moment_verifies() {
     let at_once = fit(Settings::new().time_limit(Duration::ZERO));
     assert_eq!(at_once.solution.status, Status::TimeLimit);
     at_once.verify(&observed).unwrap();
+}
+
+#[test]
+fn a_large_fit_that_is_stopped_early_says_what_it_left_out() {
+    let observed = ratings(2500, 1500, 0.15, 0).observed;
+    assert!(observed.count() > 400_000);
+    let fit = |options: &FitOptions, settings: Settings| {
+        let fit = mixproj::fit(&observed, options, &settings).unwrap();
+        fit.verify(&observed).unwrap();
+        fit
+    };
+    let at_once = fit(&FitOptions::default(), Settings::new().time_limit(Duration::ZERO));
+    let notes = at_once.solution.notes.join("; ");
+    assert!(at_once.solution.metric.is_none() && notes.contains("no time") && notes.contains("sample"), "{notes}");
+
+    let cancel = |report: &Progress| if report.stage == Stage::Adapt { Control::Cancel } else { Control::Continue };
+    let later = fit(&FitOptions::default(), Settings::new().observer(cancel));
+    assert!(later.solution.status == Status::Interrupted && later.solution.metric.is_some());
+
+    let given = fit(&later.options(), Settings::new().time_limit(Duration::ZERO));
+    assert!(given.penalty == later.penalty && given.solution.notes.join("; ").contains("no time"));
 }
 
 #[test]

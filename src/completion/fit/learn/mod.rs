@@ -84,6 +84,8 @@ pub(super) struct Learner<'a> {
     hidden: &'a [HeldCell],
     /// Those of all processes.
     hidden_count: usize,
+    /// Whether it began with hidden cells, as only large data does.
+    is_large: bool,
     /// The data less its effects, with the noise weights and the roots of `metric`.
     prepared: Observations,
     /// The metric before adaptation.
@@ -140,11 +142,12 @@ impl<'a> Learner<'a> {
             random: stream(evidence.seed, Purpose::Solver, 1),
             transform,
         };
-        let mean = state.transform.mean;
+        let (mean, hidden_count) = (state.transform.mean, observed.team().total(hidden.len()));
         let mut learner = Self {
             observed,
             hidden,
-            hidden_count: observed.team().total(hidden.len()),
+            hidden_count,
+            is_large: hidden_count > 0,
             prepared,
             metric,
             learnt,
@@ -208,7 +211,7 @@ impl<'a> Learner<'a> {
 
     /// Fits the low-rank part at a nuclear weight, from where it is.
     pub fn descend(&mut self, penalty: &Penalty, run: &Run, stage: Stage) -> Result<()> {
-        if self.stale {
+        if self.falls_behind() {
             return Ok(());
         }
         let (observed, state) = (&self.prepared, &mut self.state);
@@ -233,7 +236,7 @@ impl<'a> Learner<'a> {
     /// An estimate of the residual's largest singular value. With no low-rank part, a larger nuclear weight leaves none.
     pub fn largest_slope(&self, run: &Run) -> Result<f64> {
         const STEPS: usize = 25;
-        if self.stale {
+        if self.stale || self.is_large && run.stopped() {
             return Ok(self.state.edge);
         }
         leading_singular_value(&self.prepared, &self.point(), STEPS, &run.hardware, run)
@@ -313,10 +316,9 @@ impl<'a> Learner<'a> {
         self.prepare(false)
     }
 
-    /// Leaves `prepared` as it is once the solve is stopped, if cells are hidden. Only large data has any, and its passes
-    /// would hold up the end.
+    /// Leaves `prepared` as it is once the solve is stopped, if the data is large. Its passes would hold up the end.
     fn falls_behind(&mut self) -> bool {
-        self.stale |= self.hides_cells() && self.run.stopped();
+        self.stale |= self.is_large && self.run.stopped();
         self.stale
     }
 
