@@ -12,7 +12,8 @@ from .product import Bench, Result, Row
 
 # Processes, and threads in each.
 SHAPES = ((1, 1), (2, 1), (1, 2))
-RUNS = 3
+# Other work on the machine only adds time, so the fastest of these counts.
+RUNS = 4
 
 
 def on_processes(bench: Bench, processes: int, train: Path, options: str, threads: int = 1) -> Result:
@@ -39,8 +40,8 @@ def on_processes(bench: Bench, processes: int, train: Path, options: str, thread
     return result | {"peak_bytes": 1024 * max(map(int, peaks.read_text().split()))}
 
 
-def median_run(runs: Sequence[Result]) -> Result:
-    return sorted(runs, key=lambda run: run["seconds"]["total"])[len(runs) // 2]
+def fastest(runs: Sequence[Result]) -> Result:
+    return min(runs, key=lambda run: run["seconds"]["total"])
 
 
 def two_processes(bench: Bench) -> Iterator[Row]:
@@ -50,7 +51,7 @@ def two_processes(bench: Bench) -> Iterator[Row]:
         rounds = [
             [on_processes(bench, count, train, options, threads) for count, threads in SHAPES] for _ in range(RUNS)
         ]
-        one, two, threaded = (median_run(runs) for runs in zip(*rounds, strict=True))
+        one, two, threaded = (fastest(runs) for runs in zip(*rounds, strict=True))
         name, seconds = f"10M ratings, {task}, 2 processes", [run["seconds"]["total"] for run in (one, two)]
         detail = f"{seconds[1]:.1f} s against {seconds[0]:.1f} s, reading included; {two['status']}"
         yield Row(f"{name}: time", seconds[0] / seconds[1], "times faster", detail, at_least=1.6)

@@ -31,7 +31,7 @@ fn sabotaged(how: Sabotage, stage: Stage, step: usize, insist: bool) -> Option<(
     let (hardware, settings) = breaking(how, stage, step, insist)?;
     let observed = Generator::new(40, 30, 3).fraction(0.35).generate().unwrap().observed;
     let penalty = Penalty::new().rank(3).gamma(60.0);
-    let outcome = complete_on(&observed, &penalty, &settings, Some(&hardware));
+    let outcome = complete_on(&observed, &penalty, settings, Some(&hardware));
     outcome.iter().for_each(|solution| _ = crate::verify(&observed, &penalty, solution).unwrap());
     Some((outcome, complete(&observed, &penalty, &Settings::new().device(Device::Cpu)).unwrap()))
 }

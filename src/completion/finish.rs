@@ -1,5 +1,7 @@
 //! Turns the state of a completion into its solution, in the user's units.
 
+use std::sync::Arc;
+
 use super::alternating::Context;
 use super::exact::is_searchable;
 use super::stages::Stages;
@@ -60,7 +62,11 @@ impl Stages<'_> {
         standing.device = self.context.engine.hardware.report();
         (standing.bound, standing.remedy) = (if has_bound { bound } else { f64::NEG_INFINITY }, self.remedy());
         let mut solution = standing.finish(settings, monitor, (observed.rows(), observed.columns()), |point| {
-            Ok(Answer { factors: point.factors.scaled(units.value), variables: Vec::new(), violation: None })
+            Ok(Answer {
+                factors: Arc::unwrap_or_clone(point.factors).scaled(units.value),
+                variables: Vec::new(),
+                violation: None,
+            })
         })?;
         if has_bound {
             (solution.bound, solution.certificate) = (Some(units.bound(bound)), Some(certified.kind));

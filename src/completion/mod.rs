@@ -52,16 +52,18 @@ const USUAL_PASSES: usize = 60;
 /// # Ok::<(), mixproj::Error>(())
 /// ```
 pub fn complete(observed: &Observations, penalty: &Penalty, settings: &Settings) -> Result<Solution> {
-    complete_on(observed, penalty, settings, None)
+    complete_on(observed, penalty, settings.clone(), None)
 }
 
 /// [`complete`] on the hardware of a run that has begun, or else on what the settings choose.
 pub(crate) fn complete_on(
     observed: &Observations,
     penalty: &Penalty,
-    settings: &Settings,
+    mut settings: Settings,
     hardware: Option<&Hardware>,
 ) -> Result<Solution> {
+    // A large start is freed as soon as it is taken in.
+    let (warm_start, settings) = (settings.warm_start.take(), &settings);
     penalty.check()?;
     if settings.exact.is_some() {
         observed.team().refuse("the exact search (--exact)", "leave it out")?;
@@ -76,7 +78,7 @@ pub(crate) fn complete_on(
         let monitor = Monitor::of_team(observed.team(), settings, move |objective| units.objective(objective));
         let choose = || Hardware::for_cells(settings.device, observed, usual_width(observed, penalty), USUAL_PASSES);
         let hardware = hardware.cloned().map_or_else(choose, Ok)?;
-        let mut stages = Stages::new(observed, penalty, settings, &hardware, &monitor)?;
+        let mut stages = Stages::new(observed, penalty, settings, warm_start, &hardware, &monitor)?;
         pipeline(&mut stages, settings.stop_after)?;
         if settings.stop_after.is_none() {
             stages.deflate(penalty)?;

@@ -1,5 +1,7 @@
 //! The stages of a completion, with the best solution and bound that they share.
 
+use std::sync::Arc;
+
 use super::alternating::Context;
 use super::alternating::iterate::Iterate;
 use super::alternating::sweeper::Sweeper;
@@ -65,6 +67,7 @@ impl<'a> Stages<'a> {
         observed: &'a Observations,
         penalty: &Penalty,
         settings: &'a Settings,
+        warm_start: Option<Arc<Factors>>,
         hardware: &'a Hardware,
         monitor: &'a Monitor,
     ) -> Result<Self> {
@@ -91,7 +94,7 @@ impl<'a> Stages<'a> {
             settings,
         };
         stages.ledger.standing.notes.extend(penalty.clamping_note(phi.full_rank));
-        settings.warm_start.as_deref().map_or(Ok(()), |start| stages.adopt(start))?;
+        warm_start.map_or(Ok(()), |start| stages.adopt(Arc::unwrap_or_clone(start)))?;
         stages.resume()?;
         Ok(stages)
     }
@@ -122,18 +125,18 @@ impl<'a> Stages<'a> {
     }
 
     /// Makes a user's matrix the point that the local solver and the relaxation start from.
-    fn adopt(&mut self, start: &Factors) -> Result<()> {
+    fn adopt(&mut self, start: Factors) -> Result<()> {
         let Context { observed, phi, .. } = self.context;
         if start.u.shape() != (observed.rows(), start.rank()) || start.v.shape() != (observed.columns(), start.rank()) {
             return Err(Error::Invalid("the warm start does not have the data's shape".into()));
         }
         if self.settings.start_is_optimal && self.settings.stop_after != Some(StopAfter::Relax) {
-            let factors = start.clone().scaled(observed.units().value.recip());
+            let factors = start.scaled(observed.units().value.recip());
             self.ledger.offer_candidate(self.context.candidate(factors)?);
             return Ok(());
         }
-        let left = scale_columns(start.u.clone(), start.s.iter().map(|value| value / observed.units().value));
-        let factors = Factors::from_product(&left, &start.v)?.leading(phi.rank.min(self.context.most_width));
+        let left = scale_columns(start.u, start.s.iter().map(|value| value / observed.units().value));
+        let factors = Factors::from_owned_product(left, start.v)?.leading(phi.rank.min(self.context.most_width));
         let point = self.context.candidate(within_limits(observed, &phi, factors)?)?;
         if point.objective < WORST_START * self.ledger.objective() {
             if !self.context.monitor.overdue() {

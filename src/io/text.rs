@@ -169,7 +169,9 @@ impl<'a> Text<'a> {
         mut merge: impl FnMut(&mut S, Piece, T) -> Result<()>,
     ) -> Result<()> {
         self.keep_share();
-        let (size, team) = ((2 * rayon::current_num_threads()).min(32), self.team.clone());
+        // Each round ends with the slowest process, so theirs are long enough for their paces to even out.
+        let team = self.team.clone();
+        let size = (2 * rayon::current_num_threads()).clamp(if team.is_alone() { 2 } else { 8 }, 32);
         let mut next_round =
             || std::iter::from_fn(|| self.next_piece().transpose()).take(size).collect::<Result<Vec<Piece>>>();
         let mut round = next_round()?;

@@ -55,15 +55,26 @@ impl RowFactors {
 impl Factors {
     /// The decomposition of `left * right'`.
     pub fn from_product(left: &DMatrix<f64>, right: &DMatrix<f64>) -> Result<Self> {
-        if left.ncols() != right.ncols() || left.iter().chain(right).any(|value| !value.is_finite()) {
+        Self::from_owned_product(left.clone(), right.clone())
+    }
+
+    /// The same with no copy of the factors.
+    pub(crate) fn from_owned_product(left: DMatrix<f64>, right: DMatrix<f64>) -> Result<Self> {
+        if left.ncols() != right.ncols() || left.iter().chain(&right).any(|value| !value.is_finite()) {
             return Err(Error::Invalid("two factors must be finite and have the same number of columns".into()));
         }
-        let sizes = [left, right].map(|factor| factor.column_iter().map(|column| column.amax()).collect::<Vec<f64>>());
-        let unit = |factor: &DMatrix<f64>, sizes: &[f64]| {
-            scale_columns(factor.clone(), sizes.iter().map(|size| size.max(f64::MIN_POSITIVE).recip()))
+        let sizes =
+            [&left, &right].map(|factor| factor.column_iter().map(|column| column.amax()).collect::<Vec<f64>>());
+        let unit = |factor: DMatrix<f64>, sizes: &[f64]| {
+            scale_columns(factor, sizes.iter().map(|size| size.max(f64::MIN_POSITIVE).recip()))
         };
         let values: Vec<f64> = sizes[0].iter().zip(&sizes[1]).map(|(a, b)| a * b).collect();
-        Self::of_product(&unit(left, &sizes[0]), &values, &unit(right, &sizes[1]))
+        let (left, right) = (unit(left, &sizes[0]), unit(right, &sizes[1]));
+        if values.contains(&0.0) {
+            Self::of_product(&left, &values, &right)
+        } else {
+            Self::of_live(left, &values, right)
+        }
     }
 
     /// The decomposition of `root * root'`. Each row of `u` is as accurate as that row of `root`, however short it is.
@@ -108,11 +119,16 @@ impl Factors {
     /// be orthogonal.
     pub(crate) fn of_product(left: &DMatrix<f64>, values: &[f64], right: &DMatrix<f64>) -> Result<Self> {
         let live: Vec<usize> = (0..values.len()).filter(|&index| values[index] != 0.0).collect();
-        let (left, right) = (left.select_columns(&live), right.select_columns(&live));
+        let values: Vec<f64> = live.iter().map(|&index| values[index]).collect();
+        Self::of_live(left.select_columns(&live), &values, right.select_columns(&live))
+    }
+
+    fn of_live(left: DMatrix<f64>, values: &[f64], right: DMatrix<f64>) -> Result<Self> {
         let (u, v) = rayon::join(|| orthonormal_basis(&left, 0.0), || orthonormal_basis(&right, 0.0));
         let (u, v) = (u?, v?);
-        let weighted = scale_columns(inner(&u, &left), live.iter().map(|&index| values[index]));
+        let weighted = scale_columns(inner(&u, &left), values.iter().copied());
         let core = dense::svd(&outer(&weighted, &inner(&v, &right)))?;
+        drop((left, right));
         let rank = core.s.iter().take_while(|&&value| value > 1e-14 * core.s[0]).count();
         let small = Self { u: core.u, s: core.s, v: core.v }.leading(rank);
         Ok(Self { u: times(&u, &small.u), s: small.s, v: times(&v, &small.v) })

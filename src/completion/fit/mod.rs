@@ -151,7 +151,7 @@ pub(crate) fn fit_on(
         last.start_is_optimal = covariance.is_some() && found.is_some();
         let is_own = last.start_is_optimal || learnt.is_some() && !monitor.stopped();
         last.warm_start = if is_own { found } else { given.or(found) };
-        let mut solution = Solution { metric, ..complete_on(&prepared, &penalty, &last, Some(&hardware))? };
+        let mut solution = Solution { metric, ..complete_on(&prepared, &penalty, last, Some(&hardware))? };
         drop(prepared);
         solution.history.iter_mut().for_each(|progress| progress.seconds += spent);
         let mut fit = Fit { covariance, ..Fit::new(penalty, solution, validation, transform, learnt) };

@@ -9,6 +9,7 @@
 //! - `backend/products.rs` and `shaders/product.wgsl` take the weighted residual for the gradient.
 
 use std::ops::Range;
+use std::sync::Arc;
 
 use bytemuck::{Pod, Zeroable};
 use nalgebra::DMatrix;
@@ -91,7 +92,8 @@ impl std::ops::Add for Sums {
 /// A point with its objective and the sums behind it.
 #[derive(Clone, Debug)]
 pub(crate) struct Candidate {
-    pub factors: Factors,
+    /// Copies of a point share these.
+    pub factors: Arc<Factors>,
     /// The singular values that the penalty acts on: those of `factors`, unless there is a metric.
     pub values: Vec<f64>,
     pub objective: f64,
@@ -108,7 +110,7 @@ impl Candidate {
     pub fn zero(observed: &Observations) -> Self {
         let factors = Factors::zero(observed.rows(), observed.columns());
         let sums = measure(observed, &factors, None);
-        Self { factors, values: Vec::new(), objective: sums.loss, sums }
+        Self { factors: Arc::new(factors), values: Vec::new(), objective: sums.loss, sums }
     }
 
     pub fn from_sums(observed: &Observations, phi: &Phi, form: Form, factors: Factors, sums: Sums) -> Result<Self> {
@@ -116,7 +118,7 @@ impl Candidate {
             Some(roots) => roots.singular_values(&factors)?,
             None => factors.s.as_slice().to_vec(),
         };
-        Ok(Self { objective: sums.loss + phi.value(form, &values), factors, values, sums })
+        Ok(Self { objective: sums.loss + phi.value(form, &values), factors: Arc::new(factors), values, sums })
     }
 
     /// The objective under either form of the penalty.

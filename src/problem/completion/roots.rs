@@ -169,7 +169,7 @@ impl Roots {
     /// The least `Z` of a matrix.
     pub fn coordinates(&self, matrix: &Factors) -> Result<Factors> {
         let (left, right) = rayon::join(|| self.0[0].coordinates(&matrix.u), || self.0[1].coordinates(&matrix.v));
-        Factors::from_product(&scale_columns(left?, matrix.s.iter().copied()), &right?)
+        Factors::from_owned_product(scale_columns(left?, matrix.s.iter().copied()), right?)
     }
 
     /// The matrix whose `Z` is `bases[0] * diag(values) * bases[1]'`.
@@ -177,6 +177,6 @@ impl Roots {
         let live: Vec<usize> = (0..values.len()).filter(|&index| values[index] > 0.0).collect();
         let of_side = |side: usize| self.0[side].times(&bases[side].select_columns(&live));
         let (left, right) = rayon::join(|| of_side(0), || of_side(1));
-        Factors::from_product(&scale_columns(left, live.iter().map(|&index| values[index])), &right)
+        Factors::from_owned_product(scale_columns(left, live.iter().map(|&index| values[index])), right)
     }
 }
