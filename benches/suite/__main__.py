@@ -73,7 +73,7 @@ def main() -> None:
     parser.add_argument("--movielens", type=Path, help="a MovieLens ratings CSV, for `ratings` and `defaults`")
     parser.add_argument("--held-out", type=Path, help="other ratings by the same users, for `defaults`")
     parser.add_argument("--data", type=Path, help="a folder of public instances and ratings")
-    parser.add_argument("--earlier", type=Path, help="the binary of version 0.1.0, for `path`")
+    parser.add_argument("--earlier", type=Path, help="the binary of the first release, for `path`")
     parser.add_argument("--output", type=Path, default=TARGET / "benchmarks")
     arguments = parser.parse_args()
     if unknown := set(arguments.names) - set(BENCHMARKS):

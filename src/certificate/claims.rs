@@ -37,9 +37,10 @@ pub(crate) fn agrees(own: f64, claimed: f64, rounding: RoundingLevel) -> bool {
     own.is_finite() && (own - claimed).abs() <= AGREEMENT * own.abs() + rounding.evaluation
 }
 
-/// Checks the violation that a solution states.
+/// Checks the violation that a program's solution states, which is its only measure of error.
 pub(crate) fn check_violation(own: f64, solution: &Solution) -> Result<()> {
     match solution.violation {
+        _ if solution.train_rmse.is_some() => reject("a program has no training error"),
         Some(claimed) if claimed >= 0.0 && (own - claimed).abs() <= VIOLATION_AGREEMENT * own.max(1.0) => Ok(()),
         // An infinite one is stored as none.
         claimed if own.is_infinite() && claimed.is_none_or(f64::is_infinite) => Ok(()),

@@ -16,7 +16,7 @@ use super::terminal;
 
 const HEADER: &str = "kernel   size                     batch    error   wall ms kernel ms  GFLOP/s     GB/s dispatches   bytes up bytes down";
 const SOFTWARE: &str = " (software: not GPU speed)";
-const SOLVE_HEADER: &str = "task               cells  seconds status      objective    error GPU share  device";
+const SOLVE_HEADER: &str = "task               cells  seconds status      objective     RMSE GPU share  device";
 
 #[derive(Args)]
 pub struct Arguments {

@@ -42,7 +42,12 @@ impl Summary {
                 }),
             ),
             ("rank", solution.objective.map(|_| solution.factors.rank().to_string())),
-            ("violation", solution.violation.map(|violation| format!("{violation:.1e}"))),
+            (
+                "violation",
+                solution
+                    .violation
+                    .map(|violation| if violation == 0.0 { "0".into() } else { format!("{violation:.1e}") }),
+            ),
             ("search", solution.search.map(searched)),
         ];
         let time = ("time", Some(format!("{:.3} s on {}", solution.seconds, solution.device.name)));

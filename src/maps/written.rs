@@ -13,13 +13,15 @@ use crate::problem::maps::network::{Model, Network, Origin};
 use crate::problem::phi::Form;
 use crate::problem::settings::Settings;
 use crate::problem::solution::Solution;
+use crate::problem::tolerance::RoundingLevel;
 use crate::search::standing::{Answer, Standing};
 
 pub(super) struct Written {
     /// One row a point, in the user's units.
     pub coordinates: DMatrix<f64>,
-    /// In solver units.
+    /// In solver units, with how far rounding may have moved it.
     pub objective: f64,
+    rounding: f64,
     /// The size of each distance's error, in the user's units.
     pub errors: Vec<f64>,
 }
@@ -58,17 +60,19 @@ impl Written {
         for point in (0..distances.points()).filter(|&point| distances.anchors[point].is_none()) {
             free.set_row(point, &(origin.to(&coordinates.row(point).transpose()) / unit).transpose());
         }
-        let (mut misfit, mut errors, columns) = (0.0, Vec::with_capacity(distances.count()), coordinates.transpose());
+        let (mut misfit, mut squares) = (0.0, 0.0);
+        let (mut errors, columns) = (Vec::with_capacity(distances.count()), coordinates.transpose());
         for &Edge { ends: [from, to], square: measured } in &distances.edges {
             let square: f64 = columns.column(from).iter().zip(columns.column(to)).map(|(a, b)| (a - b) * (a - b)).sum();
             errors.push((square.sqrt() - measured.max(0.0).sqrt()).abs());
             if distances.anchors[from].is_none() || distances.anchors[to].is_none() {
-                misfit += (square - measured).abs();
+                (misfit, squares) = (misfit + (square - measured).abs(), squares + square);
             }
         }
         let values = eigenvalues(&inner(&free, &free))?.map(|value| value.max(0.0));
         let objective = model.phi.value(Form::Relaxed, values.as_slice()) + model.price * misfit / (unit * unit);
-        Ok(Self { coordinates, objective, errors })
+        let rounding = (3 + coordinates.ncols()) as f64 * f64::EPSILON * model.price * (squares / (unit * unit));
+        Ok(Self { coordinates, objective, rounding, errors })
     }
 
     /// What `standing` proves about exactly these coordinates.
@@ -79,9 +83,10 @@ impl Written {
         monitor: &Monitor,
     ) -> Result<Solution> {
         standing.best = Some((self.objective, self.coordinates.clone()));
+        standing.rounding = RoundingLevel { evaluation: self.rounding, swamps_a_term: true, around_zero: 0.0 };
         let points = self.coordinates.nrows();
         let solution = standing.finish(settings, monitor, (points, points), |map| {
-            Ok(Answer { factors: Factors::from_product(&map, &map)?, variables: Vec::new(), violation: None })
+            Ok(Answer { factors: Factors::of_square(&map)?, variables: Vec::new(), violation: None })
         })?;
         Ok(Solution { train_rmse: Some(self.rmse()), ..solution })
     }

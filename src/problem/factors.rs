@@ -82,7 +82,7 @@ impl Factors {
         /// A direction below this share of the strongest is rounding error.
         const FAINTEST: f64 = 1e-8;
         let dense::Svd { s, v, .. } = dense::svd(root)?;
-        let rank = s.iter().take_while(|&&value| value > FAINTEST * s[0]).count();
+        let rank = s.iter().take_while(|&&value| value > FAINTEST * s[0] && value * value > 0.0).count();
         let u = scale_columns(times(root, &v.columns(0, rank).into()), s.iter().map(|value| value.recip()));
         Ok(Self { v: u.clone(), u, s: s.rows(0, rank).map(|value| value * value) })
     }

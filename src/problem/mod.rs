@@ -4,6 +4,7 @@ pub(crate) mod affine;
 pub(crate) mod blocks;
 pub(crate) mod checks;
 pub(crate) mod completion;
+mod cone_violation;
 pub(crate) mod conic;
 pub(crate) mod factors;
 pub mod figures;

@@ -1,9 +1,5 @@
 //! What a program's violations and gaps are measured against. `docs/mathematics.md` states both rules.
 
-use crate::error::Result;
-use crate::linalg::dense::eigenvalues;
-use crate::linalg::packed::{packed_at, unpack};
-
 /// The share of a term that the solvers cannot tell from zero.
 const NOISE: f64 = 2e-8;
 /// The error of evaluating an objective, as a share of its terms.
@@ -11,7 +7,7 @@ const EVALUATION: f64 = 64.0 * f64::EPSILON;
 /// A row's size is at least this share of its largest term. With the tolerance, that asks for twelve digits at most.
 const LEAST_SHARE: f64 = 1e-5;
 /// Terms count up to this multiple of a constant that is not zero. With the tolerance, it is met to three digits at least.
-const MOST_OVER_CONSTANT: f64 = 1e4;
+pub(super) const MOST_OVER_CONSTANT: f64 = 1e4;
 /// An error of more than this share of a term swamps it.
 const SWAMPING: f64 = 1e-3;
 
@@ -80,39 +76,6 @@ pub(crate) fn row_size(constant: f64, terms: impl Iterator<Item = Term>) -> (f64
 pub(super) fn scalar_row_size(constant: f64, terms: impl Iterator<Item = Term>) -> f64 {
     let (size, at_one) = row_size(constant, terms);
     if constant == 0.0 { size } else { size.min(at_one.max(MOST_OVER_CONSTANT * constant.abs())) }
-}
-
-/// The distance from the semidefinite cone of a packed matrix whose rows and columns are divided by the roots of their
-/// diagonal entries' sizes, so that a huge entry excuses nothing in the other rows.
-///
-/// A diagonal entry's size is at least `shared`, unless its own largest term `at_one`, or a constant beside it, calls for a
-/// smaller one.
-pub(super) fn semidefinite_violation(
-    order: usize,
-    values: &[f64],
-    constants: &[f64],
-    [sizes, at_one]: [&[f64]; 2],
-    shared: f64,
-) -> Result<f64> {
-    /// Keeps the scaled entries' squares finite.
-    const MOST_ENTRY: f64 = 1e100;
-    let own = |line: usize| sizes[packed_at(line, line)];
-    let least = |line: usize| match at_one[packed_at(line, line)] {
-        0.0 => shared,
-        term => shared.min(term),
-    };
-    let root = |line: usize| {
-        let needs = (0..order).filter(|&other| other != line).map(|other| {
-            // The packing multiplies by the root of 2.
-            0.5 * constants[packed_at(line, other)].powi(2) / own(other).max(least(other))
-        });
-        let needed = needs.fold(0.0, f64::max);
-        own(line).max(if needed > 0.0 { least(line).min(MOST_OVER_CONSTANT * needed) } else { least(line) }).sqrt()
-    };
-    let (roots, matrix): (Vec<f64>, _) = ((0..order).map(root).collect(), unpack(values, order));
-    let scaled = matrix
-        .map_with_location(|row, column, value| (value / roots[row] / roots[column]).clamp(-MOST_ENTRY, MOST_ENTRY));
-    Ok(eigenvalues(&scaled)?.iter().fold(0.0, |distance, value| value.min(0.0).hypot(distance)))
 }
 
 /// The rounding level of an objective.

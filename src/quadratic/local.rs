@@ -21,6 +21,8 @@ const MOST_WORK: usize = 200_000_000;
 const EVALUATIONS: (usize, usize) = (500, 6_000);
 /// A point with less violation has not gained by it.
 const EXACT_VIOLATION: f64 = 1e-12;
+/// A refinement that grows a sample this much may have followed the tolerance, so the sample is also restored as it is.
+const WANDERED: f64 = 10.0;
 /// A ray is sought by descending from a point nudged off its stationary one. One that ends this far away has run off, and
 /// the entries of its direction below the last are zero.
 const NUDGE: f64 = 1e-3;
@@ -126,7 +128,12 @@ impl<'a> Improver<'a> {
         }
         let refined = self.refine(&x, &self.continuous, true)?;
         let refined = if refined.iter().all(|value| value.abs() < RUNAWAY) { refined } else { x.clone() };
-        let found = self.restore(refined)?.into_iter().chain(self.checked(self.rounded(x)));
+        let has_wandered = largest(&refined) > WANDERED * largest(&x).max(1.0);
+        let mut restored = self.restore(refined)?;
+        if restored.is_none() && has_wandered {
+            restored = self.restore(x.clone())?;
+        }
+        let found = restored.into_iter().chain(self.checked(self.rounded(x)));
         // A point that only just passes may look better than an exact one, and is not.
         Ok(found.reduce(|first, other| {
             if other.0 < first.0 && self.scaled.violation(&other.1) < EXACT_VIOLATION { other } else { first }

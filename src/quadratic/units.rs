@@ -34,7 +34,7 @@ pub(super) fn answer(scaled: &Scaled, point: &[f64]) -> Result<Answer> {
         factor.view_mut((1, 1), root.shape()).copy_from(&root);
     }
     let factor = scale_rows(factor, |row| row.checked_sub(1).map_or(1.0, |variable| scaled.units[variable]));
-    Ok(Answer { factors: Factors::from_product(&factor, &factor)?, variables, violation: Some(scaled.violation(x)) })
+    Ok(Answer { factors: Factors::of_square(&factor)?, variables, violation: Some(scaled.violation(x)) })
 }
 
 /// The objective at a point of the lift, where `moment` gives the value of a product.

@@ -104,9 +104,11 @@ impl<T> Standing<T> {
         let claimed = if status == Status::Infeasible { f64::INFINITY } else { bound.unwrap_or(f64::NEG_INFINITY) };
         let tree = (settings.exact.is_some() && claimed > self.certified)
             .then(|| TreeClaim { certified: in_units(self.certified), bound: in_units(claimed) });
-        let RoundingLevel { evaluation, swamps_a_term, .. } = self.rounding;
-        if swamps_a_term && objective.is_some_and(|objective| evaluation > UNSURE * objective.abs()) {
-            let error = difference(in_units(evaluation).abs());
+        let error = in_units(self.rounding.evaluation).abs();
+        // An objective of zero has no sure digit, which needs no note while the error is small.
+        let least = if self.rounding.swamps_a_term { 0.0 } else { 1.0 };
+        if objective.is_some_and(|objective| error > UNSURE * in_units(objective).abs().max(least)) {
+            let error = difference(error);
             self.notes.push(format!("the objective's terms cancel, so rounding leaves it uncertain by up to {error}"));
         }
         if self.device.fallback {

@@ -137,7 +137,7 @@ impl Model {
 
     /// As [`Dataset::read_companion`], for the file that the model was fitted to.
     pub fn read_companion(&self, path: impl AsRef<Path>) -> Result<Dataset> {
-        read_like(path.as_ref(), &self.read_options, self.layout, &Team::default())
+        read_like(path.as_ref(), &self.read_options, self.layout, &Team::default()).map(as_entries)
     }
 
     /// The model's factors on the rows and columns of `dataset`, matched by id, for
@@ -152,6 +152,14 @@ impl Model {
         let left = scale_columns(moved(u, dataset.row_ids.positions_in(&self.row_ids)), s.iter().copied());
         Factors::from_product(&left, &moved(v, dataset.column_ids.positions_in(&self.column_ids)))
     }
+}
+
+/// A long table lists only some of the model's cells, so it lacks others even if it fills its own rows and columns.
+fn as_entries(mut rows: Dataset) -> Dataset {
+    if rows.layout == Layout::Long {
+        rows.warnings.retain(|warning| !warning.starts_with(super::table::values::NONE_MISSING));
+    }
+    rows
 }
 
 impl Dataset {

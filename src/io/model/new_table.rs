@@ -4,7 +4,7 @@ use std::path::Path;
 
 use rayon::prelude::*;
 
-use super::Model;
+use super::{Model, as_entries};
 use crate::error::{Error, Result};
 use crate::io::dataset::{Dataset, options_like, read_source};
 use crate::io::ids::Ids;
@@ -90,7 +90,8 @@ impl Model {
     }
 
     /// A long table lists only the columns that its rows have a value in, and the others are what is asked for.
-    fn widen_long(&self, mut rows: Dataset) -> Dataset {
+    fn widen_long(&self, rows: Dataset) -> Dataset {
+        let mut rows = as_entries(rows);
         let unknown = lacking(&rows.column_ids, &self.column_ids);
         if let Some(example) = unknown.first() {
             let count = unknown.len();

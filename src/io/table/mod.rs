@@ -30,7 +30,7 @@ mod selection;
 mod start;
 mod style;
 mod titles;
-mod values;
+pub(super) mod values;
 mod wide;
 
 use super::options::ReadOptions;

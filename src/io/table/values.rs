@@ -176,12 +176,14 @@ fn take_spreads(batches: &[Batch], count: usize, team: &Team) -> Vec<Spread> {
     team.each_value(own).into_iter().reduce(merge).unwrap_or_default()
 }
 
+pub(in crate::io) const NONE_MISSING: &str = "no cell is missing";
+
 fn warn_of_zeros(parsed: &Parsed, spreads: &[Spread], team: &Team) -> Option<String> {
     let (count, zeros) = spreads.iter().fold((0, 0), |(count, zeros), own| (count + own.count, zeros + own.zeros));
     let frequent = zeros > 0 && zeros < count && zeros * CELLS_A_ZERO >= count;
     if team.is_alone() && is_complete(parsed, count) {
         let advice = if frequent { "; if 0 marks one, give --missing 0" } else { "" };
-        return Some(format!("no cell is missing{advice}"));
+        return Some(format!("{NONE_MISSING}{advice}"));
     }
     let is_far = |own: &&Spread| own.low >= FAR_FROM_ZERO && own.low.is_finite();
     let lone_zeros: usize = spreads.iter().filter(is_far).map(|own| own.zeros).sum();

@@ -11,10 +11,11 @@ use super::scaling;
 use crate::error::Result;
 use crate::linalg::scalar::{kept_nonzero, largest, power_of_two};
 use crate::problem::affine::{Affine, merged};
+use crate::problem::cone_violation::Rows;
 use crate::problem::conic::{Conic, Kind, sides};
 use crate::problem::factors::Factors;
 use crate::problem::phi::{Form, Phi};
-use crate::problem::tolerance::{self, Cost, RoundingLevel, Term, row_size, scalar_row_size, semidefinite_violation};
+use crate::problem::tolerance::{self, Cost, RoundingLevel, Term, row_size, scalar_row_size};
 use crate::problem::units::Units;
 
 #[derive(Clone)]
@@ -29,6 +30,8 @@ pub(crate) struct Standard {
     /// What the matrix was divided by, and each scalar.
     pub unit: f64,
     pub scalar_units: Vec<f64>,
+    /// The least magnitude but zero among each scalar's stated limits.
+    nearest_limits: Vec<f64>,
     /// What the objective was divided by; negative if it is maximised.
     pub objective_unit: f64,
 }
@@ -42,10 +45,6 @@ pub(crate) struct Point {
     pub violation: f64,
     pub rounding: RoundingLevel,
 }
-
-/// The share of a second-order cone's size that its rows' sizes are at least. With the tolerance, that
-/// is the rounding error of a projection.
-const PROJECTION_SHARE: f64 = 1e-7;
 
 impl Standard {
     pub fn new(program: &Program) -> Self {
@@ -130,7 +129,12 @@ impl Standard {
         objective.terms.iter().for_each(|&(variable, value)| conic.cost[variable] = value);
         let phi = Phi::in_units(&penalty, Units { value: unit, weight: size / unit / unit }, rows.min(columns));
         let scalar_units = scalars.clone().map(unit_of).collect();
-        Self { conic, structure: program.structure, entries, scalars, phi, unit, scalar_units, objective_unit }
+        let nearest = |&(low, high): &(f64, f64)| {
+            [low.abs(), high.abs()].into_iter().filter(|&end| end > 0.0).fold(f64::INFINITY, f64::min)
+        };
+        let nearest_limits = conic.ranges[scalars.clone()].iter().map(nearest).collect();
+        let structure = program.structure;
+        Self { conic, structure, entries, scalars, phi, unit, scalar_units, nearest_limits, objective_unit }
     }
 
     /// See [`tolerance::resolution`].
@@ -191,12 +195,10 @@ impl Standard {
             (self.violation(variables, uncancelled)?, self.phi.value(form, factors.s.as_slice()));
         let scalars = variables[self.scalars.clone()].to_vec();
         let objective = self.conic.objective(variables) + penalty;
-        let costs =
-            self.conic.cost.iter().zip(variables).zip(&self.conic.ranges).filter(|((cost, _), _)| **cost != 0.0);
-        let terms = costs.map(|((cost, value), (low, high))| Cost {
-            at_point: cost * value,
-            at_limits: cost * high.max(-low),
-            at_one: *cost,
+        let terms = self.conic.cost.iter().enumerate().filter(|(_, cost)| **cost != 0.0).map(|(variable, &cost)| {
+            let ((low, high), scalar) = (self.conic.ranges[variable], variable.checked_sub(self.scalars.start));
+            let limit = high.max(-low).min(scalar.map_or(f64::INFINITY, |scalar| self.nearest_limits[scalar]));
+            Cost { at_point: cost * variables[variable], at_limits: cost * limit, at_one: cost }
         });
         let Phi { frobenius, nuclear, price, .. } = self.phi;
         let of_penalty = Cost { at_point: penalty, at_limits: price, at_one: frobenius + nuclear + price };
@@ -214,31 +216,19 @@ impl Standard {
                 uncancelled: coefficient * uncancelled[variable],
             }
         };
-        let (conic, mut violation, mut nearest) = (&self.conic, 0.0_f64, Vec::new());
+        let (conic, mut violation) = (&self.conic, 0.0_f64);
         for cone in &conic.cones {
             let values: Vec<f64> = cone.rows.clone().map(|row| conic.evaluate_compensated(row, variables)).collect();
-            nearest.resize(values.len(), 0.0);
-            cone.kind.project(&values, &mut nearest)?;
-            if values == nearest && !matches!(cone.kind, Kind::Semidefinite(_)) {
-                continue;
-            }
             let (constants, terms) = (&conic.constants[cone.rows.clone()], |row: usize| conic.row(row).map(term));
-            let distance = if matches!(cone.kind, Kind::Zero | Kind::Nonnegative) {
-                (values[0] - nearest[0]).abs() / scalar_row_size(constants[0], terms(cone.rows.start))
-            } else {
-                let (sizes, at_one): (Vec<f64>, Vec<f64>) =
-                    cone.rows.clone().map(|row| row_size(conic.constants[row], terms(row))).unzip();
-                // A row shares the size of its cone, but a huge row does not excuse the others.
-                let mut least = largest(&sizes).min(largest(&at_one));
-                if cone.kind == Kind::SecondOrder {
-                    least = least.max(PROJECTION_SHARE * largest(&sizes));
+            let distance = match cone.kind {
+                Kind::Nonnegative if values[0] >= 0.0 => 0.0,
+                Kind::Zero | Kind::Nonnegative => {
+                    values[0].abs() / scalar_row_size(constants[0], terms(cone.rows.start))
                 }
-                let miss = |at: usize| (values[at] - nearest[at]) / sizes[at].max(least);
-                match cone.kind {
-                    Kind::Semidefinite(order) => {
-                        semidefinite_violation(order, &values, constants, [&sizes, &at_one], least)?
-                    }
-                    _ => (0..values.len()).map(miss).fold(0.0, f64::hypot),
+                kind => {
+                    let (sizes, at_one) =
+                        cone.rows.clone().map(|row| row_size(conic.constants[row], terms(row))).unzip();
+                    Rows { values: &values, constants, sizes, at_one }.violation(kind)?
                 }
             };
             violation = violation.max(if distance.is_nan() { f64::INFINITY } else { distance });

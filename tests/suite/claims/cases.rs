@@ -237,6 +237,49 @@ fn costs_that_cancel_do_not_pass_a_gap_off_as_rounding() {
 }
 
 #[test]
+fn a_huge_row_excuses_nothing_else_in_its_cone() {
+    let scratch = Scratch::new();
+    let start = r#""matrix": {"rows": 1, "structure": "psd"}, "scalars": {"t": {"at_least": 0}, "y": {"at_least": 1}},
+        "minimize": {"scalars": {"t": 1}, "constant": 1}"#;
+    for scale in [1.0, 1e3, 1e6, 1e12_f64] {
+        // Each cone needs t >= 1. The large row is `scale * (2 - y)`.
+        let large = format!(r#"{{"scalars": {{"y": {:e}}}, "constant": {:e}}}"#, -scale, 2.0 * scale);
+        let (small, logarithm) = (format!(r#"{{"scalars": {{"t": {:e}}}}}"#, scale.recip()), 1.0 + scale.ln());
+        for cone in [
+            format!(r#""power": {{"exponent": 0.5, "x": {small}, "y": {large}, "z": 1}}"#),
+            format!(
+                r#""exponential": {{"x": {{"scalars": {{"t": -1}}, "constant": {logarithm}}}, "y": 1, "z": {large}}}"#
+            ),
+            format!(r#""second_order": {{"limit": "t", "vector": [1, {large}]}}"#),
+        ] {
+            scratch.write("p.json", format!(r#"{{{start}, "constraints": [{{{cone}}}]}}"#));
+            let result = json(&scratch, "solve p.json");
+            assert_true(&result, 2.0);
+            assert!(result["objective"].as_f64().map_or(scale > 1.0, |found| found > 1.997), "{cone}: {result}");
+        }
+    }
+}
+
+#[test]
+fn huge_terms_that_cancel_do_not_hide_a_scalar_at_zero() {
+    assert_true(&json(&with_cases(), "solve zero-scalar.json"), -3.0);
+}
+
+#[test]
+fn a_map_with_a_remote_point_verifies_and_a_huge_price_is_noted() {
+    let scratch = Scratch::new();
+    scratch.write("a.csv", "id,x,y\na,0,0\n");
+    for far in [1e6, 1e7, 1e9, 1e10] {
+        scratch.write("d.csv", format!("from,to,distance\na,b,{far}\na,c,5\nb,c,{far}\n"));
+        json(&scratch, "embed d.csv --anchors a.csv --model m.npz");
+        assert_eq!(json(&scratch, "verify d.csv m.npz")["verified"], true);
+    }
+    scratch.write("d.csv", "from,to,distance\na,b,3\na,c,4\nb,c,5\n");
+    let notes = |options: &str| json(&scratch, &format!("embed d.csv --dim 2{options}"))["notes"].to_string();
+    assert!(notes(" --misfit-price 1e15").contains("uncertain") && !notes("").contains("uncertain"));
+}
+
+#[test]
 fn a_small_graph_is_rounded_to_a_cut() {
     let scratch = Scratch::new();
     scratch.write("triangle.txt", "3 3\n1 2 1\n2 3 1\n1 3 1\n");
