@@ -73,7 +73,7 @@ pub(crate) fn check_square(factors: &Factors, root: &DMatrix<f64>) -> Result<()>
     let (Factors { u, s, v }, size) = (factors, root.norm_squared());
     check_factors(factors, (root.nrows(), root.nrows()))?;
     // The two agree along `v`, and the traces leave nothing for any other direction.
-    let missed = root * inner(root, v) - scale_columns(u.clone(), s.iter().copied());
+    let missed = root * inner(root, v) - scale_columns(u.clone(), s.iter().copied()) * inner(v, v);
     if missed.amax() <= AGREEMENT * size && (s.sum() - size).abs() <= AGREEMENT * size {
         Ok(())
     } else {

@@ -6,6 +6,7 @@ use mixproj::figures::{self, number};
 use mixproj::io::{Ids, Score};
 use mixproj::{
     Center, Certificate, DeviceKind, DeviceReport, Fit, Log, Penalty, Preparation, Scale, Search, Solution, Validation,
+    Verification,
 };
 
 use super::filling::Counts;
@@ -58,6 +59,19 @@ impl Summary {
             .filter_map(|(name, text)| Some((name, text?)));
         Self { verdict: solution.verdict(), facts: facts.collect() }
     }
+}
+
+/// What `verify` must list as unchecked, if it has let a claim pass as rounding error that differs in its printed digits.
+pub fn passed_as_rounding(solution: &Solution, found: &Verification) -> Option<&'static str> {
+    const PRINTED: f64 = 1e-6;
+    let sign = if solution.maximized { -1.0 } else { 1.0 };
+    let objective = solution.objective.is_some_and(|own| (own - found.objective).abs() > PRINTED * own.abs());
+    let bound =
+        solution.bound.zip(found.bound).is_some_and(|(own, checked)| sign * (own - checked) > PRINTED * own.abs());
+    let gap = solution.gap.zip(found.gap).is_some_and(|(own, checked)| checked > own + PRINTED);
+    (objective || found.unchecked.is_none() && (bound || gap)).then_some(
+        "the model's own objective, bound and status, which agree with these only to the rounding error of the largest numbers",
+    )
 }
 
 /// Why the device was chosen and how much it did, wherever there was a GPU to choose.

@@ -10,7 +10,7 @@ use mixproj::{Error, Result, Verification};
 
 use super::input::Reading;
 use super::metric::FeatureFiles;
-use super::summary::sureness;
+use super::summary::{passed_as_rounding, sureness};
 use super::{json, terminal, verify_saved};
 
 #[derive(Args)]
@@ -67,6 +67,7 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode> {
         unchecked.insert(0, "that the metric holds the given features, as their file was not named");
     }
     let solution = &model.fit.solution;
+    unchecked.extend(passed_as_rounding(solution, &found));
     if arguments.json {
         let mut result = json::verified(solution, &found, &unchecked);
         result["penalty"] = serde_json::json!(model.fit.penalty);

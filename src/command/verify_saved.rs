@@ -8,7 +8,7 @@ use mixproj::io::{Problem, SavedSolution, Stated, read_distances, read_problem};
 use mixproj::{Error, Penalty, Result, Solution, Status, Verification};
 
 use super::input::Reading;
-use super::summary::{problem, sureness};
+use super::summary::{passed_as_rounding, problem, sureness};
 use super::{json, terminal};
 
 /// What was checked, in words, and what was not.
@@ -33,6 +33,7 @@ pub fn run(
     if found.unchecked.is_some() {
         subject.unchecked.insert(0, "the part of the bound that came from the search, and the status that rests on it");
     }
+    subject.unchecked.extend(passed_as_rounding(solution, &found));
     if solution.relaxed {
         subject
             .unchecked

@@ -6,12 +6,13 @@ use super::alternating::Context;
 use super::exact::is_searchable;
 use super::stages::Stages;
 use crate::error::{Error, Result};
-use crate::problem::completion::loss::{Candidate, ROUNDING, agreement, evaluation_error};
+use crate::problem::completion::loss::{Candidate, ROUNDING, agreement, evaluation_error, last_digits};
 use crate::problem::completion::roots::Roots;
+use crate::problem::figures::difference;
 use crate::problem::phi::Form;
 use crate::problem::settings::StopAfter;
 use crate::problem::solution::{Proof, Relaxation, Solution, Status, TreeClaim};
-use crate::search::standing::{Answer, Standing};
+use crate::search::standing::{Answer, Standing, UNSURE};
 
 /// A bound needs the residual to vanish along the features to about the inverse of this, which the sweeps may not reach.
 const LARGE_AMPLIFICATION: f64 = 1e5;
@@ -57,6 +58,12 @@ impl Stages<'_> {
             device_objective: units.objective(self.relaxed.device_objective),
         };
 
+        let error = agreement(objective, energy, rounding);
+        if last_digits(energy) > rounding && error > UNSURE * objective {
+            let error = difference(units.objective(error));
+            self.ledger
+                .note(format!("the last digits of the largest values leave the objective uncertain by up to {error}"));
+        }
         let has_bound = settings.stop_after != Some(StopAfter::Local);
         let mut standing = std::mem::replace(&mut self.ledger.standing, Standing::new());
         standing.device = self.context.engine.hardware.report();

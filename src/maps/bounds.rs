@@ -114,10 +114,13 @@ pub(super) fn stop_after(
     let mut maps = Vec::new();
     for (at, share) in shares.iter().enumerate().filter(|(at, _)| !piecewise.pieces[*at].network.edges.is_empty()) {
         let Some(map) = share.solved.as_ref().and_then(|solved| solved.unfolded.clone()) else {
-            ledger
-                .standing
-                .notes
-                .push("the relaxation was not solved, as the network is too large or the time too short".into());
+            ledger.note(if ledger.monitor.was_hurried() {
+                "the relaxation was not solved in time"
+            } else if share.is_too_large {
+                "the relaxation was not solved, as the network is too large"
+            } else {
+                "the relaxation's solver gave no point, so this is the local map"
+            });
             return piecewise.offer(ledger);
         };
         let needed = (0..map.nrows()).rfind(|&axis| map.row(axis).amax() > LEAST_AXIS && stage == StopAfter::Relax);

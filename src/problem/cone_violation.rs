@@ -57,7 +57,7 @@ impl Rows<'_> {
         let (exponents, constant) = ([exponent, 1.0 - exponent], self.constants[2].abs());
         // A root makes much of a small change, so a constant in `z` may call for smaller sizes.
         let [x_size, y_size] = [0, 1].map(|row| {
-            let other = self.sizes[1 - row].max(least[1 - row]).powf(exponents[1 - row]);
+            let other = self.sizes[1 - row].max(least[1 - row]).max(self.values[1 - row]).powf(exponents[1 - row]);
             let needed = if constant > 0.0 { (constant / other).powf(exponents[row].recip()) } else { f64::INFINITY };
             self.sizes[row].max(least[row].min(MOST_OVER_CONSTANT * needed))
         });
@@ -83,7 +83,8 @@ impl Rows<'_> {
         let root = |line: usize| {
             let needs = (0..order).filter(|&other| other != line).map(|other| {
                 // The packing multiplies by the root of 2.
-                0.5 * self.constants[packed_at(line, other)].powi(2) / own(other).max(least(other))
+                0.5 * self.constants[packed_at(line, other)].powi(2)
+                    / own(other).max(least(other)).max(self.values[packed_at(other, other)])
             });
             let needed = needs.fold(0.0, f64::max);
             own(line).max(if needed > 0.0 { least(line).min(MOST_OVER_CONSTANT * needed) } else { least(line) }).sqrt()

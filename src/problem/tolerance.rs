@@ -84,7 +84,7 @@ pub(super) fn scalar_row_size(constant: f64, terms: impl Iterator<Item = Term>) 
 /// is zero has no digits, and counts as it would at its limits.
 pub(super) fn rounding_level(constant: f64, terms: impl Iterator<Item = Cost>) -> RoundingLevel {
     let (mut total, mut largest) = (constant.abs(), 0.0_f64);
-    let (mut least, mut least_reach) = (f64::INFINITY, f64::INFINITY);
+    let (mut least, mut least_reach) = (if constant == 0.0 { f64::INFINITY } else { constant.abs() }, f64::INFINITY);
     for term in terms {
         let [at_point, at_limits, at_one] = [term.at_point, term.at_limits, term.at_one].map(f64::abs);
         if at_one > 0.0 {

@@ -17,7 +17,7 @@ use crate::problem::witness::Witness;
 pub(crate) const BETTER_SCALING: &str = "Tighter limits on the variables, or units that bring them near 1,";
 
 /// An error of this share of the objective reaches the digits that a summary prints.
-const UNSURE: f64 = 1e-6;
+pub(crate) const UNSURE: f64 = 1e-6;
 
 /// Everything is in solver units, and minimised.
 #[derive(Clone)]

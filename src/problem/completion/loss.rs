@@ -55,8 +55,13 @@ pub(crate) fn evaluation_error(objective: f64, energy: f64) -> f64 {
 /// How far two correct calculations of an objective may differ, on any two machines and with the longest sums. `level` is
 /// the [`rounding_level`]; a huge line adds to it only the last digit of its own values.
 pub(crate) fn agreement(objective: f64, energy: f64, level: f64) -> f64 {
-    let level = level.max(2.0 * f64::EPSILON * f64::EPSILON * energy);
+    let level = level.max(last_digits(energy));
     1e-9 * objective + objective.sqrt() * level.sqrt() + level
+}
+
+/// What errors in the last digits of the values would add to an objective.
+pub(crate) fn last_digits(energy: f64) -> f64 {
+    2.0 * f64::EPSILON * f64::EPSILON * energy
 }
 
 /// Sums over the observed cells, where `alpha = w * (A - X)`.

@@ -4,6 +4,7 @@ use mixproj::io::Model;
 use mixproj::{Center, Covariance, FitOptions, Log, Method, Observations, Penalty, Scale, Settings, StopAfter};
 use serde_json::Value;
 
+use crate::command::json;
 use crate::completion::ratings::ratings;
 use crate::completion::tables::{Table, chain};
 use crate::io::models::{Arrays, pack, unpack};
@@ -138,6 +139,19 @@ fn every_field_of_a_model_is_checked_or_listed_as_not() {
         unnoticed(&Table::scattered(chain(60, 5).map(f64::exp)).observed, &logged, &Settings::new()),
     ];
     assert!(passed.iter().all(Vec::is_empty), "{passed:#?}");
+}
+
+#[test]
+fn a_claim_that_passes_only_as_rounding_is_listed() {
+    let scratch = Scratch::new();
+    scratch.write("t.csv", "row,column,value\na,x,1e20\nb,x,1\na,y,1\nb,y,5\na,z,2\nb,z,3\n");
+    json(&scratch, "complete t.csv --rank 1 --gamma inf --model m.npz");
+    let is_listed = || json(&scratch, "verify t.csv m.npz")["unchecked"].to_string().contains("rounding error");
+    assert!(!is_listed());
+    let mut model = Model::load(scratch.path("m.npz")).unwrap();
+    model.fit.solution.objective = model.fit.solution.objective.map(|objective| 1000.0 * objective);
+    model.save(scratch.path("m.npz")).unwrap();
+    assert!(is_listed());
 }
 
 #[test]

@@ -261,6 +261,32 @@ fn a_huge_row_excuses_nothing_else_in_its_cone() {
 }
 
 #[test]
+fn a_constant_is_met_beside_a_variable_that_has_grown() {
+    // The least of 5e14 x + y with x y >= 1.
+    let (scratch, optimum) = (Scratch::new(), 2.0 * 5e14_f64.sqrt());
+    let start = r#""matrix": {"rows": 2, "structure": "psd"}, "minimize": {"entries": [[0, 0, 5e14], [1, 1, 1]]}"#;
+    let [x, y] = [0, 1].map(|at| format!(r#"{{"entries": [[{at}, {at}, 1]]}}"#));
+    for cone in
+        [format!(r#""power": {{"exponent": 0.5, "x": {x}, "y": {y}, "z": 1}}"#), format!(r#""psd": [[{x}], [1, {y}]]"#)]
+    {
+        scratch.write("p.json", format!(r#"{{{start}, "constraints": [{{{cone}}}]}}"#));
+        let result = json(&scratch, "solve p.json");
+        assert_true(&result, optimum);
+        assert!(result["objective"].as_f64().is_none_or(|found| found > 0.998 * optimum), "{result}");
+    }
+}
+
+#[test]
+fn a_huge_cell_makes_the_objective_uncertain() {
+    let scratch = Scratch::new();
+    for (corner, is_noted) in [(1e20, true), (1e3, false)] {
+        scratch.write("t.csv", format!("row,column,value\na,x,{corner:e}\nb,x,1\na,y,1\nb,y,5\na,z,2\nb,z,3\n"));
+        let result = json(&scratch, "complete t.csv --rank 1 --gamma inf");
+        assert_eq!(result["notes"].to_string().contains("uncertain"), is_noted, "{result}");
+    }
+}
+
+#[test]
 fn huge_terms_that_cancel_do_not_hide_a_scalar_at_zero() {
     assert_true(&json(&with_cases(), "solve zero-scalar.json"), -3.0);
 }
@@ -274,6 +300,10 @@ fn a_map_with_a_remote_point_verifies_and_a_huge_price_is_noted() {
         json(&scratch, "embed d.csv --anchors a.csv --model m.npz");
         assert_eq!(json(&scratch, "verify d.csv m.npz")["verified"], true);
     }
+    scratch.write("a.csv", "a,9999999.9,10000000.2\nb,9999999.6,10000000.6\nc,-0.4,-0.8\n");
+    scratch.write("d.csv", "from,to,distance\na,b,0.5\na,c,14142136.5\nb,c,14142136.6\nc,d,1.8\n");
+    json(&scratch, "embed d.csv --anchors a.csv --model m.npz");
+    assert_eq!(json(&scratch, "verify d.csv m.npz")["verified"], true);
     scratch.write("d.csv", "from,to,distance\na,b,3\na,c,4\nb,c,5\n");
     let notes = |options: &str| json(&scratch, &format!("embed d.csv --dim 2{options}"))["notes"].to_string();
     assert!(notes(" --misfit-price 1e15").contains("uncertain") && !notes("").contains("uncertain"));
