@@ -46,7 +46,7 @@
 //! | `optimal`, the gap, and the summary's first line | The objective of what is written is within the gap, or the rounding level, of the bound | `verdict.rs` |
 //! | A point is feasible, and a difference is rounding | Each row's violation over its size is at most 1e-7 | `problem/tolerance.rs` |
 //! | `infeasible` | Farkas: a dual ray bounds the objective 0 above 0. Or a range is empty, or a tree has no region left | `conic/mod.rs`, `blocks/mod.rs`, `conic/ranges.rs`, `search/tree.rs` |
-//! | `unbounded`, which holds only to a tolerance | A solution, and an improving ray that keeps the constraints and the rank | `programs/points.rs`, `quadratic/local.rs` |
+//! | `unbounded`, which holds only to a tolerance | A solution, and an improving ray that keeps the constraints and the rank | `programs/points.rs`, `quadratic/ray.rs` |
 //! | No map of a dimension fits | A clique's Gram matrix has too many eigenvalues beyond the tolerance (Weyl), or the fitting program is infeasible | `maps/cliques.rs`, `maps/dimension.rs` |
 //! | A printed bound or gap | It is rounded away from the claim | `problem/figures.rs` |
 //! | A model is verified | Its objective, bound, gap and status are computed again from the data | `completion/verify.rs`; for the other classes `claims.rs`, after their own `verify.rs` |

@@ -55,8 +55,7 @@ impl RoundingLevel {
     pub(super) fn between(self, objective: f64, bound: f64) -> f64 {
         // The objective itself may be a little below zero, by the constraints' tolerance.
         let holds_zero = bound <= 0.0 && -objective <= objective - bound;
-        let anywhere = if self.swamps_a_term { 0.0 } else { self.evaluation };
-        if holds_zero { anywhere.max(self.around_zero) } else { anywhere }
+        if holds_zero { self.excused.max(self.around_zero) } else { self.excused }
     }
 }
 

@@ -116,10 +116,10 @@ pub(super) fn stop_after(
         let Some(map) = share.solved.as_ref().and_then(|solved| solved.unfolded.clone()) else {
             ledger.note(if ledger.monitor.was_hurried() {
                 "the relaxation was not solved in time"
-            } else if share.is_too_large {
+            } else if share.relaxed.is_none() && piecewise.pieces[at].network.points() > MOST_POINTS {
                 "the relaxation was not solved, as the network is too large"
             } else {
-                "the relaxation's solver gave no point, so this is the local map"
+                "the relaxation was not solved, as no solver gave a point of it"
             });
             return piecewise.offer(ledger);
         };

@@ -83,7 +83,7 @@ impl Written {
         monitor: &Monitor,
     ) -> Result<Solution> {
         standing.best = Some((self.objective, self.coordinates.clone()));
-        standing.rounding = RoundingLevel { evaluation: self.rounding, swamps_a_term: true, around_zero: 0.0 };
+        standing.rounding = RoundingLevel { evaluation: self.rounding, ..Default::default() };
         let points = self.coordinates.nrows();
         let solution = standing.finish(settings, monitor, (points, points), |map| {
             Ok(Answer { factors: Factors::of_square(&map)?, variables: Vec::new(), violation: None })

@@ -16,8 +16,8 @@ const SWAMPING: f64 = 1e-3;
 pub(crate) struct RoundingLevel {
     /// The error of evaluating the objective.
     pub evaluation: f64,
-    /// Whether that error swamps one of the terms. It then excuses no gap, as the term may be all that matters.
-    pub swamps_a_term: bool,
+    /// The difference that this error excuses. It is none if it swamps a term, as that term may be all that matters.
+    pub excused: f64,
     /// Where zero lies between the two, no relative gap can close, and a difference up to this is allowed.
     pub around_zero: f64,
 }
@@ -25,13 +25,15 @@ pub(crate) struct RoundingLevel {
 impl RoundingLevel {
     /// For an objective that is a sum of squares, and has no terms that cancel.
     pub fn of_squares(evaluation: f64) -> Self {
-        Self { evaluation, ..Self::default() }
+        Self { evaluation, excused: evaluation, around_zero: 0.0 }
     }
 }
 
 /// The magnitudes of one term of an objective.
 pub(crate) struct Cost {
     pub at_point: f64,
+    /// As [`Term::uncancelled`].
+    pub uncancelled: f64,
     pub at_limits: f64,
     /// With its variables at their units.
     pub at_one: f64,
@@ -83,7 +85,7 @@ pub(super) fn scalar_row_size(constant: f64, terms: impl Iterator<Item = Term>) 
 /// Around zero, a difference is no gap if a change in the eighth digit of any one term would make as much. A term that
 /// is zero has no digits, and counts as it would at its limits.
 pub(super) fn rounding_level(constant: f64, terms: impl Iterator<Item = Cost>) -> RoundingLevel {
-    let (mut total, mut largest) = (constant.abs(), 0.0_f64);
+    let (mut total, mut uncancelled, mut largest) = (constant.abs(), constant.abs(), 0.0_f64);
     let (mut least, mut least_reach) = (if constant == 0.0 { f64::INFINITY } else { constant.abs() }, f64::INFINITY);
     for term in terms {
         let [at_point, at_limits, at_one] = [term.at_point, term.at_limits, term.at_one].map(f64::abs);
@@ -91,17 +93,14 @@ pub(super) fn rounding_level(constant: f64, terms: impl Iterator<Item = Cost>) -
             least_reach = least_reach.min(at_point.max(at_one));
         }
         (total, largest) = (total + at_point, largest.max(at_point));
+        uncancelled += at_point.max(term.uncancelled.abs());
         let size = if at_point > 0.0 { at_point } else { at_limits };
         if size > 0.0 {
             least = least.min(size);
         }
     }
-    let evaluation = EVALUATION * total;
-    RoundingLevel {
-        evaluation,
-        swamps_a_term: evaluation > SWAMPING * least_reach,
-        around_zero: NOISE * least.min(largest),
-    }
+    let excused = if EVALUATION * total > SWAMPING * least_reach { 0.0 } else { EVALUATION * total };
+    RoundingLevel { evaluation: EVALUATION * uncancelled, excused, around_zero: NOISE * least.min(largest) }
 }
 
 /// The difference between objectives below which more work gains nothing, from the coefficients in solver units.

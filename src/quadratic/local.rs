@@ -3,6 +3,7 @@
 use nalgebra::{DMatrix, DVector};
 
 use super::flips::Neighbourhood;
+use super::ray::improves_for_ever;
 use crate::descent::augmented::{Augmented, RUNAWAY, Schedule, Smooth, ZERO_LEVELS, is_near_zero};
 use crate::descent::stake::{HIDDEN, Stake};
 use crate::error::Result;
@@ -28,9 +29,6 @@ const WANDERED: f64 = 10.0;
 const NUDGE: f64 = 1e-3;
 const FAR: f64 = 1e6;
 const RAY_NOISE: f64 = 1e-7;
-/// The shares of its terms below which a trend is level, and above which it is sure.
-const LEVEL: f64 = 1e-9;
-const STEEP: f64 = 1e-3;
 
 /// A Gaussian with the lift's first and second moments.
 pub(crate) struct Spread {
@@ -142,7 +140,6 @@ impl<'a> Improver<'a> {
 
     /// Whether the objective falls for ever along a ray from a solution that stays feasible.
     pub fn finds_a_ray(&self, x: &[f64]) -> Result<bool> {
-        let QuadraticProgram { limits, objective, constraints, .. } = &self.scaled.program;
         let far = DVector::from_vec(self.refine(
             &x.iter().map(|value| value + NUDGE).collect::<Vec<_>>(),
             &self.continuous,
@@ -154,16 +151,7 @@ impl<'a> Improver<'a> {
             .continuous
             .iter()
             .flat_map(|&at| [1.0, -1.0].map(|sign| DVector::from_fn(x.len(), |row, _| sign * f64::from(row == at))));
-        Ok(runaway.into_iter().chain(axes).any(|ray| {
-            let allows = |low: f64, trend: f64, high: f64| {
-                (trend >= 0.0 || low.is_infinite()) && (trend <= 0.0 || high.is_infinite())
-            };
-            limits.iter().zip(&ray).all(|(&(low, high), &step)| allows(low, step, high))
-                && trend(objective, x, ray.as_slice(), true) < 0.0
-                && constraints
-                    .iter()
-                    .all(|(low, function, high)| allows(*low, trend(function, x, ray.as_slice(), false), *high))
-        }))
+        Ok(runaway.into_iter().chain(axes).any(|ray| improves_for_ever(&self.scaled.program, x, ray.as_slice())))
     }
 
     /// A solution near `x`. A row with no constant holds only if what should be zero is exactly so, and so does an
@@ -239,20 +227,6 @@ impl<'a> Improver<'a> {
         solver.problem.place(free.as_slice());
         Ok(solver.problem.x)
     }
-}
-
-/// The coefficient that decides where a function goes along a ray, or zero if it stays level to nine digits.
-/// A `sure` slope is too steep to come from `x` being feasible only to a tolerance.
-fn trend(function: &Quadratic, x: &[f64], ray: &[f64], sure: bool) -> f64 {
-    let term = |factor: f64, at: usize| (factor * x[at], factor.abs() * x[at].abs().max(f64::from(sure)));
-    let (products, plain) = (function.products.iter(), |term: f64| (term, term.abs()));
-    let curvature: Vec<_> = products.clone().map(|&(a, b, value)| plain(value * ray[a] * ray[b])).collect();
-    let crossed = products.flat_map(|&(a, b, value)| [term(value * ray[a], b), term(value * ray[b], a)]);
-    let slope: Vec<_> = crossed.chain(function.linear.iter().map(|&(at, value)| plain(value * ray[at]))).collect();
-    let sums = [(curvature, LEVEL), (slope, if sure { STEEP } else { LEVEL })].map(|(terms, level)| {
-        terms.iter().fold((0.0, 0.0), |(sum, least), (term, size)| (sum + term, least + level * size))
-    });
-    sums.into_iter().find(|(sum, least): &(f64, f64)| sum.abs() > *least).map_or(0.0, |(sum, _)| sum)
 }
 
 /// The program in its continuous variables. Its rows are the constraints, and then those variables.

@@ -3,7 +3,7 @@
 //! | Part | Job |
 //! |---|---|
 //! | [`units`], [`stages`] | The way into solver units and back, and the steps at the root |
-//! | [`local`], [`flips`] | Solutions |
+//! | [`local`], [`flips`], [`ray`] | Solutions, and directions in which they improve for ever |
 //! | [`separation`], [`boxes`] | The cuts that a point breaks, and the tree's nodes |
 //! | [`triangles`], [`unconstrained`] | The same for a program with only limits |
 //! | [`uncut`], [`alternation`] | The solvers of such a program's lift, before its cuts and with them |
@@ -13,6 +13,7 @@ mod alternation;
 mod boxes;
 mod flips;
 mod local;
+mod ray;
 mod separation;
 mod stages;
 mod triangles;

@@ -165,7 +165,7 @@ impl<T: Clone + Send + 'static> Ledger<T> {
     }
 
     pub fn tolerance(&self) -> Tolerance {
-        let absolute = 0.5 * self.resolution.max(self.standing.rounding.evaluation);
+        let absolute = 0.5 * self.resolution.max(self.standing.rounding.excused);
         Tolerance { relative: self.settings.gap.max(LEAST_GAP), absolute }
     }
 

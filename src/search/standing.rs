@@ -106,8 +106,7 @@ impl<T> Standing<T> {
             .then(|| TreeClaim { certified: in_units(self.certified), bound: in_units(claimed) });
         let error = in_units(self.rounding.evaluation).abs();
         // An objective of zero has no sure digit, which needs no note while the error is small.
-        let least = if self.rounding.swamps_a_term { 0.0 } else { 1.0 };
-        if objective.is_some_and(|objective| error > UNSURE * in_units(objective).abs().max(least)) {
+        if objective.is_some_and(|objective| error > UNSURE * in_units(objective).abs().max(1.0)) {
             let error = difference(error);
             self.notes.push(format!("the objective's terms cancel, so rounding leaves it uncertain by up to {error}"));
         }

@@ -198,10 +198,16 @@ impl Standard {
         let terms = self.conic.cost.iter().enumerate().filter(|(_, cost)| **cost != 0.0).map(|(variable, &cost)| {
             let ((low, high), scalar) = (self.conic.ranges[variable], variable.checked_sub(self.scalars.start));
             let limit = high.max(-low).min(scalar.map_or(f64::INFINITY, |scalar| self.nearest_limits[scalar]));
-            Cost { at_point: cost * variables[variable], at_limits: cost * limit, at_one: cost }
+            Cost {
+                at_point: cost * variables[variable],
+                uncancelled: cost * uncancelled[variable],
+                at_limits: cost * limit,
+                at_one: cost,
+            }
         });
         let Phi { frobenius, nuclear, price, .. } = self.phi;
-        let of_penalty = Cost { at_point: penalty, at_limits: price, at_one: frobenius + nuclear + price };
+        let of_penalty =
+            Cost { at_point: penalty, uncancelled: penalty, at_limits: price, at_one: frobenius + nuclear + price };
         let rounding = tolerance::rounding_level(self.conic.offset, terms.chain([of_penalty]));
         Ok(Point { factors, scalars, objective, violation, rounding })
     }

@@ -122,7 +122,12 @@ impl Scaled {
         let furthest: Vec<f64> = limits.iter().map(|(low, high)| high.max(-low)).collect();
         let ones = vec![1.0; x.len()];
         let terms = objective.terms(x).zip(objective.terms(&furthest)).zip(objective.terms(&ones));
-        let costs = terms.map(|((at_point, at_limits), at_one)| tolerance::Cost { at_point, at_limits, at_one });
+        let costs = terms.map(|((at_point, at_limits), at_one)| tolerance::Cost {
+            at_point,
+            uncancelled: at_point,
+            at_limits,
+            at_one,
+        });
         tolerance::rounding_level(objective.constant, costs)
     }
 

@@ -277,6 +277,17 @@ fn a_constant_is_met_beside_a_variable_that_has_grown() {
 }
 
 #[test]
+fn an_entry_that_is_a_difference_of_huge_terms_is_uncertain() {
+    let scratch = Scratch::new();
+    let rows = r#"{"linear": {"entries": [[0, 0, 1]]}, "at_least": 0, "at_most": 1e-9}, {"linear": {"entries": [[1, 0, 1]]}, "equals": 1e9}"#;
+    let start = r#""matrix": {"rows": 2, "structure": "symmetric"}, "maximize": {"entries": [[0, 0, 1]]}"#;
+    scratch.write("p.json", format!(r#"{{{start}, "constraints": [{rows}]}}"#));
+    let result = json(&scratch, "solve p.json");
+    assert_true(&result, 1e-9);
+    assert!(result["objective"].is_null() || result["notes"].to_string().contains("uncertain"), "{result}");
+}
+
+#[test]
 fn a_huge_cell_makes_the_objective_uncertain() {
     let scratch = Scratch::new();
     for (corner, is_noted) in [(1e20, true), (1e3, false)] {
