@@ -93,9 +93,14 @@ impl<T: Real> Table<T> {
     }
 
     pub fn to_matrix(&self) -> DMatrix<f64> {
-        let mut matrix = DMatrix::zeros(self.rows, self.width);
+        self.to_columns(&Vec::from_iter(0..self.width), 0)
+    }
+
+    /// These columns as a matrix, with `spare` rows of zeros below.
+    pub fn to_columns(&self, columns: &[usize], spare: usize) -> DMatrix<f64> {
+        let mut matrix = DMatrix::zeros(self.rows + spare, columns.len());
         for (block, values) in self.values().chunks(TRANSPOSED_ROWS * self.stride).enumerate() {
-            for (column, target) in matrix.as_mut_slice().chunks_exact_mut(self.rows).enumerate() {
+            for (&column, target) in columns.iter().zip(matrix.as_mut_slice().chunks_exact_mut(self.rows + spare)) {
                 let rows = values.chunks_exact(self.stride).zip(&mut target[block * TRANSPOSED_ROWS..]);
                 rows.for_each(|(row, value)| *value = row[column].widen());
             }

@@ -3,7 +3,7 @@
 use nalgebra::DMatrix;
 
 use crate::error::Result;
-use crate::linalg::dense::{eigen, inner, scale_columns, scale_rows, stack, svd, times};
+use crate::linalg::dense::{eigen, inner, scale_columns, scale_rows, svd, times};
 use crate::linalg::simd::Real;
 use crate::linalg::sparse::Sparse;
 use crate::linalg::table::Table;
@@ -103,8 +103,13 @@ impl<T: Real> SideRoot<T> {
         }
     }
 
-    pub fn export(&self, basis: &Coordinates<T>) -> DMatrix<f64> {
-        stack(basis.lines.whole(&self.share).to_matrix(), &times(&self.turn, &basis.features))
+    /// The directions in this order, for all lines. It is the largest matrix of a solve, so it is written in place.
+    pub fn export(&self, basis: &Coordinates<T>, order: &[usize]) -> DMatrix<f64> {
+        let (features, lines) =
+            (times(&self.turn, &basis.features).select_columns(order), basis.lines.whole(&self.share));
+        let mut matrix = lines.to_columns(order, features.nrows());
+        matrix.rows_mut(lines.rows, features.nrows()).copy_from(&features);
+        matrix
     }
 
     /// `L * coordinates`.

@@ -120,7 +120,7 @@ impl<T: Real> Coupled<T> {
     /// The bases, in the order of [`Self::spectrum`].
     pub fn bases(&self) -> [DMatrix<f64>; 2] {
         let order = self.order();
-        self.factors.each_ref().map(|factor| factor.root.export(&factor.basis).select_columns(&order))
+        self.factors.each_ref().map(|factor| factor.root.export(&factor.basis, &order))
     }
 
     pub fn half_sweep(&mut self, passes: &mut dyn Passes<T>, request: &Request, pace: &mut Pace) -> Result<Step> {
