@@ -25,9 +25,9 @@ class Row:
 
     @property
     def met(self) -> bool:
-        return (self.at_least is None or self.value >= self.at_least) and (
-            self.at_most is None or self.value <= self.at_most
-        )
+        # A NumPy number would compare to a NumPy Boolean, which JSON does not take.
+        value = float(self.value)
+        return (self.at_least is None or value >= self.at_least) and (self.at_most is None or value <= self.at_most)
 
 
 @dataclass(frozen=True)
