@@ -7,8 +7,7 @@ use crate::linalg::dense::eigenvalues;
 use crate::linalg::packed::{packed_at, unpack};
 use crate::linalg::scalar::{bracket, largest};
 
-/// The share of a second-order cone's size that its rows' sizes are at least. With the tolerance, that
-/// is the rounding error of a projection.
+/// With the tolerance, this share of a cone's largest size is the rounding error of a projection.
 const PROJECTION_SHARE: f64 = 1e-7;
 
 /// The rows of one cone at a point. The last two lists are those of [`super::tolerance::row_size`].
@@ -26,17 +25,32 @@ impl Rows<'_> {
         }
         let shared = largest(&self.sizes).min(largest(&self.at_one));
         let least: Vec<f64> = self.at_one.iter().map(|&own| shared.min(own)).collect();
-        Ok(match kind {
-            Kind::Semidefinite(order) => self.semidefinite(order, shared)?,
+        let least_move = match kind {
+            Kind::Semidefinite(order) => return self.semidefinite(order, shared),
             Kind::Exponential => self.exponential(&least),
             Kind::Power(exponent) => self.power(exponent, &least),
             _ => self.second_order(&least),
-        })
+        };
+        Ok(if least_move > 0.0 { least_move.max(self.nearest_move(kind, shared)?) } else { 0.0 })
+    }
+
+    /// The largest share of its size by which a row moves to the cone's nearest point. Without this, the errors of a fit to
+    /// large data could each move to zero within the tolerance, and their length would count for nothing.
+    fn nearest_move(&self, kind: Kind, shared: f64) -> Result<f64> {
+        let mut nearest = vec![0.0; self.values.len()];
+        kind.project(self.values, &mut nearest)?;
+        let least = shared.max(self.projection_floor());
+        let share = |row: usize| (self.values[row] - nearest[row]).abs() / self.sizes[row].max(least);
+        Ok((0..nearest.len()).map(share).fold(0.0, f64::max))
+    }
+
+    fn projection_floor(&self) -> f64 {
+        PROJECTION_SHARE * largest(&self.sizes)
     }
 
     fn second_order(&self, least: &[f64]) -> f64 {
-        let of_projection = PROJECTION_SHARE * largest(&self.sizes);
-        let size = |row: usize| self.sizes[row].max(least[row]).max(of_projection);
+        let floor = self.projection_floor();
+        let size = |row: usize| self.sizes[row].max(least[row]).max(floor);
         least_share(|share| {
             let shortened = (1..self.values.len()).map(|row| (self.values[row].abs() - share * size(row)).max(0.0));
             shortened.fold(0.0, f64::hypot) <= self.values[0] + share * size(0)
@@ -110,14 +124,23 @@ mod tests {
 
     #[test]
     fn a_violation_is_the_share_that_each_row_must_move_by() {
-        let violation = |kind: Kind, values: [f64; 3]| {
-            let rows = Rows { values: &values, constants: &[0.0; 3], sizes: vec![1.0; 3], at_one: vec![1.0; 3] };
-            rows.violation(kind).unwrap()
-        };
+        let rows = |values| Rows { values, constants: &[0.0; 3], sizes: vec![1.0; 3], at_one: vec![1.0; 3] };
+        let least = [1.0; 3];
         // 1 + e = 2 - e, sqrt((1 + e) (1 + e)) = 3 - e, and (2 - e) exp(0) = e.
-        assert_relative_eq!(violation(Kind::SecondOrder, [1.0, 2.0, 0.0]), 0.5, max_relative = 1e-12);
-        assert_relative_eq!(violation(Kind::Power(0.5), [1.0, 1.0, -3.0]), 1.0, max_relative = 1e-12);
-        assert_relative_eq!(violation(Kind::Exponential, [1.0, 2.0, 0.0]), 1.0, max_relative = 1e-12);
-        assert_eq!(violation(Kind::Exponential, [-1.0, 0.0, 0.0]), 0.0);
+        assert_relative_eq!(rows(&[1.0, 2.0, 0.0]).second_order(&least), 0.5, max_relative = 1e-12);
+        assert_relative_eq!(rows(&[1.0, 1.0, -3.0]).power(0.5, &least), 1.0, max_relative = 1e-12);
+        assert_relative_eq!(rows(&[1.0, 2.0, 0.0]).exponential(&least), 1.0, max_relative = 1e-12);
+        assert_eq!(rows(&[-1.0, 0.0, 0.0]).violation(Kind::Exponential).unwrap(), 0.0);
+    }
+
+    #[test]
+    fn an_error_in_large_data_is_not_excused_by_the_size_of_the_data() {
+        let violation = |kind: Kind, values: [f64; 3]| {
+            let (constants, sizes) = ([0.0, 0.0, -1e7], vec![1.0, 1.0, 1e7]);
+            Rows { values: &values, constants: &constants, sizes, at_one: vec![1.0; 3] }.violation(kind).unwrap()
+        };
+        // The nearest points are (1/4, 0, 1/4) and (1/6, 1/6, 1/6).
+        assert_relative_eq!(violation(Kind::SecondOrder, [0.0, 0.0, 0.5]), 0.25, max_relative = 1e-9);
+        assert_relative_eq!(violation(Kind::Power(0.5), [0.0, 0.0, 0.5]), 1.0 / 6.0, max_relative = 1e-6);
     }
 }
