@@ -15,6 +15,10 @@ from ._result import Reported
 from ._running import Call
 
 TITLE = "Program"
+# These add to the objective, and not to a CVXPY problem's value.
+PENALTIES = {"gamma", "nuclear", "rank_price"}
+# The default gap. An objective that is off by less changes no conclusion.
+HARMLESS_ERROR = 1e-3
 
 
 class Solution(Reported):
@@ -87,6 +91,8 @@ def _solve_cvxpy(problem: Any, matrix: Any, keywords: dict[str, Any], progress: 
                 result["notes"].append("the gamma is not added: it states the Frobenius term that the objective holds")
             solution = Solution(solved, result, TITLE)
             translation.set_values(solution)
+            if PENALTIES.isdisjoint(keywords):
+                _note_difference(solution, problem.value)
             return solution
 
         call = Call("solve", keywords)
@@ -107,6 +113,17 @@ def _solve_cvxpy(problem: Any, matrix: Any, keywords: dict[str, Any], progress: 
         return second
     translation.set_values(first)
     return first
+
+
+def _note_difference(solution: Solution, value: float | None) -> None:
+    """The solved model states each convex term by a scalar and a cone, which holds only to the tolerance."""
+    if solution.objective is None or value is None or not np.isfinite(value):
+        return
+    if abs(solution.objective - value) > HARMLESS_ERROR * max(abs(value), 1.0):
+        solution.notes.append(
+            f"the problem's own objective at this solution is {value:.7g}; "
+            "the reported one differs, as it holds only to the tolerance of much larger terms"
+        )
 
 
 def _model_input(model: Mapping[str, Any]) -> _core.Input:

@@ -162,3 +162,13 @@ def test_the_objective_is_right_in_any_unit_and_where_the_fit_is_nearly_exact(si
     best = np.sum(np.linalg.svd(target if loss is cp.sum_squares else target[:3], compute_uv=False)[1:] ** 2)
     assert (found.objective, problem.value) == pytest.approx((best, best), rel=1e-3, abs=0)
     assert found.bound <= best
+    assert not any("own objective" in note for note in found.notes)
+
+
+def test_an_objective_that_is_lost_in_huge_data_is_given_in_a_note():
+    target = 1e10 * np.outer([1, 2, 3, 4], [1, -1, 2]) + TARGET
+    X = cp.Variable((4, 3))
+    found = mixproj.solve(cp.Problem(cp.Minimize(cp.sum_squares(X - target))), rank=1)
+    (note,) = (note for note in found.notes if "own objective" in note)
+    stated = float(note.partition(" is ")[2].partition(";")[0])
+    assert stated == pytest.approx(np.sum((X.value - target) ** 2), rel=1e-4)
