@@ -1,4 +1,4 @@
-"""Two MPI processes of one thread against one, on this machine. It needs Open MPI and the feature `mpi`."""
+"""Two MPI processes of one thread against one, on this machine. It needs Linux, Open MPI and the feature `mpi`."""
 
 import json
 import os
@@ -16,8 +16,14 @@ SHAPES = ((1, 1), (2, 1), (1, 2))
 RUNS = 4
 
 
+def stolen_seconds() -> float:
+    """The CPU time that the host has withheld from this virtual machine. Processes in step both wait for it."""
+    steal = Path("/proc/stat").read_text().split()[8]
+    return int(steal) / os.sysconf("SC_CLK_TCK")
+
+
 def on_processes(bench: Bench, processes: int, train: Path, options: str, threads: int = 1) -> Result:
-    """The JSON, with the peak memory of the largest process."""
+    """The JSON, with the peak memory of the largest process and the seconds stolen meanwhile."""
     peaks = bench.output / "peaks.txt"
     peaks.unlink(missing_ok=True)
     launcher = [
@@ -33,11 +39,13 @@ def on_processes(bench: Bench, processes: int, train: Path, options: str, thread
     launcher += ["--allow-run-as-root"] if os.geteuid() == 0 else []
     timed = ["/usr/bin/time", "--append", f"--output={peaks}", "--format=%M", str(bench.binary)]
     words = ["complete", str(train), *options.split(), f"--threads={threads}", "--device=cpu", "--json"]
+    stolen_before = stolen_seconds()
     done = subprocess.run([*launcher, *timed, *words], capture_output=True, text=True, check=True)
     result: Result = json.loads(done.stdout)
     if result["processes"] != processes:
         raise RuntimeError("this mixproj was built without the feature `mpi`")
-    return result | {"peak_bytes": 1024 * max(map(int, peaks.read_text().split()))}
+    peak_bytes = 1024 * max(map(int, peaks.read_text().split()))
+    return result | {"peak_bytes": peak_bytes, "stolen_seconds": stolen_seconds() - stolen_before}
 
 
 def fastest(runs: Sequence[Result]) -> Result:
@@ -54,6 +62,7 @@ def two_processes(bench: Bench) -> Iterator[Row]:
         one, two, threaded = (fastest(runs) for runs in zip(*rounds, strict=True))
         name, seconds = f"10M ratings, {task}, 2 processes", [run["seconds"]["total"] for run in (one, two)]
         detail = f"{seconds[1]:.1f} s against {seconds[0]:.1f} s, reading included; {two['status']}"
+        detail += f"; the host stole {two['stolen_seconds']:.1f} s and {one['stolen_seconds']:.1f} s"
         yield Row(f"{name}: time", seconds[0] / seconds[1], "times faster", detail, at_least=1.6)
         ratio = seconds[0] / threaded["seconds"]["total"]
         yield Row(f"10M ratings, {task}, 2 threads of one process: time", ratio, "times faster", "for comparison")
