@@ -3,9 +3,11 @@
 use std::time::Instant;
 
 use mixproj::io::Score;
-use mixproj::{Error, Fit, Result, Solution, Validation, Verification};
+use mixproj::{Error, Fit, Result, Solution, Status, Validation, Verification};
 use serde::Serialize;
 use serde_json::{Value, json};
+
+use super::summary::passed_as_rounding;
 
 #[derive(Serialize)]
 pub struct Seconds {
@@ -72,9 +74,12 @@ pub fn completion(fit: &Fit, observed: usize, test: Option<Score>, seconds: Seco
 
 /// What `verify` found of any model. The fields of the problem are left null.
 pub fn verified(solution: &Solution, found: &Verification, unchecked: &[&str]) -> Value {
+    let is_gap_open = found.gap.is_some_and(|gap| gap > solution.proof.tolerance);
+    let is_unproved = is_gap_open && found.unchecked.is_none() && passed_as_rounding(solution, found).is_some();
+    let status = if solution.status == Status::Optimal && is_unproved { Status::Feasible } else { solution.status };
     json!({
         "verified": true,
-        "status": solution.status,
+        "status": status,
         "objective": found.objective,
         "bound": found.bound,
         "unchecked_bound": found.unchecked,

@@ -64,6 +64,9 @@ impl Stages<'_> {
             self.ledger
                 .note(format!("the last digits of the largest values leave the objective uncertain by up to {error}"));
         }
+        if objective > rounding && !units.objective(objective).is_normal() {
+            self.ledger.note("the objective and the bound are too small for f64; the gap is theirs in a larger unit");
+        }
         let has_bound = settings.stop_after != Some(StopAfter::Local);
         let mut standing = std::mem::replace(&mut self.ledger.standing, Standing::new());
         standing.device = self.context.engine.hardware.report();

@@ -36,6 +36,8 @@ const LEAST_SIZE: f64 = 1e-3;
 const FAINT: f64 = 1e-7;
 /// Dropping such directions may raise the violation up to this share of the tolerance.
 const HARMLESS_SHARE: f64 = 0.01;
+/// Values that should be zero leave no more violation at zero than any restored point has. Tiny ones that are needed do.
+const VIOLATION_AT_ZERO: f64 = 1e-11;
 
 /// A factor, with the scalars.
 #[derive(Clone)]
@@ -244,7 +246,10 @@ impl<'a> Refinement<'a> {
                 break;
             } else if self.hold_at_zero(level)
                 && let Some(point) = self.restore()?
-                && best.as_ref().is_none_or(|best| point.objective.abs() < best.objective.abs())
+                && best.as_ref().is_none_or(|best| {
+                    point.objective.abs() < best.objective.abs()
+                        && point.violation <= best.violation.max(VIOLATION_AT_ZERO)
+                })
             {
                 best = Some(point);
             }

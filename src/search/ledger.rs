@@ -18,7 +18,7 @@ use crate::problem::witness::Witness;
 
 /// A point that passes the bound by more than this share only passes for feasible, thanks to the constraints' tolerance.
 const MOST_OVERSHOOT: f64 = 1e-3;
-/// Near zero, it may pass by this many times the resolution.
+/// Unless the bound rules out an optimum of zero, it may also pass by this many times the resolution.
 const RESOLUTIONS_OF_OVERSHOOT: f64 = 100.0;
 /// No conic solver closes a smaller gap.
 const LEAST_GAP: f64 = 1e-9;
@@ -160,8 +160,8 @@ impl<T: Clone + Send + 'static> Ledger<T> {
 
     /// Whether an objective is so far below a bound that its point cannot be feasible.
     pub fn is_refuted(&self, objective: f64, bound: f64) -> bool {
-        let most = objective + MOST_OVERSHOOT * objective.abs() + RESOLUTIONS_OF_OVERSHOOT * self.resolution;
-        self.has_tolerance && bound > most
+        let near_zero = if bound > 0.0 { 0.0 } else { RESOLUTIONS_OF_OVERSHOOT * self.resolution };
+        self.has_tolerance && bound > objective + MOST_OVERSHOOT * objective.abs() + near_zero
     }
 
     pub fn tolerance(&self) -> Tolerance {
@@ -218,7 +218,8 @@ impl<T: Clone + Send + 'static> Ledger<T> {
         let note = match hint {
             _ if self.is_done() => return,
             Some(Hint::Infeasible) if self.best().is_none() => {
-                "the problem looks infeasible, but no certificate of that holds in exact arithmetic"
+                "the problem is either infeasible or too badly scaled for the solver, whose certificate of infeasibility \
+                 does not hold in exact arithmetic"
             }
             Some(Hint::Unbounded) if self.bound().is_infinite() => {
                 "the relaxation looks unbounded, so there is no bound; the problem may be unbounded too"

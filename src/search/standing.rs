@@ -18,6 +18,8 @@ pub(crate) const BETTER_SCALING: &str = "Tighter limits on the variables, or uni
 
 /// An error of this share of the objective reaches the digits that a summary prints.
 pub(crate) const UNSURE: f64 = 1e-6;
+/// An objective may owe this share of itself to the constraints' tolerance with no note. It is the default gap.
+const OWED_SHARE: f64 = 1e-3;
 
 /// Everything is in solver units, and minimised.
 #[derive(Clone)]
@@ -108,7 +110,19 @@ impl<T> Standing<T> {
         // An objective of zero has no sure digit, which needs no note while the error is small.
         if objective.is_some_and(|objective| error > UNSURE * in_units(objective).abs().max(1.0)) {
             let error = difference(error);
-            self.notes.push(format!("the objective's terms cancel, so rounding leaves it uncertain by up to {error}"));
+            self.notes.push(format!(
+                "the objective rests on far larger terms, so rounding leaves it uncertain by up to {error}"
+            ));
+        }
+        if let Some((objective, violation)) = objective.zip(violation).filter(|_| self.feasible) {
+            // In solver units a multiplier is about 1, so a violation is worth about as much of the objective.
+            let owed = in_units(violation.max(self.bound - objective)).abs();
+            if owed > (OWED_SHARE * in_units(objective).abs()).max(UNSURE) {
+                self.notes.push(format!(
+                    "the solution keeps the constraints only to their tolerance, which may be worth about {} of the objective",
+                    difference(owed)
+                ));
+            }
         }
         if self.device.fallback {
             self.notes.push(self.device.reason.clone());

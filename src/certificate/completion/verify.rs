@@ -106,7 +106,9 @@ fn verify_as_given(observed: &Observations, penalty: &Penalty, solution: &Soluti
     let underflowed = claimed_objective < LEAST_FIGURE;
     let share = if underflowed { 1.0 - solution.gap.unwrap_or(1.0) } else { claimed / claimed_objective };
     let scaled = |bound: f64| if underflowed { 0.0 } else { bound / claimed_objective * point.objective };
-    let certified = tree.map_or(share * point.objective, |tree| scaled(tree.certified));
+    // A gap near 1 holds few digits of the bound.
+    let least_share = if underflowed { (share - GAP_AGREEMENT).max(0.0) } else { share };
+    let certified = tree.map_or(least_share * point.objective, |tree| scaled(tree.certified));
     let (value, kind) = match &solution.proof.lift {
         Some(proof) if !solution.relaxed => {
             (lift::bound(observed, &phi, proof).or_else(|cause| reject(cause.to_string()))?, Certificate::Deterministic)

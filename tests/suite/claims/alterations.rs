@@ -155,6 +155,19 @@ fn a_claim_that_passes_only_as_rounding_is_listed() {
 }
 
 #[test]
+fn a_status_that_passes_only_as_rounding_is_not_repeated() {
+    let scratch = Scratch::new();
+    scratch.write("t.mtx", "%%MatrixMarket matrix array real general\n3 3\n1e28\n0\n0\n0\n8e9\n0\n0\n0\n0\n");
+    json(&scratch, "complete t.mtx --rank 2 --gamma 1e38 --model m.npz");
+    let mut model = Model::load(scratch.path("m.npz")).unwrap();
+    let solution = &mut model.fit.solution;
+    (solution.status, solution.gap, solution.bound) = (mixproj::Status::Optimal, Some(0.0), solution.objective);
+    model.save(scratch.path("m.npz")).unwrap();
+    let found = json(&scratch, "verify t.mtx m.npz");
+    assert_eq!(found["status"] == "optimal", found["gap"].as_f64().unwrap() <= 1e-3, "{found}");
+}
+
+#[test]
 fn a_huge_column_excuses_no_alteration_in_the_others() {
     let value = |at: usize| (1 + at * at % 5) as f64 * if at % 4 == 3 { 1e13 } else { 1.0 };
     let observed = Observations::from_cells(5, 4, (0..19).map(|at| (at / 4, at % 4, value(at)))).unwrap();

@@ -4,4 +4,5 @@ mod alterations;
 mod cases;
 mod limits;
 mod saved;
+mod tiny;
 mod units;
